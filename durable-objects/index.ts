@@ -1,0 +1,28 @@
+import type { DurableObject } from "cloudflare:workers";
+import type { Topology } from "../src/pipeline/topology.ts";
+import { Shell } from "./shell.ts";
+
+type ObjectClass = new (ctx: DurableObjectState, env: unknown) => DurableObject<unknown>;
+
+export interface ObjectClasses {
+  /** Window state, timers and output for a range of keys. */
+  WindowShard: ObjectClass;
+  /** The sources' watermarks and their minimum. At scale, more of them act as relays. */
+  WatermarkCoordinator: ObjectClass;
+  /** The `results`, `late` and `rejected` streams. */
+  ResultFeed: ObjectClass;
+}
+
+/** The three classes, bound to one Worker's pipelines. */
+export function objectClasses(topology: Topology): ObjectClasses {
+  class WindowShard extends Shell {
+    protected readonly topology = topology;
+  }
+  class WatermarkCoordinator extends Shell {
+    protected readonly topology = topology;
+  }
+  class ResultFeed extends Shell {
+    protected readonly topology = topology;
+  }
+  return { WindowShard, WatermarkCoordinator, ResultFeed };
+}

@@ -1,0 +1,87 @@
+import { DefinitionError, show } from "../support/errors.ts";
+
+/** Where an event stands among the others of its key. */
+export interface Stamp {
+  readonly timestamp: number;
+  /** Rises in order of arrival. */
+  readonly arrival: number;
+}
+
+/** Boils a window's events down as they arrive. `add` and `merge` may change what they get, and return the result. */
+export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown> {
+  createAccumulator(): Accumulator;
+  add(accumulator: Accumulator, event: E, stamp: Stamp): Accumulator;
+  /** Needed for sessions, and lets overlapping windows share their work. The order of `a` and `b` must not matter. */
+  merge?(a: Accumulator, b: Accumulator): Accumulator;
+  getResult(accumulator: Accumulator): Result;
+  /** True if the order of arrival matters, so that overlapping windows must each add every event themselves. */
+  readonly ordered?: boolean;
+  /** Throws for an event that `add` cannot take. It runs at the edge, so the sender learns the line. */
+  check?(event: E): void;
+  /** Names the accumulator's shape. A deploy that changes it is refused while there is stored state. */
+  readonly kind?: string;
+  /** The fields that it reads by name, which helps to match a CSV header. */
+  readonly fields?: readonly string[];
+  /** True spares decoding the event, and `add` gets `undefined` for it. */
+  readonly ignoresEvents?: boolean;
+}
+
+export type AggregateRecord<E> = Record<string, Aggregate<E>>;
+
+export type ResultsOf<Members> = {
+  [Name in keyof Members]: Members[Name] extends { getResult(accumulator: never): infer Result } ? Result : never;
+};
+
+/** One aggregate from one, or from a record of them. */
+export function toAggregate<E>(given: Aggregate<E> | AggregateRecord<E>, path = "aggregate"): Aggregate<E> {
+  const values: unknown[] = typeof given === "object" && given !== null ? Object.values(given) : [];
+  const methods = given as Partial<Aggregate<E>> | undefined;
+  if (typeof methods?.add !== "function" && typeof methods?.getResult !== "function" && values.length > 0) {
+    return combine(given as AggregateRecord<E>, path);
+  }
+  const missing = (["createAccumulator", "add", "getResult"] as const).filter((name) => !methods?.[name]);
+  if (missing.length === 0) return given as Aggregate<E>;
+  throw new DefinitionError(
+    values.length > 0
+      ? `${path} lacks ${missing.join(" and ")}; an aggregate has createAccumulator, add, merge and getResult`
+      : `${path} is ${show(given)}; give an aggregate such as count(), with its parentheses, or a record of them`,
+  );
+}
+
+function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unknown[], Record<string, unknown>> {
+  // Stored in order of name, so that a deploy may reorder the record.
+  const names = Object.keys(record).sort();
+  const members = names.map((name) => toAggregate(record[name]!, `${path}.${name}`));
+  const layout = Object.keys(record).map((name) => [name, names.indexOf(name)] as const);
+  const checked = members.filter((member) => member.check);
+  return {
+    kind: `{ ${names.map((name, index) => `${name}: ${members[index]!.kind ?? "custom"}`).join(", ")} }`,
+    fields: members.flatMap((member) => member.fields ?? []),
+    ordered: members.some((member) => member.ordered),
+    ignoresEvents: members.every((member) => member.ignoresEvents),
+    createAccumulator: () => members.map((member) => member.createAccumulator()),
+    add(parts, event, stamp) {
+      for (let index = 0; index < members.length; index++)
+        parts[index] = addTo(members[index]!, parts[index], event, stamp);
+      return parts;
+    },
+    merge: members.every((member) => member.merge)
+      ? (a, b) => members.map((member, index) => member.merge!(a[index], b[index]))
+      : undefined,
+    check(event) {
+      for (const member of checked) member.check!(event);
+    },
+    getResult(parts) {
+      const result: Record<string, unknown> = {};
+      for (const [name, index] of layout) result[name] = members[index]!.getResult(parts[index]);
+      return result;
+    },
+  };
+}
+
+/** `add`, guarded against the commonest slip: changing the accumulator and not returning it. */
+export function addTo<E, A>(aggregate: Aggregate<E, A>, accumulator: A, event: E, stamp: Stamp): A {
+  const next = aggregate.add(accumulator, event, stamp);
+  if (next === undefined && accumulator !== undefined) throw new Error("the function must return the accumulator");
+  return next;
+}

@@ -1,0 +1,37 @@
+/** One command of `tidegate`. */
+export interface Command {
+  /** One line, for the list of commands. */
+  summary: string;
+  /** The names of its positional arguments, such as `["FILE", "DATA"]`. An optional one is in square brackets. */
+  arguments: readonly string[];
+  /** By name. One with a `value` takes text, and one without is a switch. */
+  options: Record<string, { value?: string; multiple?: boolean; help: string }>;
+  example: string;
+  run(args: string[], options: Options): Promise<void>;
+}
+
+export type Options = Record<string, string | boolean | (string | boolean)[] | undefined>;
+
+/** The command was called wrongly: exit code 2. Any other error gives 1. */
+export class UsageError extends Error {
+  override name = "UsageError";
+}
+
+export function textOption(options: Options, name: string): string | undefined {
+  const value = options[name];
+  return typeof value === "string" ? value : undefined;
+}
+
+export function numberOption(options: Options, name: string, min: number, max: number): number | undefined {
+  const text = textOption(options, name);
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+  throw new UsageError(`--${name} is ${JSON.stringify(text)}, but must be a whole number from ${min} to ${max}`);
+}
+
+/** Resolves on Ctrl-C or SIGTERM. */
+export function interrupted(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve());
+  });
+}

@@ -1,0 +1,52 @@
+import { type Options, textOption, UsageError } from "./command.ts";
+
+/** The option of every command that talks to a server. */
+export const TOKEN_OPTION = { token: { value: "T", help: "the token to use (default $TIDEGATE_TOKEN)" } };
+
+/** An answer other than 200. Its message is the problem's `detail`. */
+export class Refusal extends Error {
+  override name = "Refusal";
+  readonly status: number;
+  readonly problem: Record<string, unknown>;
+
+  constructor(status: number, problem: Record<string, unknown>) {
+    super(
+      typeof problem.detail === "string"
+        ? problem.detail
+        : `the server answered ${status}; is this a pipeline's address?`,
+    );
+    this.status = status;
+    this.problem = problem;
+  }
+}
+
+/** One pipeline of a running server. */
+export class RemotePipeline {
+  readonly url: string;
+  readonly token: string | undefined;
+
+  constructor(address: string, options: Options = {}) {
+    const url = URL.parse(address);
+    if (!url || !/^https?:$/.test(url.protocol) || !/\/v1\/pipelines\/[^/]+\/?$/.test(url.pathname)) {
+      throw new UsageError(`URL must be one pipeline's address, such as http://127.0.0.1:8787/v1/pipelines/NAME`);
+    }
+    this.url = url.origin + url.pathname.replace(/\/$/, "");
+    this.token = textOption(options, "token") ?? url.searchParams.get("token") ?? process.env.TIDEGATE_TOKEN;
+  }
+
+  /** Throws a `Refusal` for any answer but success, and a plain error if there is no answer. */
+  async request(path: string, init: RequestInit = {}): Promise<Response> {
+    const headers = new Headers(init.headers);
+    if (this.token) headers.set("authorization", `Bearer ${this.token}`);
+    const response = await fetch(this.url + path, { ...init, headers }).catch((error: Error) => {
+      const cause = error.cause instanceof Error ? error.cause.message : error.message;
+      throw new Error(`cannot reach ${this.url} (${cause}); is the server running?`);
+    });
+    if (response.ok) return response;
+    throw new Refusal(response.status, await response.json<Record<string, unknown>>().catch(() => ({})));
+  }
+
+  async json<T>(path: string, init?: RequestInit): Promise<T> {
+    return (await this.request(path, init)).json<T>();
+  }
+}

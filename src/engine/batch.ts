@@ -1,0 +1,111 @@
+import type { Stamp } from "../aggregates/aggregate.ts";
+import { decode } from "../support/codec.ts";
+
+const NUMBERS_PER_EVENT = 3;
+
+/** Events grouped by key, in a shape that is cheap to send: no object per event. */
+export interface PackedEvents {
+  keys: string[];
+  /** For each key, the index after its last event. */
+  keyEnds: number[];
+  /** For each event: its timestamp, its line, and where its text ends. */
+  numbers: Float64Array;
+  /** The encoded events, end to end. */
+  text: string;
+  /** Each event's own id, where the pipeline deduplicates. */
+  ids?: string[];
+}
+
+/** An event that has passed the edge. */
+export interface KeyedEvent {
+  timestamp: number;
+  line: number;
+  /** Encoded, on one line. */
+  text: string;
+  id?: string;
+}
+
+export function packEvents(groups: Iterable<readonly [key: string, events: readonly KeyedEvent[]]>): PackedEvents {
+  const keys: string[] = [];
+  const keyEnds: number[] = [];
+  const events: KeyedEvent[] = [];
+  for (const [key, group] of groups) {
+    for (const event of group) events.push(event);
+    keys.push(key);
+    keyEnds.push(events.length);
+  }
+  const numbers = new Float64Array(events.length * NUMBERS_PER_EVENT);
+  let at = 0;
+  let textEnd = 0;
+  for (const { timestamp, line, text } of events) {
+    textEnd += text.length;
+    numbers[at++] = timestamp;
+    numbers[at++] = line;
+    numbers[at++] = textEnd;
+  }
+  const ids = events[0]?.id === undefined ? undefined : events.map(({ id }) => id!);
+  return { keys, keyEnds, numbers, text: events.map(({ text }) => text).join(""), ids };
+}
+
+/** A cursor over packed events. An event is decoded only if something asks for it. */
+export class Element implements Stamp {
+  readonly source: string;
+  timestamp = 0;
+  arrival = 0;
+  readonly #packed: PackedEvents;
+  readonly #firstArrival: number;
+  readonly #stampedAt: number | undefined;
+  #at = 0;
+  #event: unknown;
+
+  /** `stampedAt` dates every event, in place of the timestamps that they came with. */
+  constructor(packed: PackedEvents, source: string, firstArrival: number, stampedAt?: number) {
+    this.source = source;
+    this.#packed = packed;
+    this.#firstArrival = firstArrival;
+    this.#stampedAt = stampedAt;
+  }
+
+  moveTo(index: number): this {
+    this.#at = index * NUMBERS_PER_EVENT;
+    this.#event = undefined;
+    this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at]!;
+    this.arrival = this.#firstArrival + index;
+    return this;
+  }
+
+  get line(): number {
+    return this.#packed.numbers[this.#at + 1]!;
+  }
+
+  get text(): string {
+    const { numbers, text } = this.#packed;
+    return text.slice(this.#at === 0 ? 0 : numbers[this.#at - 1], numbers[this.#at + 2]);
+  }
+
+  get event(): unknown {
+    this.#event ??= decode(this.text);
+    return this.#event;
+  }
+
+  /** The event for a taker that may keep and change it: whoever asks next gets another copy. */
+  takeEvent(): unknown {
+    const { event } = this;
+    this.#event = undefined;
+    return event;
+  }
+}
+
+/** The events of those keys that `keep` accepts. */
+export function selectKeys(packed: PackedEvents, keep: (key: string) => boolean): PackedEvents {
+  const element = new Element(packed, "", 0);
+  const groups = packed.keys.map((key, place) => {
+    const events: KeyedEvent[] = [];
+    for (let index = packed.keyEnds[place - 1] ?? 0; index < packed.keyEnds[place]!; index++) {
+      const { timestamp, line, text } = element.moveTo(index);
+      events.push({ timestamp, line, text, id: packed.ids?.[index] });
+    }
+    return [key, events] as const;
+  });
+  return packEvents(groups.filter(([key]) => keep(key)));
+}

@@ -1,0 +1,319 @@
+import type { OpenWindow } from "../pipeline/items.ts";
+import { type Plan, usesSlices } from "../pipeline/plan.ts";
+import { messageOf } from "../support/errors.ts";
+import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
+import type { DelaySketch } from "../time/delays.ts";
+import { isGlobal, type Window } from "../windows/window.ts";
+import { Element, type PackedEvents } from "./batch.ts";
+import { KeyClocks } from "./key-clock.ts";
+import { Keys } from "./keys.ts";
+import type { Operator } from "./operators/operator.ts";
+import { ProcessOperator } from "./operators/process-operator.ts";
+import { SliceOperator } from "./operators/slice-operator.ts";
+import { WindowOperator } from "./operators/window-operator.ts";
+import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
+import type { Budget } from "./storage/cache.ts";
+import { DiskFailure } from "./storage/disk.ts";
+import type { Table } from "./storage/table.ts";
+import { expiryOf } from "./variables.ts";
+import { Visit } from "./visit.ts";
+
+/** What the engine keeps beside its tables. */
+export interface EngineMemo {
+  watermark: number;
+  /** The watermark has risen, and timers behind it have yet to run. */
+  firing: boolean;
+  arrivals: number;
+  counts: Counts;
+  /** Filled only where each key has its own watermark. */
+  delays: DelaySketch;
+}
+
+export function emptyEngineMemo(): EngineMemo {
+  return { watermark: START_OF_TIME, firing: false, arrivals: 0, counts: emptyCounts(), delays: {} };
+}
+
+export const ENGINE_TABLES = {
+  /** Each key's state, by the event time and the wall time at which it is next due. */
+  keys: { orders: 2 },
+  /** Event ids that were seen, as JSON pairs of key and id. */
+  eventIds: { orders: 1, expiresBy: 0 },
+} as const;
+
+export interface EngineBatch {
+  events: PackedEvents;
+  source: string;
+  /** Keys' own watermarks must wait: for the rest of a large batch, or for an earlier batch of its sender. */
+  holdsBack?: boolean;
+  /** The source's own watermark, for keys that have theirs. */
+  keyWatermark?: number;
+}
+
+/** The bounds of one slice of timers. A key gets its allowance whole, so that a timer loop can be told from progress. */
+const TIMERS_PER_SLICE = 4000;
+const TIMERS_PER_KEY = 1000;
+const CHARS_PER_SLICE = 2 * 1024 * 1024;
+const MAX_PREVIEWS = 1000;
+/** An ingestion-time watermark this far ahead was put there by `advance`, not by a difference between clocks. */
+const MAX_CLOCK_SKEW_MS = 60_000;
+
+/** One shard's event-time machinery. It is synchronous, and is handed its clock and its tables. */
+export class Engine {
+  readonly #plan: Plan;
+  readonly #memo: EngineMemo;
+  readonly #tables: Record<keyof typeof ENGINE_TABLES, Table>;
+  readonly #operator: Operator<unknown>;
+  readonly #clocks: KeyClocks | undefined;
+  readonly #keys: Keys<unknown>;
+  #emissions: Emission[] = [];
+  #emittedChars = 0;
+
+  constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
+    this.#plan = plan;
+    this.#memo = memo;
+    this.#tables = tables;
+    this.#operator = operatorFor(plan);
+    this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks) : undefined;
+    this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
+  }
+
+  /** Takes a batch, which must wait until `fireDue` has nothing left. */
+  ingest(batch: EngineBatch, now: number): void {
+    const { keys, keyEnds, ids } = batch.events;
+    const element = new Element(batch.events, batch.source, this.#memo.arrivals, this.#stampAt(now));
+    let from = 0;
+    keys.forEach((key, place) => {
+      const indexes: number[] = [];
+      for (; from < keyEnds[place]!; from++) if (!ids || this.#isFirstSight(key, ids[from]!, now)) indexes.push(from);
+      if (indexes.length > 0) this.#feed(key, element, indexes, now);
+      if (this.#clocks) this.#moveKeyClock(key, batch, element, indexes, now);
+    });
+    this.#memo.arrivals += from;
+    this.#memo.counts.events += from;
+  }
+
+  /** Raises the watermark. The timers behind it run in `fireDue`. */
+  advance(watermark: number): void {
+    if (watermark <= this.#memo.watermark) return;
+    this.#memo.watermark = watermark;
+    this.#memo.firing = true;
+  }
+
+  /** Runs one slice of the timers that are due. Returns whether that was all of them. */
+  fireDue(now: number): boolean {
+    const charsBefore = this.#emittedChars;
+    let fired = 0;
+    for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
+      for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
+        if (fired >= TIMERS_PER_SLICE || this.#emittedChars - charsBefore >= CHARS_PER_SLICE) return false;
+        fired += Math.max(1, this.#fireKey(key, clock, now));
+      }
+    }
+    return true;
+  }
+
+  /** The wall-clock time at which `fireDue` next has work, if no watermark comes first. */
+  wakesAt(now: number): number {
+    const pending = this.#memo.firing || this.nextTimer(EVENT_TIME) === START_OF_TIME;
+    return pending ? now : this.nextTimer(WALL_TIME) + 1;
+  }
+
+  nextTimer(clock: Clock): number {
+    return this.#tables.keys.first(clock)?.time ?? NEVER;
+  }
+
+  /** Adds an item that arose outside the engine, such as a line that the edge could not read. */
+  emit(emission: Emission): void {
+    const { counts } = this.#memo;
+    if (emission.stream === "results") counts.results++;
+    else if (emission.stream === "late") counts.late++;
+    else if (emission.stream === "rejected") counts.rejected++;
+    this.#emissions.push(emission);
+    this.#emittedChars += emission.json.length;
+  }
+
+  /** Hands over all that has been emitted. */
+  drain(): Emission[] {
+    const emissions = this.#emissions;
+    this.#emissions = [];
+    return emissions;
+  }
+
+  /** A key's first open windows with the values that they would give now. It changes nothing. */
+  openWindows(key: string, now: number): OpenWindow[] {
+    const visit = this.#begin(key, now);
+    const windows = this.#operator.openWindows(visit.state.head).slice(0, MAX_PREVIEWS);
+    try {
+      return windows.map((window) => {
+        const place = { key: visit.key, ...boundsOf(window) };
+        visit.emissions.length = 0;
+        try {
+          this.#operator.preview(visit, window);
+        } catch (error) {
+          return { ...place, value: null, error: messageOf(error) };
+        }
+        const result = visit.emissions.find(({ stream }) => stream === "results");
+        return { ...place, value: result ? JSON.parse(result.json).value : null };
+      });
+    } finally {
+      this.#keys.discard(visit.state);
+    }
+  }
+
+  /** The watermark that a key's next event will meet. */
+  watermarkOf(key: string, now: number): number {
+    const { state, watermark } = this.#begin(key, now);
+    this.#keys.discard(state);
+    return watermark;
+  }
+
+  /** Halves the run until it has found the events that throw, so a run with none costs no undo log. */
+  #feed(key: string, element: Element, indexes: readonly number[], now: number): void {
+    const failure = this.#attempt(key, now, (visit) => {
+      for (const index of indexes) this.#operator.onElement(visit, element.moveTo(index));
+    });
+    if (failure === undefined) return;
+    if (indexes.length > 1) {
+      const half = indexes.length >> 1;
+      this.#feed(key, element, indexes.slice(0, half), now);
+      this.#feed(key, element, indexes.slice(half), now);
+      return;
+    }
+    const { source, line, event } = element.moveTo(indexes[0]!);
+    this.emit(rejection({ reason: failure, source, line, key: this.#publicKey(key), event }));
+  }
+
+  #moveKeyClock(key: string, batch: EngineBatch, element: Element, indexes: readonly number[], now: number): void {
+    const clocks = this.#clocks!;
+    this.#attempt(key, now, ({ state }) => {
+      state.clock ??= clocks.create(now);
+      state.headChanged = true;
+      clocks.see(state.clock, element, indexes, this.#memo.delays, now);
+      state.clock.promised = Math.max(state.clock.promised, batch.keyWatermark ?? START_OF_TIME);
+      if (batch.holdsBack) state.clock.heldSince ??= now;
+      else clocks.release(state.clock);
+    });
+  }
+
+  /** Returns how many timers it ran. After a failure it goes one timer at a time, to set aside only the culprits. */
+  #fireKey(key: string, clock: Clock, now: number): number {
+    let fired = 0;
+    let encores = 0;
+    const run = (limit: number) =>
+      this.#attempt(key, now, (visit) => {
+        visit.encores = encores;
+        fired = this.#fireTimers(visit, clock, limit);
+        encores = visit.encores;
+      });
+    if (run(TIMERS_PER_KEY) === undefined) return fired;
+    encores = 0;
+    const charsBefore = this.#emittedChars;
+    let steps = 0;
+    for (
+      fired = 1;
+      fired > 0 && steps < TIMERS_PER_KEY && this.#emittedChars - charsBefore < CHARS_PER_SLICE;
+      steps++
+    ) {
+      const failure = run(1);
+      if (failure === undefined) continue;
+      this.#skipTimer(key, clock, now, failure);
+      fired = 1;
+    }
+    return steps;
+  }
+
+  #fireTimers(visit: Visit, clock: Clock, limit: number): number {
+    const { state, now } = visit;
+    const through = clock === EVENT_TIME ? visit.watermark : now - 1;
+    const fired = this.#operator.fire(visit, clock, through, limit);
+    const eventTimer = this.#operator.nextTimer(state.head, EVENT_TIME);
+    state.variables &&= state.variables.filter((variable) => expiryOf(variable) >= now);
+    if (state.clock && eventTimer > visit.watermark) state.clock.firing = false;
+    if (state.clock && this.#clocks?.isForgotten(state.clock, eventTimer, now)) state.clock = undefined;
+    state.headChanged = true;
+    return fired;
+  }
+
+  #skipTimer(key: string, clock: Clock, now: number, reason: string): void {
+    const visit = this.#begin(key, now);
+    const { window, contents } = this.#operator.skipTimer(visit, clock);
+    this.emit(rejection({ reason, key: visit.key, ...boundsOf(window), contents }));
+    this.#finish(visit);
+  }
+
+  /** Does some work on a key, wholly or not at all. Returns the reason if it failed. */
+  #attempt(key: string, now: number, work: (visit: Visit) => void): string | undefined {
+    const visit = this.#begin(key, now);
+    try {
+      work(visit);
+      this.#finish(visit);
+      return undefined;
+    } catch (error) {
+      if (error instanceof DiskFailure) throw error;
+      this.#keys.discard(visit.state);
+      return messageOf(error);
+    }
+  }
+
+  #begin(key: string, now: number): Visit {
+    const state = this.#keys.open(key);
+    if (state.clock) {
+      this.#clocks?.tick(state.clock, now);
+      state.headChanged = true;
+    }
+    const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
+    return new Visit(state, this.#publicKey(key), watermark, now);
+  }
+
+  #finish(visit: Visit): void {
+    const { counts } = this.#memo;
+    counts.openWindows += this.#keys.save(visit.state);
+    counts.partlyLate += visit.partlyLate;
+    counts.unassigned += visit.unassigned;
+    for (const emission of visit.emissions) this.emit(emission);
+  }
+
+  /** As in Flink, an event-time timer that is set behind the watermark waits for the next one. */
+  #through(clock: Clock, now: number): number {
+    if (clock === WALL_TIME) return now - 1;
+    return this.#memo.firing ? this.#memo.watermark : START_OF_TIME;
+  }
+
+  #dueClock(now: number): Clock | undefined {
+    if (this.nextTimer(EVENT_TIME) <= this.#through(EVENT_TIME, now)) return EVENT_TIME;
+    this.#memo.firing = false;
+    return this.nextTimer(WALL_TIME) <= this.#through(WALL_TIME, now) ? WALL_TIME : undefined;
+  }
+
+  #stampAt(now: number): number | undefined {
+    const { domain } = this.#plan.time;
+    if (domain === "event") return undefined;
+    const { watermark } = this.#memo;
+    return domain === "ingestion" && watermark >= now && watermark - now < MAX_CLOCK_SKEW_MS ? watermark + 1 : now;
+  }
+
+  #isFirstSight(key: string, id: string, now: number): boolean {
+    const name = JSON.stringify([key, id]);
+    if (Number(this.#tables.eventIds.get(name) ?? 0) > now) {
+      this.#memo.counts.duplicates++;
+      return false;
+    }
+    const until = now + (this.#plan.deduplicate?.withinMs ?? 0);
+    this.#tables.eventIds.set(name, 0, String(until), [until]);
+    return true;
+  }
+
+  #publicKey(key: string): string | null {
+    return this.#plan.keyOf ? key : null;
+  }
+}
+
+function operatorFor({ operation, time }: Plan): Operator<unknown> {
+  if (operation.type === "process") return new ProcessOperator(operation.handlers);
+  const clock = time.domain === "processing" ? WALL_TIME : EVENT_TIME;
+  return usesSlices(operation) ? new SliceOperator(operation, clock) : new WindowOperator(operation, clock);
+}
+
+function boundsOf(window: Window): { start: number | null; end: number | null } {
+  return isGlobal(window) ? { start: null, end: null } : { start: window.start, end: window.end };
+}

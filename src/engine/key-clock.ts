@@ -1,0 +1,109 @@
+import { END_OF_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
+import { type DelaySketch, recordDelays } from "../time/delays.ts";
+import type { Sightings } from "../time/generator.ts";
+import type { WatermarkPolicy } from "../time/policy.ts";
+import type { Element } from "./batch.ts";
+
+/** A key's own event time, for `scope: "key"`. */
+export interface KeyClock {
+  watermark: number;
+  /** What its events have vouched for. The watermark follows once the whole batch is in. */
+  promised: number;
+  /** Since when a promise has been waiting for the rest of its batch, or for an earlier batch. */
+  heldSince?: number;
+  newest: number;
+  seenAt: number;
+  /** How much of its silence the watermark has already run on for. */
+  ranOnMs: number;
+  /** The watermark has risen, and timers behind it have yet to run. */
+  firing: boolean;
+  generator?: { state: string; movedAt: number; tickAt: number | null };
+}
+
+/** The rules by which a key's clock moves. */
+export class KeyClocks {
+  readonly #policy: WatermarkPolicy;
+  /** Under "hold" too, time runs on in the end, or a key that never returns would keep its last window for ever. */
+  readonly #quietAfterMs: number;
+
+  constructor(policy: WatermarkPolicy) {
+    this.#policy = policy;
+    this.#quietAfterMs = policy.whenQuiet === "advance" ? policy.idleAfterMs : policy.forgetAfterMs;
+  }
+
+  create(now: number): KeyClock {
+    const never = START_OF_TIME;
+    return { watermark: never, promised: never, newest: never, seenAt: now, ranOnMs: 0, firing: false };
+  }
+
+  /** Takes in the key's events of one batch. */
+  see(clock: KeyClock, element: Element, indexes: readonly number[], delays: DelaySketch, now: number): void {
+    const { rule } = this.#policy;
+    const timestamps = indexes.map((index) => Math.min(element.moveTo(index).timestamp, now));
+    if (rule) {
+      indexes.forEach((index, at) => {
+        const watermark = rule.watermarkFor(
+          rule.ignoresEvents ? undefined : element.moveTo(index).event,
+          timestamps[at]!,
+        );
+        clock.promised = Math.max(clock.promised, Math.min(watermark ?? START_OF_TIME, now));
+      });
+    } else {
+      this.#generate(clock, { timestamps, events: indexes.map((index) => element.moveTo(index).text) }, now);
+    }
+    clock.newest = recordDelays(delays, clock.newest, timestamps);
+    clock.seenAt = now;
+    clock.ranOnMs = 0;
+  }
+
+  /** Moves the watermark to what was promised. */
+  release(clock: KeyClock): void {
+    delete clock.heldSince;
+    this.#raise(clock, clock.promised);
+  }
+
+  #raise(clock: KeyClock, watermark: number): void {
+    if (watermark <= clock.watermark) return;
+    clock.watermark = watermark;
+    clock.firing = true;
+  }
+
+  /** Lets the wall clock act. */
+  tick(clock: KeyClock, now: number): void {
+    if ((clock.generator?.tickAt ?? NEVER) <= now) this.#generate(clock, { timestamps: [] }, now);
+    if (clock.heldSince === undefined || this.#releasedAt(clock) <= now) this.release(clock);
+    const owedMs = now - clock.seenAt - this.#quietAfterMs - clock.ranOnMs;
+    if (owedMs <= 0 || clock.watermark === START_OF_TIME) return;
+    this.#raise(clock, Math.min(clock.watermark + owedMs, END_OF_TIME));
+    clock.ranOnMs += owedMs;
+  }
+
+  /** When the wall clock next matters to a key whose earliest event-time timer is `timer`. */
+  wakesAt(clock: KeyClock, timer: number): number {
+    if (timer === NEVER) return clock.seenAt + this.#policy.forgetAfterMs;
+    const tickAt = Math.min(clock.generator?.tickAt ?? NEVER, this.#releasedAt(clock));
+    if (clock.watermark === START_OF_TIME || timer >= END_OF_TIME) return tickAt;
+    const distance = Math.max(1, timer - clock.watermark);
+    return Math.min(tickAt, clock.seenAt + this.#quietAfterMs + clock.ranOnMs + distance);
+  }
+
+  isForgotten(clock: KeyClock, timer: number, now: number): boolean {
+    return timer === NEVER && clock.seenAt + this.#policy.forgetAfterMs <= now;
+  }
+
+  #releasedAt({ heldSince = NEVER }: KeyClock): number {
+    return heldSince + this.#policy.idleAfterMs;
+  }
+
+  #generate(clock: KeyClock, sightings: Sightings, now: number): void {
+    const { generator, idleAfterMs } = this.#policy;
+    const before = clock.generator;
+    delete clock.generator;
+    if (!generator) return;
+    const { state, watermark } = generator.run(before?.state, sightings, now);
+    const movedAt = watermark > clock.promised || sightings.events ? now : (before?.movedAt ?? now);
+    const tickAt = generator.nextRun(now, now - Math.max(movedAt, clock.seenAt + idleAfterMs));
+    clock.generator = { state, movedAt, tickAt: tickAt === NEVER ? null : tickAt };
+    clock.promised = Math.max(clock.promised, watermark);
+  }
+}

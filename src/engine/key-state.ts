@@ -1,0 +1,195 @@
+import { decode, encode } from "../support/codec.ts";
+import { LIMITS } from "../support/limits.ts";
+import type { KeyClock } from "./key-clock.ts";
+import type { Resident } from "./storage/cache.ts";
+import type { Table } from "./storage/table.ts";
+import type { Variable } from "./variables.ts";
+
+/** A key within these bounds is one entry. Past them each cell gets its own, so a change rewrites only itself. */
+const INLINE_CELLS = 4;
+const INLINE_CHARS = 1024;
+const MAX_SLOT = 2 ** 32 - 1;
+
+/** How an operator's own record of a key is stored. */
+export interface HeadCodec<Head> {
+  createHead(): Head;
+  pack(head: Head): unknown;
+  unpack(packed: unknown): Head;
+}
+
+interface Extras {
+  variables?: Variable[];
+  clock?: KeyClock;
+}
+
+/** `cells` alternates slots and values, and is null once they have entries of their own. */
+type Stored = [head: unknown, lastSlot: number, cells: unknown[] | null, extras?: Extras];
+
+interface Cell {
+  value: unknown;
+  changed: boolean;
+  chars: number;
+}
+
+/** All that is kept for one key: an operator's head, and the cells that hold its windows' contents. */
+export class KeyState<Head> implements Resident {
+  readonly key: string;
+  readonly head: Head;
+  variables: Variable[] | undefined;
+  clock: KeyClock | undefined;
+  /** Whoever changes the head, the variables or the clock sets this. */
+  headChanged = false;
+  /** The open windows that the shard's count holds for this key. */
+  countedWindows = 0;
+  chargedBytes = 0;
+  readonly #table: Table;
+  readonly #residents: Map<string, KeyState<Head>>;
+  readonly #cells = new Map<number, Cell>();
+  /** Slots to write or delete, once cells have entries of their own. */
+  #changedSlots: number[] | undefined;
+  #lastSlot = 0;
+  #headChars = 0;
+  #cellChars = 0;
+
+  constructor(key: string, table: Table, codec: HeadCodec<Head>, residents: Map<string, KeyState<Head>>) {
+    this.key = key;
+    this.#table = table;
+    this.#residents = residents;
+    const text = table.get(key);
+    if (text === undefined) {
+      this.head = codec.createHead();
+      return;
+    }
+    const [head, lastSlot, cells, extras] = decode<Stored>(text);
+    this.head = codec.unpack(head);
+    this.variables = extras?.variables;
+    this.clock = extras?.clock;
+    this.#lastSlot = lastSlot;
+    this.#headChars = text.length;
+    if (!cells) this.#changedSlots = [];
+    for (let at = 0; cells && at < cells.length; at += 2) {
+      this.#cells.set(cells[at] as number, { value: cells[at + 1], changed: false, chars: 0 });
+    }
+  }
+
+  /** A guess at the heap that it takes. */
+  get bytes(): number {
+    return 600 + 100 * this.#cells.size + 4 * (this.#headChars + this.#cellChars);
+  }
+
+  /** Stores a value in a new cell, and returns its slot. */
+  add(value: unknown): number {
+    let slot: number;
+    do slot = (this.#lastSlot++ % MAX_SLOT) + 1;
+    while (this.#lastSlot > MAX_SLOT && (this.#cells.has(slot) || this.#table.get(this.key, slot) !== undefined));
+    this.#cells.set(slot, { value, changed: true, chars: 0 });
+    this.#changedSlots?.push(slot);
+    this.headChanged = true;
+    return slot;
+  }
+
+  get<T>(slot: number): T {
+    return this.#cell(slot).value as T;
+  }
+
+  /** Reads without caching, for going through more than fits in memory. */
+  peek<T>(slot: number): T {
+    const cell = this.#cells.get(slot);
+    return cell ? (cell.value as T) : decode(this.#table.get(this.key, slot)!);
+  }
+
+  set(slot: number, value: unknown): void {
+    const cell = this.#cell(slot);
+    if (!cell.changed) this.#changedSlots?.push(slot);
+    cell.value = value;
+    cell.changed = true;
+  }
+
+  delete(slot: number): void {
+    this.#cellChars -= this.#cells.get(slot)?.chars ?? 0;
+    this.#cells.delete(slot);
+    this.#changedSlots?.push(slot);
+    this.headChanged = true;
+  }
+
+  /** Whether `save` will write the head, and so needs its times. */
+  get savesHead(): boolean {
+    return this.headChanged || !this.#changedSlots;
+  }
+
+  /** Writes the changes to the table. If a value cannot be stored, it throws and has written nothing. */
+  save(packedHead: unknown, times: readonly number[]): void {
+    const { savesHead } = this;
+    let head = this.#changedSlots || this.#cells.size > INLINE_CELLS ? undefined : this.#encodeHead(packedHead, true);
+    if (head === undefined || (head.length > INLINE_CHARS && this.#cells.size > 0)) {
+      this.#changedSlots ??= [...this.#cells.keys()];
+      head = savesHead ? this.#encodeHead(packedHead, false) : undefined;
+      this.#saveCells();
+    }
+    if (head !== undefined) {
+      this.#table.set(this.key, 0, head, times);
+      this.#headChars = head.length;
+    }
+    this.headChanged = false;
+  }
+
+  /** Removes a key that has nothing left. */
+  erase(): void {
+    if (this.#changedSlots) this.#saveCells();
+    if (this.#headChars > 0) this.#table.delete(this.key);
+  }
+
+  /** Lets go of the cells, which must have been saved, where the table has them apart from the head. */
+  shed(): void {
+    if (!this.#changedSlots) return;
+    this.#cells.clear();
+    this.#cellChars = 0;
+  }
+
+  evict(): void {
+    this.#residents.delete(this.key);
+  }
+
+  #cell(slot: number): Cell {
+    let cell = this.#cells.get(slot);
+    if (!cell) {
+      const text = this.#table.get(this.key, slot)!;
+      cell = { value: decode(text), changed: false, chars: text.length };
+      this.#cells.set(slot, cell);
+      this.#cellChars += cell.chars;
+    }
+    return cell;
+  }
+
+  #encodeHead(head: unknown, withCells: boolean): string {
+    const cells: unknown[] | null = withCells ? [] : null;
+    if (cells) for (const [slot, { value }] of this.#cells) cells.push(slot, value);
+    const stored: Stored = [head, this.#lastSlot, cells];
+    const { variables, clock } = this;
+    if (clock || variables?.length) stored.push({ ...(variables?.length && { variables }), ...(clock && { clock }) });
+    return bounded(encode(stored));
+  }
+
+  #saveCells(): void {
+    const slots = this.#changedSlots!;
+    const texts = slots.map((slot) => this.#cells.has(slot) && bounded(encode(this.#cells.get(slot)!.value)));
+    for (const [index, text] of texts.entries()) {
+      const slot = slots[index]!;
+      const cell = this.#cells.get(slot);
+      if (cell && text) {
+        this.#cellChars += text.length - cell.chars;
+        cell.chars = text.length;
+        cell.changed = false;
+        this.#table.set(this.key, slot, text);
+      } else this.#table.delete(this.key, slot);
+    }
+    slots.length = 0;
+  }
+}
+
+function bounded(text: string): string {
+  if (text.length <= LIMITS.stateChars) return text;
+  throw new Error(
+    `one accumulator or one key's state would pass the limit of ${LIMITS.stateChars} characters; use more keys, or a sketch`,
+  );
+}

@@ -1,0 +1,70 @@
+import { EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
+import type { KeyClocks } from "./key-clock.ts";
+import { KeyState } from "./key-state.ts";
+import type { Operator } from "./operators/operator.ts";
+import type { Budget } from "./storage/cache.ts";
+import type { Table } from "./storage/table.ts";
+import { expiryOf } from "./variables.ts";
+
+/** A key that takes more than this keeps only its head in memory between visits. */
+const MAX_RESIDENT_BYTES = 4 * 1024 * 1024;
+
+/** Every key's state: decoded while the budget allows, and filed in the table under the times when it is due. */
+export class Keys<Head> {
+  readonly #table: Table;
+  readonly #budget: Budget;
+  readonly #operator: Operator<Head>;
+  readonly #clocks: KeyClocks | undefined;
+  readonly #residents = new Map<string, KeyState<Head>>();
+
+  constructor(table: Table, budget: Budget, operator: Operator<Head>, clocks: KeyClocks | undefined) {
+    this.#table = table;
+    this.#budget = budget;
+    this.#operator = operator;
+    this.#clocks = clocks;
+  }
+
+  /** Follow it with `save` or `discard`. */
+  open(key: string): KeyState<Head> {
+    let state = this.#residents.get(key);
+    if (!state) {
+      state = new KeyState(key, this.#table, this.#operator, this.#residents);
+      state.countedWindows = this.#operator.countWindows(state.head);
+      this.#residents.set(key, state);
+    }
+    return state;
+  }
+
+  /** Returns the change in the number of open windows. If it throws, nothing was saved. */
+  save(state: KeyState<Head>): number {
+    const operator = this.#operator;
+    const before = state.countedWindows;
+    if (state.headChanged) state.countedWindows = operator.countWindows(state.head);
+    if (operator.isEmpty(state.head) && !state.variables?.length && !state.clock) {
+      state.erase();
+      this.discard(state);
+    } else {
+      if (state.savesHead) state.save(operator.pack(state.head), this.#dueTimes(state));
+      else state.save(undefined, []);
+      if (state.bytes > MAX_RESIDENT_BYTES) state.shed();
+      this.#budget.charge(state, state.bytes);
+    }
+    return state.countedWindows - before;
+  }
+
+  /** Forgets whatever was done to the key since it was last saved. */
+  discard(state: KeyState<Head>): void {
+    this.#budget.release(state);
+    state.evict();
+  }
+
+  #dueTimes({ head, variables, clock }: KeyState<Head>): number[] {
+    const eventTimer = this.#operator.nextTimer(head, EVENT_TIME);
+    let wallTimer = this.#operator.nextTimer(head, WALL_TIME);
+    if (variables) for (const variable of variables) wallTimer = Math.min(wallTimer, expiryOf(variable));
+    if (!clock) return [eventTimer, wallTimer];
+    // Timers on the wall clock run once their millisecond is over.
+    const wakesAt = (this.#clocks?.wakesAt(clock, eventTimer) ?? NEVER) - 1;
+    return [clock.firing ? START_OF_TIME : eventTimer, Math.min(wallTimer, wakesAt)];
+  }
+}

@@ -1,0 +1,39 @@
+import type { WindowContext, WindowFunction } from "../../pipeline/functions.ts";
+import { type Variable, Variables } from "../variables.ts";
+import type { Firing, Visit } from "../visit.ts";
+
+/**
+ * Emits a window's value, through the user's function if there is one. Returns whether anything came out.
+ * `windowVariables` is absent for a merging window.
+ */
+export function evaluate(
+  visit: Visit,
+  firing: Firing,
+  input: unknown,
+  process: WindowFunction<unknown, unknown> | undefined,
+  windowVariables: Variable[] | undefined,
+): boolean {
+  if (!process) {
+    visit.result(firing, input, 0);
+    return true;
+  }
+  let emitted = 0;
+  const context: WindowContext = {
+    key: visit.key as string,
+    window: { start: firing.window.start, end: firing.window.end },
+    watermark: visit.watermark,
+    processingTime: visit.now,
+    get state() {
+      return visit.keyVariables();
+    },
+    get windowState() {
+      if (!windowVariables) throw new Error("sessions merge, so they have no windowState; use context.state");
+      return new Variables(windowVariables, visit.now);
+    },
+    emit: (value) => visit.result(firing, value, emitted++),
+    output: (name, value) => visit.sideOutput(name, value, firing.window),
+  };
+  const returned = process(input, context);
+  if (returned !== undefined) context.emit(returned);
+  return emitted > 0;
+}

@@ -1,0 +1,88 @@
+import { isStreamName, type Timing } from "../pipeline/items.ts";
+import { show } from "../support/errors.ts";
+import { toJson } from "../support/json.ts";
+import { LIMITS } from "../support/limits.ts";
+import type { State } from "../windows/context.ts";
+import { GLOBAL_WINDOW, isGlobal, type Window } from "../windows/window.ts";
+import type { Element } from "./batch.ts";
+import type { KeyState } from "./key-state.ts";
+import type { Emission, Standing } from "./output.ts";
+import { Variables } from "./variables.ts";
+
+/** What the results of one firing have in common. */
+export interface Firing {
+  window: Window;
+  timing: Timing;
+  revision: number;
+  timestamp: number;
+  standing: Standing;
+  replaces?: readonly Window[];
+}
+
+/** One piece of work on one key. Nothing that it does counts until the engine has saved the key. */
+export class Visit<Head = unknown> {
+  readonly state: KeyState<Head>;
+  /** Null for `windowAll`. */
+  readonly key: string | null;
+  readonly now: number;
+  watermark: number;
+  readonly emissions: Emission[] = [];
+  emittedChars = 0;
+  partlyLate = 0;
+  unassigned = 0;
+  /** Timers that set themselves again in a way that could go on for ever. */
+  encores = 0;
+
+  constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number) {
+    this.state = state;
+    this.key = key;
+    this.watermark = watermark;
+    this.now = now;
+  }
+
+  /** The user's state for this key. Any use of it may change a value in place. */
+  keyVariables(): State {
+    this.state.variables ??= [];
+    this.state.headChanged = true;
+    return new Variables(this.state.variables, this.now);
+  }
+
+  result({ window, timing, revision, timestamp, standing, replaces }: Firing, value: unknown, index: number): void {
+    let json = `{${this.#placeOf(window)},"value":${bounded(value)},"timing":"${timing}","revision":${revision}`;
+    if (index > 0) json += `,"index":${index}`;
+    if (replaces) json += `,"replaces":${JSON.stringify(replaces)}`;
+    if (isGlobal(window)) json += `,"timestamp":${timestamp}`;
+    this.#emit({ stream: "results", json: `${json}}`, timestamp, standing });
+  }
+
+  sideOutput(name: string, value: unknown, window = GLOBAL_WINDOW): void {
+    const stream = `outputs/${name}`;
+    if (typeof name !== "string" || !isStreamName(stream)) {
+      throw new Error(`${show(name)} cannot name a side output; use up to 64 letters, digits, "-" and "_"`);
+    }
+    this.#emit({ stream, json: `{${this.#placeOf(window)},"value":${bounded(value)}}` });
+  }
+
+  late({ event, timestamp, source }: Element): void {
+    this.#emit({
+      stream: "late",
+      json: toJson({ key: this.key, event, timestamp, watermark: this.watermark, source }),
+    });
+  }
+
+  #emit(emission: Emission): void {
+    this.emissions.push(emission);
+    this.emittedChars += emission.json.length;
+  }
+
+  #placeOf(window: Window): string {
+    const bounds = isGlobal(window) ? `"start":null,"end":null` : `"start":${window.start},"end":${window.end}`;
+    return `"key":${JSON.stringify(this.key)},${bounds}`;
+  }
+}
+
+function bounded(value: unknown): string {
+  const json = toJson(value);
+  if (json.length <= LIMITS.resultChars) return json;
+  throw new Error(`a result would pass the limit of ${LIMITS.resultChars} characters; emit it in parts`);
+}

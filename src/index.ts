@@ -1,0 +1,24 @@
+export * from "./aggregates/index.ts";
+export type { KeyedContext, KeyedProcess, WindowContext, WindowEvents, WindowFunction } from "./pipeline/functions.ts";
+export type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName, Timing } from "./pipeline/items.ts";
+export type { KeyedStream } from "./pipeline/keyed.ts";
+export type { Pipeline, ValueOf } from "./pipeline/pipeline.ts";
+export type { PipelineOptions } from "./pipeline/settings.ts";
+export { pipeline, type Stream } from "./pipeline/stream.ts";
+export type { WindowedStream } from "./pipeline/windowed.ts";
+export * from "./sinks/index.ts";
+export { DefinitionError } from "./support/errors.ts";
+export type { Field } from "./support/field.ts";
+export type { Json } from "./support/json.ts";
+export type { Duration } from "./time/duration.ts";
+export type { WatermarkOptions } from "./time/policy.ts";
+export {
+  boundedOutOfOrderness,
+  monotonous,
+  punctuated,
+  sourceWatermarks,
+  type WatermarkGenerator,
+  type WatermarkOutput,
+  type WatermarkRule,
+} from "./time/watermarks.ts";
+export * from "./windows/index.ts";

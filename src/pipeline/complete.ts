@@ -1,0 +1,82 @@
+import { DefinitionError } from "../support/errors.ts";
+import { LIMITS } from "../support/limits.ts";
+import { NEVER } from "../time/clock.ts";
+import { type WatermarkPolicy, watermarkPolicy } from "../time/policy.ts";
+import { sourceWatermarks } from "../time/watermarks.ts";
+import { GLOBAL_KIND } from "../windows/assigners.ts";
+import {
+  type Draft,
+  isCoordinated,
+  type Plan,
+  shardSource,
+  type Timekeeping,
+  usesSlices,
+  type Windowing,
+} from "./plan.ts";
+
+/** Fills in what a draft left unsaid, and refuses every combination that could only fail once data arrives. */
+export function completePlan(draft: Draft, operation: Plan["operation"]): Plan {
+  const time = draft.time ?? inheritedTime(draft);
+  const plan: Plan = { ...draft, time, watermarks: draft.watermarks ?? impliedPolicy(draft), operation, sinks: [] };
+  const mistake = timeMistake(draft, plan) ?? (operation.type === "window" ? windowMistake(operation) : undefined);
+  if (mistake) throw new DefinitionError(`pipeline "${plan.name}": ${mistake}`);
+  return plan;
+}
+
+function inheritedTime({ upstream }: Draft): Timekeeping {
+  if (upstream && upstream.plan.time.domain !== "processing") return { domain: "event", kind: "the results' time" };
+  return { domain: "processing", kind: "processingTime()" };
+}
+
+function impliedPolicy({ upstream }: Draft): WatermarkPolicy {
+  if (!upstream) return watermarkPolicy(sourceWatermarks());
+  // Every upstream shard counts, however long it has nothing to say.
+  const sources = Array.from({ length: upstream.plan.shards }, (_, shard) => shardSource(upstream.plan, shard));
+  return watermarkPolicy(sourceWatermarks(), { sources, idleAfter: NEVER, maxFuture: NEVER });
+}
+
+function timeMistake(draft: Draft, plan: Plan): string | undefined {
+  const { operation, upstream } = plan;
+  const hasTimeWindows = operation.type === "window" && operation.assigner.kind !== GLOBAL_KIND;
+  if (hasTimeWindows && !draft.time && !upstream) {
+    return 'windows need a time; add .eventTime("field").watermarks(…), .ingestionTime() or .processingTime()';
+  }
+  if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows || operation.type === "process")) {
+    return 'event time needs watermarks; add .watermarks(boundedOutOfOrderness("5s")) after eventTime';
+  }
+  if (plan.watermarks.scope === "key" && !plan.keyOf) return 'scope "key" needs keyBy; remove it, or group by a key';
+  if (plan.watermarks.scope === "key" && plan.stepsAfter.length > 0 && !plan.watermarks.rule?.ignoresEvents) {
+    return 'with scope "key" this strategy reads the grouped events; move map, filter and flatMap before eventTime';
+  }
+  if (upstream && plan.time.domain === "event" && !isCoordinated(upstream.plan)) {
+    return `"${upstream.plan.name}" has a watermark for each key and none to pass on; add .processingTime() after from`;
+  }
+  if (chainLength(plan) > LIMITS.chainLength) return `a chain may be at most ${LIMITS.chainLength} pipelines long`;
+  return undefined;
+}
+
+function windowMistake(windowing: Windowing): string | undefined {
+  const { assigner, trigger, evictor, aggregate, emit, fillEmptyMs } = windowing;
+  if (assigner.kind === GLOBAL_KIND && !trigger) {
+    return "a global window never ends, so it would never fire; add a trigger such as .trigger(countTrigger(100))";
+  }
+  if (assigner.merge && trigger && !trigger.onMerge) {
+    return `sessions merge, but ${trigger.kind ?? "this trigger"} cannot; use a trigger that has onMerge`;
+  }
+  if (assigner.merge && aggregate && !aggregate.merge && !evictor) {
+    return `sessions merge, but ${aggregate.kind ?? "this aggregate"} cannot; use reduce, or an aggregate that has merge`;
+  }
+  if (emit === "final" && trigger) return 'emit("final") gives one result, so a trigger has no say; remove one of them';
+  if (fillEmptyMs > 0 && (!assigner.next || assigner.merge)) {
+    return "fillEmpty needs windows that follow one another; use tumbling, sliding or calendar";
+  }
+  const overlap = assigner.grid ? Math.ceil(assigner.grid.size / assigner.grid.slide) : 1;
+  const limit = usesSlices(windowing) ? LIMITS.slicedWindowsPerEvent : LIMITS.windowsPerEvent;
+  if (overlap > limit)
+    return `each event would fall in ${overlap} windows, past the limit of ${limit}; lengthen the slide`;
+  return undefined;
+}
+
+function chainLength(plan: Plan): number {
+  return plan.upstream ? 1 + chainLength(plan.upstream.plan) : 1;
+}

@@ -1,0 +1,33 @@
+import { fingerprintOf } from "./fingerprint.ts";
+import type { Plan } from "./plan.ts";
+
+/** What a client may know of a pipeline's definition. */
+export interface PipelineDescription {
+  name: string;
+  shards: number;
+  /** The pipeline whose results it takes, or null if it takes events. */
+  upstream: string | null;
+  time: Plan["time"]["domain"];
+  watermarkScope: "pipeline" | "key";
+  keyed: boolean;
+  /** Such as `tumbling(60000 ms)`. */
+  windows: string;
+  allowedLatenessMs: number;
+  /** What a client that decodes files itself needs, to read them as the Worker would. */
+  input: Pick<Plan, "columns" | "fields" | "keyField">;
+}
+
+export function describePlan(plan: Plan): PipelineDescription {
+  const { name, shards, upstream, time, watermarks, operation, columns, fields, keyField } = plan;
+  return {
+    name,
+    shards,
+    upstream: upstream?.plan.name ?? null,
+    time: time.domain,
+    watermarkScope: watermarks.scope,
+    keyed: plan.keyOf !== undefined,
+    windows: fingerprintOf(plan).windows!,
+    allowedLatenessMs: operation.type === "window" ? operation.latenessMs : 0,
+    input: { columns, fields, keyField },
+  };
+}

@@ -1,0 +1,39 @@
+import type { Clocks, State, Timers } from "../windows/context.ts";
+import type { Window } from "../windows/window.ts";
+
+interface EmittingContext<Value> extends Clocks {
+  /** Null for `windowAll`. */
+  readonly key: string;
+  /** Shared by all of the key's windows. It stays until it is deleted or its `ttl` runs out. */
+  readonly state: State;
+  /** Adds a result. */
+  emit(value: Value): void;
+  /** Adds an item to the side output `outputs/NAME`. */
+  output(name: string, value: unknown): void;
+}
+
+export interface WindowContext<Value = unknown> extends EmittingContext<Value> {
+  readonly window: Window;
+  /** Kept between the firings of this window. Merging windows have none. */
+  readonly windowState: State;
+}
+
+/** Turns a window's events, or their aggregate, into its result. Returning nothing emits nothing. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a function that only calls `emit` must fit.
+export type WindowFunction<Input, Value> = (input: Input, context: WindowContext<Value>) => Value | void;
+
+/** A window's events in order of arrival. They are read from storage as you go, so there may be millions. */
+export interface WindowEvents<E> extends Iterable<E> {
+  readonly length: number;
+}
+
+export interface KeyedContext<Value = unknown> extends EmittingContext<Value>, Timers {
+  /** Of the event or the timer at hand. */
+  readonly timestamp: number;
+}
+
+/** Handles a key's events one by one, with state and timers and no windows. Late events come to it too. */
+export interface KeyedProcess<E = unknown, Value = unknown> {
+  onEvent(event: E, context: KeyedContext<Value>): void;
+  onTimer?(time: number, context: KeyedContext<Value>, clock: "eventTime" | "processingTime"): void;
+}

@@ -1,0 +1,47 @@
+import { DefinitionError, requireFunction, show } from "../support/errors.ts";
+import { type Assigner, globalWindow } from "../windows/assigners.ts";
+import { countEvictor } from "../windows/evictors.ts";
+import { countTrigger, purging } from "../windows/triggers.ts";
+import { completePlan } from "./complete.ts";
+import type { KeyedProcess } from "./functions.ts";
+import { Pipeline } from "./pipeline.ts";
+import type { Draft } from "./plan.ts";
+import { WindowedStream } from "./windowed.ts";
+
+/** Events grouped by key. */
+export class KeyedStream<E> {
+  readonly #draft: Draft;
+
+  constructor(draft: Draft) {
+    this.#draft = draft;
+  }
+
+  window(assigner: Assigner<E>): WindowedStream<E> {
+    if (typeof assigner?.assign !== "function") {
+      throw new DefinitionError(
+        `pipeline "${this.#draft.name}": a window needs an assigner such as tumbling("1m"), not ${show(assigner)}`,
+      );
+    }
+    return new WindowedStream(this.#draft, {
+      type: "window",
+      assigner,
+      trigger: assigner.defaultTrigger,
+      latenessMs: 0,
+      emit: "updates",
+      fillEmptyMs: 0,
+    });
+  }
+
+  /** A result for every `size` events; with `slide`, one over the last `size` events after every `slide`. */
+  countWindow(size: number, slide?: number): WindowedStream<E> {
+    const endless = this.window(globalWindow());
+    if (slide === undefined) return endless.trigger(purging(countTrigger(size)));
+    return endless.evictor(countEvictor(size)).trigger(countTrigger(slide));
+  }
+
+  /** Handles events one by one, with state and timers, for what windows cannot say: "no heartbeat for 5 minutes". */
+  process<Value = unknown>(handlers: KeyedProcess<E, Value>): Pipeline<Value, E> {
+    requireFunction(handlers?.onEvent, "onEvent, in keyBy(…).process({ onEvent, onTimer }),");
+    return new Pipeline(completePlan(this.#draft, { type: "process", handlers: handlers as KeyedProcess }));
+  }
+}

@@ -1,0 +1,28 @@
+import { show } from "../support/errors.ts";
+import { type Field, labelOf, readerOf } from "../support/field.ts";
+import { LIMITS } from "../support/limits.ts";
+
+/** A field that can serve as a key or an id. */
+export type KeyField<E> = Field<E, string | number | bigint | boolean | null | undefined>;
+
+/** Makes the function that reads a key or an id as text, or throws with the cause. */
+export function textReader<E>(field: KeyField<E>, step: string, noun: string): (event: unknown) => string {
+  const read = readerOf(field, step);
+  const label = labelOf(field, `the ${noun}`);
+  return (event) => {
+    const value = read(event as E);
+    if (typeof value === "string") {
+      if (value.length > LIMITS.keyChars) {
+        throw new Error(`${label} is longer than the limit of ${LIMITS.keyChars} characters for the ${noun}`);
+      }
+      if (!value.isWellFormed()) throw new Error(`${label} holds half of a surrogate pair; send whole characters`);
+      return value;
+    }
+    if (value === undefined || value === null) throw new Error(`${label} is missing; every event needs its ${noun}`);
+    if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+      throw new Error(`${label} is a number too large to be exact; send the ${noun} as text`);
+    }
+    if (Number.isFinite(value) || typeof value === "bigint" || typeof value === "boolean") return String(value);
+    throw new Error(`${label} is ${show(value)}, but the ${noun} must be text or a number`);
+  };
+}

@@ -1,0 +1,89 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Aggregate } from "../aggregates/aggregate.ts";
+import type { WatermarkPolicy } from "../time/policy.ts";
+import type { Assigner } from "../windows/assigners.ts";
+import type { Evictor } from "../windows/evictors.ts";
+import type { Trigger } from "../windows/trigger.ts";
+import type { KeyedProcess, WindowFunction } from "./functions.ts";
+import type { StreamName } from "./items.ts";
+import type { Sink } from "./sink.ts";
+
+/** A map, filter or flatMap: it hands `next` each event that comes of one. */
+export type Step = (event: unknown, next: (event: unknown) => void) => void;
+
+export interface Settings {
+  name: string;
+  shards: number;
+  relays: number;
+  schema?: StandardSchemaV1;
+  columns?: readonly string[];
+  retentionMs: number;
+  retentionBytes: number;
+  outboxBytes: number;
+}
+
+export interface Timekeeping {
+  domain: "event" | "ingestion" | "processing";
+  /** Where timestamps come from, in words. It is part of what stored state means. */
+  kind: string;
+  /** Absent when the shard's clock or the upstream result dates the event. */
+  timestampOf?: (event: unknown) => number;
+}
+
+export interface Windowing {
+  type: "window";
+  assigner: Assigner;
+  /** Absent for the usual firing at the window's end. */
+  trigger?: Trigger;
+  evictor?: Evictor;
+  latenessMs: number;
+  emit: "updates" | "final";
+  fillEmptyMs: number;
+  /** Absent when the window keeps its events. */
+  aggregate?: Aggregate;
+  process?: WindowFunction<unknown, unknown>;
+}
+
+export interface Processing {
+  type: "process";
+  handlers: KeyedProcess;
+}
+
+/** Everything that the builder was told, as plain data with the types left behind. */
+export interface Plan extends Settings {
+  upstream?: { plan: Plan; updates: "late" | "all" };
+  /** Stateless steps before timestamps are read, and after. */
+  stepsBefore: readonly Step[];
+  stepsAfter: readonly Step[];
+  time: Timekeeping;
+  watermarks: WatermarkPolicy;
+  /** Absent for `windowAll`. */
+  keyOf?: (event: unknown) => string;
+  /** The key's field, if it has a name. */
+  keyField?: string;
+  /** Every field that the pipeline reads by name. */
+  fields: readonly string[];
+  deduplicate?: { idOf: (event: unknown) => string; withinMs: number };
+  operation: Windowing | Processing;
+  sinks: readonly { stream: StreamName; sink: Sink<unknown, unknown> }[];
+}
+
+/** The part of a plan that exists before its operation is known. */
+export type Draft = Omit<Plan, "time" | "watermarks" | "operation" | "sinks"> &
+  Partial<Pick<Plan, "time" | "watermarks">>;
+
+/** Whether overlapping windows share slices, at one update for each event, or each keep their own state. */
+export function usesSlices({ assigner, trigger, evictor, aggregate, fillEmptyMs }: Windowing): boolean {
+  if (!assigner.grid || !aggregate || trigger || evictor || fillEmptyMs > 0) return false;
+  return assigner.grid.size <= assigner.grid.slide || (aggregate.merge !== undefined && !aggregate.ordered);
+}
+
+/** Whether a coordinator keeps the pipeline's watermark. */
+export function isCoordinated({ time, watermarks }: Plan): boolean {
+  return time.domain !== "processing" && watermarks.scope === "pipeline";
+}
+
+/** The source that an upstream shard is to the next pipeline. */
+export function shardSource(upstream: Plan, shard: number): string {
+  return `${upstream.name}/${shard}`;
+}

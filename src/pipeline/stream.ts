@@ -1,0 +1,168 @@
+import { DefinitionError, requireFunction, requireKnownOptions, requireOneOf, show } from "../support/errors.ts";
+import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
+import type { Json } from "../support/json.ts";
+import { type Duration, positiveMs } from "../time/duration.ts";
+import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
+import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
+import type { WatermarkStrategy } from "../time/watermarks.ts";
+import type { Assigner } from "../windows/assigners.ts";
+import type { Result } from "./items.ts";
+import { KeyedStream } from "./keyed.ts";
+import { type KeyField, textReader } from "./keys.ts";
+import { Pipeline } from "./pipeline.ts";
+import type { Draft, Step, Timekeeping } from "./plan.ts";
+import { type PipelineOptions, settingsOf } from "./settings.ts";
+import type { WindowedStream } from "./windowed.ts";
+
+/**
+ * Starts a pipeline. Every step returns a new builder, so a beginning can be shared.
+ *
+ * @example
+ * pipeline<Reading>("temperatures")
+ *   .eventTime("at")
+ *   .watermarks(boundedOutOfOrderness("5s"))
+ *   .keyBy("sensor")
+ *   .window(tumbling("1m"))
+ *   .aggregate({ readings: count(), peak: max("celsius") });
+ */
+export function pipeline<E = Record<string, unknown>>(name: string, options: PipelineOptions<E> = {}): Stream<E> {
+  return new Stream({ ...settingsOf(name, options), stepsBefore: [], stepsAfter: [], fields: [] });
+}
+
+export interface FromOptions {
+  /**
+   * What becomes of a window's second and later results. With `"late"`, the default, they go to this pipeline's
+   * `late` stream, so that nothing counts twice. With `"all"` every result is an event, as in Flink.
+   */
+  updates?: "late" | "all";
+}
+
+/** Events before they are grouped. */
+export class Stream<E> {
+  readonly #draft: Draft;
+
+  constructor(draft: Draft) {
+    this.#draft = draft;
+  }
+
+  /** Takes another pipeline's results as events, with their time and watermark. */
+  from<Value>(other: Pipeline<Value>, options: FromOptions = {}): Stream<Result<Json<Value>>> {
+    requireKnownOptions(options, "from", ["updates"]);
+    if (!(other instanceof Pipeline)) {
+      throw this.#mistake(`from takes a finished pipeline, defined before this one, not ${show(other)}`);
+    }
+    const { upstream, stepsBefore, time, schema } = this.#draft;
+    if (upstream || time || schema || stepsBefore.length > 0) {
+      throw this.#mistake("from must be the first step, and takes the place of a schema");
+    }
+    const updates = requireOneOf(options.updates ?? "late", "updates", ["late", "all"]);
+    return new Stream({ ...this.#draft, upstream: { plan: other.plan, updates } });
+  }
+
+  map<Next>(transform: (event: E) => Next): Stream<Next> {
+    requireFunction(transform, "the argument of map");
+    return this.#step((event, next) => {
+      const mapped = transform(event as E);
+      if (mapped === undefined) throw new Error("map returned nothing; return the event, or use filter to drop it");
+      next(synchronous(mapped, "map"));
+    });
+  }
+
+  filter<Kept extends E>(keep: (event: E) => event is Kept): Stream<Kept>;
+  filter(keep: (event: E) => unknown): Stream<E>;
+  filter(keep: (event: E) => unknown): Stream<E> {
+    requireFunction(keep, "the argument of filter");
+    return this.#step((event, next) => {
+      if (synchronous(keep(event as E), "filter")) next(event);
+    });
+  }
+
+  flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next> {
+    requireFunction(expand, "the argument of flatMap");
+    return this.#step((event, next) => {
+      for (const each of synchronous(expand(event as E), "flatMap")) next(each);
+    });
+  }
+
+  /** Reads each event's own time. Numbers are milliseconds unless `unit` says otherwise. */
+  eventTime(field: Field<E>, options: TimestampOptions = {}): Stream<E> {
+    const read = readerOf(field, "eventTime");
+    const parse = timestampParser(labelOf(field, "the time"), options);
+    const kind = `eventTime(${labelOf(field, "function")}${options.unit && options.unit !== "ms" ? `, ${options.unit}` : ""})`;
+    return this.#timed({ domain: "event", kind, timestampOf: (event) => parse(read(event as E)) }, namesOf(field));
+  }
+
+  /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
+  ingestionTime(): Stream<E> {
+    return this.#timed({ domain: "ingestion", kind: "ingestionTime()" });
+  }
+
+  /** Windows follow the wall clock, with no watermark. */
+  processingTime(): Stream<E> {
+    return this.#timed({ domain: "processing", kind: "processingTime()" });
+  }
+
+  /** Says how long to wait for stragglers, and what to do about silent sources. */
+  watermarks<State>(strategy: WatermarkStrategy<E, State>, options: WatermarkOptions = {}): Stream<E> {
+    const { time, watermarks, stepsAfter } = this.#draft;
+    if (time?.domain !== "event" || watermarks || stepsAfter.length > 0) {
+      throw this.#mistake('watermarks comes once, straight after eventTime, as in .eventTime("at").watermarks(…)');
+    }
+    return new Stream({ ...this.#draft, watermarks: watermarkPolicy(strategy as WatermarkStrategy, options) });
+  }
+
+  /** Counts an event once though it comes again, by an id of its own, for `within` of the wall clock (a day). */
+  deduplicate(field: KeyField<E>, options: { within?: Duration } = {}): Stream<E> {
+    requireKnownOptions(options, "deduplicate", ["within"]);
+    const withinMs = positiveMs(options.within ?? "1d", "within");
+    const deduplicate = { idOf: textReader(field, "deduplicate", "id"), withinMs };
+    return new Stream({ ...this.#draft, deduplicate, fields: [...this.#draft.fields, ...namesOf(field)] });
+  }
+
+  /** Gives each key its own windows. A key is text: `1` and `"1"` are one key. */
+  keyBy(field: KeyField<E>): KeyedStream<E> {
+    const fields = [...this.#draft.fields, ...namesOf(field)];
+    const keyOf = textReader(field, "keyBy", "key");
+    return new KeyedStream({ ...this.#draft, fields, keyOf, keyField: namesOf(field)[0] });
+  }
+
+  /** Windows over all events together. One shard does all of the work. */
+  windowAll(assigner: Assigner<E>): WindowedStream<E> {
+    return new KeyedStream<E>(this.#draft).window(assigner);
+  }
+
+  /** `countWindow` over all events together. */
+  countWindowAll(size: number, slide?: number): WindowedStream<E> {
+    return new KeyedStream<E>(this.#draft).countWindow(size, slide);
+  }
+
+  /** Not a step: it is here to explain itself to code that is not type-checked. */
+  window(_useKeyByFirst: never): never {
+    throw this.#mistake("window needs a key; put .keyBy(field) before it, or use .windowAll(assigner)");
+  }
+
+  #step<Next>(step: Step): Stream<Next> {
+    const draft = this.#draft;
+    if (draft.deduplicate) throw this.#mistake("deduplicate must come after every map, filter and flatMap");
+    const place = draft.time ? "stepsAfter" : "stepsBefore";
+    return new Stream({ ...draft, [place]: [...draft[place], step] });
+  }
+
+  #timed(time: Timekeeping, fields: string[] = []): Stream<E> {
+    const draft = this.#draft;
+    if (draft.time) throw this.#mistake(`time is already set by ${draft.time.kind}; remove one of the two`);
+    if (draft.upstream && time.domain !== "processing") {
+      throw this.#mistake(`results bring their time with them; remove ${time.kind} and its watermarks after from`);
+    }
+    return new Stream({ ...draft, time, fields: [...draft.fields, ...fields] });
+  }
+
+  #mistake(message: string): DefinitionError {
+    return new DefinitionError(`pipeline "${this.#draft.name}": ${message}`);
+  }
+}
+
+function synchronous<T>(value: T, step: string): T {
+  if (value instanceof Promise) throw new Error(`${step} returned a promise; its function cannot be async`);
+  return value;
+}

@@ -1,0 +1,60 @@
+import { DefinitionError, show } from "../support/errors.ts";
+import { KeyedStream } from "./keyed.ts";
+import { Pipeline } from "./pipeline.ts";
+import type { Plan } from "./plan.ts";
+import { Stream } from "./stream.ts";
+import { WindowedStream } from "./windowed.ts";
+
+export type Pipelines = Pipeline | readonly Pipeline[];
+
+/** The pipelines of one Worker, and which feeds which. */
+export class Topology {
+  readonly #plans = new Map<string, Plan>();
+
+  constructor(pipelines: Pipelines) {
+    const listed: unknown[] = [pipelines].flat();
+    if (listed.length === 0) throw new DefinitionError("there are no pipelines; export at least one by default");
+    for (const { plan } of listed.map(finished)) {
+      if (this.#plans.has(plan.name)) throw twoNamed(plan.name);
+      this.#plans.set(plan.name, plan);
+    }
+    // This also visits what it adds, so that a whole chain comes in with its last pipeline.
+    for (const { upstream } of this.#plans.values()) {
+      if (!upstream) continue;
+      const known = this.#plans.get(upstream.plan.name);
+      if (!known) this.#plans.set(upstream.plan.name, upstream.plan);
+      else if (known.operation !== upstream.plan.operation) throw twoNamed(known.name);
+    }
+  }
+
+  get plans(): Plan[] {
+    return [...this.#plans.values()];
+  }
+
+  find(name: string): Plan | undefined {
+    return this.#plans.get(name);
+  }
+
+  /** The pipelines that take this one's results. */
+  downstreamOf(plan: Plan): Plan[] {
+    return this.plans.filter(({ upstream }) => upstream?.plan.name === plan.name);
+  }
+
+  descendantsOf(plan: Plan): Plan[] {
+    return this.downstreamOf(plan).flatMap((next) => [next, ...this.descendantsOf(next)]);
+  }
+}
+
+function finished(given: unknown): Pipeline {
+  if (given instanceof Pipeline) return given;
+  if (given instanceof Stream || given instanceof KeyedStream || given instanceof WindowedStream) {
+    const window = given instanceof WindowedStream ? "" : '.window(tumbling("1m"))';
+    const rest = `${given instanceof Stream ? '.keyBy("field")' : ""}${window}.aggregate(count())`;
+    throw new DefinitionError(`a pipeline is unfinished; end it with steps such as ${rest}`);
+  }
+  throw new DefinitionError(`expected a pipeline or an array of them as the default export, not ${show(given)}`);
+}
+
+function twoNamed(name: string): DefinitionError {
+  return new DefinitionError(`two pipelines are named "${name}"; give each its own name`);
+}

@@ -1,0 +1,101 @@
+import { type Aggregate, type AggregateRecord, type ResultsOf, toAggregate } from "../aggregates/aggregate.ts";
+import { folding, reducing } from "../aggregates/folds.ts";
+import { DefinitionError, requireFunction, requireOneOf, show } from "../support/errors.ts";
+import { type Duration, nonNegativeMs, positiveMs } from "../time/duration.ts";
+import type { Evictor } from "../windows/evictors.ts";
+import type { Trigger } from "../windows/trigger.ts";
+import { completePlan } from "./complete.ts";
+import type { WindowEvents, WindowFunction } from "./functions.ts";
+import { Pipeline } from "./pipeline.ts";
+import type { Draft, Windowing } from "./plan.ts";
+
+/** Events in windows, waiting for the function that gives each window its value. */
+export class WindowedStream<E> {
+  readonly #draft: Draft;
+  readonly #windowing: Windowing;
+
+  constructor(draft: Draft, windowing: Windowing) {
+    this.#draft = draft;
+    this.#windowing = windowing;
+  }
+
+  /** Decides when windows fire, in place of the firing at their end. */
+  trigger(trigger: Trigger<E>): WindowedStream<E> {
+    this.#requireHook(trigger, ["onElement", "onEventTime", "onProcessingTime"], "trigger", "countTrigger(100)");
+    return this.#with({ trigger });
+  }
+
+  /** Removes events when a window fires. The window then keeps its events, whatever its function. */
+  evictor(evictor: Evictor<E>): WindowedStream<E> {
+    this.#requireHook(evictor, ["evictBefore", "evictAfter"], "evictor", "countEvictor(100)");
+    return this.#with({ evictor });
+  }
+
+  /** Keeps a window for this long after it closes, so that late events still count. */
+  allowedLateness(lateness: Duration): WindowedStream<E> {
+    return this.#with({ latenessMs: nonNegativeMs(lateness, "allowedLateness") });
+  }
+
+  /** `"updates"`, the default, emits at the window's end and for each late event; `"final"` once, when lateness runs out. */
+  emit(mode: "updates" | "final"): WindowedStream<E> {
+    return this.#with({ emit: requireOneOf(mode, "emit", ["updates", "final"]) });
+  }
+
+  /** Gives a key's empty windows the value of an empty accumulator, if they start less than `span` after an event. */
+  fillEmpty(span: Duration): WindowedStream<E> {
+    return this.#with({ fillEmptyMs: positiveMs(span, "fillEmpty") });
+  }
+
+  /** One aggregate, or a record of them, and optionally a function that sees the result and its window. */
+  aggregate<A, R>(aggregate: Aggregate<E, A, R>): Pipeline<R, E>;
+  aggregate<A, R, Value>(aggregate: Aggregate<E, A, R>, process: WindowFunction<R, Value>): Pipeline<Value, E>;
+  aggregate<Members extends AggregateRecord<E>>(record: Members): Pipeline<ResultsOf<Members>, E>;
+  aggregate<Members extends AggregateRecord<E>, Value>(
+    record: Members,
+    process: WindowFunction<ResultsOf<Members>, Value>,
+  ): Pipeline<Value, E>;
+  aggregate(given: Aggregate<E> | AggregateRecord<E>, process?: WindowFunction<never, unknown>): Pipeline<unknown, E> {
+    return this.#finish(toAggregate(given), process);
+  }
+
+  /** Combines events two at a time into one. */
+  reduce(reduce: (a: E, b: E) => E): Pipeline<E, E>;
+  reduce<Value>(reduce: (a: E, b: E) => E, process: WindowFunction<E, Value>): Pipeline<Value, E>;
+  reduce(reduce: (a: E, b: E) => E, process?: WindowFunction<E, unknown>): Pipeline<unknown, E> {
+    return this.#finish(reducing(reduce), process);
+  }
+
+  /** Folds events into a copy of `initial`. Sessions cannot use it, since two folds cannot merge. */
+  fold<Value>(initial: Value, fold: (sofar: Value, event: E) => Value): Pipeline<Value, E> {
+    return this.#finish(folding(initial, fold));
+  }
+
+  /** Keeps every event, and hands them all to `process` when the window fires. */
+  process<Value>(process: WindowFunction<WindowEvents<E>, Value>): Pipeline<Value, E> {
+    requireFunction(process, "a window's function");
+    return this.#finish(undefined, process);
+  }
+
+  /** Flink's older name for `process`. */
+  apply<Value>(apply: WindowFunction<WindowEvents<E>, Value>): Pipeline<Value, E> {
+    return this.process(apply);
+  }
+
+  #with(change: Partial<Windowing>): WindowedStream<E> {
+    return new WindowedStream(this.#draft, { ...this.#windowing, ...change });
+  }
+
+  #finish<Value>(aggregate?: Aggregate<E>, process?: WindowFunction<never, unknown>): Pipeline<Value, E> {
+    if (process !== undefined) requireFunction(process, "the function after an aggregate");
+    const draft = { ...this.#draft, fields: [...this.#draft.fields, ...(aggregate?.fields ?? [])] };
+    return new Pipeline(completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing));
+  }
+
+  #requireHook<T>(given: T, hooks: (keyof T & string)[], step: string, example: string): void {
+    if (hooks.some((hook) => typeof given?.[hook] === "function")) return;
+    throw new DefinitionError(
+      `pipeline "${this.#draft.name}": ${step} takes one such as ${example}, or an object with ` +
+        `${hooks.join(" or ")}, not ${show(given)}`,
+    );
+  }
+}

@@ -1,0 +1,116 @@
+import { type Emission, rejection } from "../engine/output.ts";
+import type { StreamName } from "../pipeline/items.ts";
+import { type Plan, shardSource } from "../pipeline/plan.ts";
+import { PermanentFailure, type Sink } from "../pipeline/sink.ts";
+import { messageOf } from "../support/errors.ts";
+import { NEVER } from "../time/clock.ts";
+import type { Consumer, Handover, Shipment } from "./courier.ts";
+import { distribute } from "./distribute.ts";
+import { DOWNSTREAM, decodeParcel, linesOf, REFUSED } from "./parcel.ts";
+import { coordinatorOf, feedOf } from "./peers.ts";
+import type { InputRecord } from "./prepare.ts";
+import { paceMs } from "./routing.ts";
+import { verify } from "./verify.ts";
+import type { Host } from "./world.ts";
+
+const ITEMS_PER_DELIVERY = 1000;
+const SINK_TIMEOUT_MS = 30_000;
+
+/** Everything that a shard's outbox feeds. */
+export function consumersOf(host: Host, plan: Plan, shard: number): Consumer[] {
+  return [
+    toFeed(host, plan),
+    ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next)),
+    ...plan.sinks.map(({ stream, sink }) => toSink(host, plan, stream, sink)),
+  ];
+}
+
+function toFeed(host: Host, plan: Plan): Consumer {
+  return {
+    name: "feed",
+    awaited: true,
+    paceMs: paceMs(plan.shards),
+    wants: (entry) => Object.keys(decodeParcel(entry).blocks).length > 0,
+    async deliver({ origin, lane, entries }) {
+      const parcels = entries.map((entry) => {
+        const { [DOWNSTREAM]: _forPipelines, [REFUSED]: refused, ...blocks } = decodeParcel(entry).blocks;
+        if (refused) blocks.rejected = blocks.rejected ? `${blocks.rejected}\n${refused}` : refused;
+        return blocks;
+      });
+      await feedOf(host, plan).append(origin, lane.cursor, parcels);
+      return undefined;
+    },
+  };
+}
+
+/** The shard is the next pipeline's sender and one of its sources, so its watermark follows its results in line. */
+function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer {
+  const source = shardSource(plan, shard);
+  return {
+    name: `pipeline ${next.name}`,
+    awaited: true,
+    paceMs: paceMs(plan.shards),
+    wants: () => true,
+    async deliver({ origin, lane, entries }) {
+      await verify(host, next);
+      const { watermark } = decodeParcel(entries.at(-1)!);
+      const { records, late, previews } = sortResults(linesOf(entries, DOWNSTREAM), next, source, watermark);
+      const id = { sender: `$${origin}`, ticket: lane.cursor, floor: lane.cursor, keepUntil: NEVER };
+      const batch = { id, source, records, extras: late, filtered: previews, receivedAt: host.now(), skewMs: 0 };
+      const { earliest } = await distribute(host, next, batch);
+      if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
+      return undefined;
+    },
+  };
+}
+
+function sortResults(lines: readonly string[], next: Plan, source: string, watermark: number) {
+  const records: InputRecord[] = [];
+  const late: Emission[] = [];
+  let previews = 0;
+  for (const line of lines) {
+    const [time = "", standing = ""] = line.split(" ", 2);
+    const text = line.slice(time.length + standing.length + 2);
+    const timestamp = Number(time);
+    if (standing === "new" || next.upstream?.updates === "all") {
+      records.push({ line: records.length + 1, event: JSON.parse(text), text, timestamp });
+    } else if (standing === "update") {
+      const passed = Math.max(watermark, timestamp);
+      late.push({
+        stream: "late",
+        json: `{"event":${text},"timestamp":${time},"watermark":${passed},"source":"${source}"}`,
+      });
+    } else previews++;
+  }
+  return { records, late, previews };
+}
+
+function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, unknown>): Consumer {
+  /** After a permanent failure it offers half as many items each time, until the culprit stands alone. */
+  async function deliver({ origin, lane, entries }: Shipment): Promise<Handover> {
+    const { cursor, offset = 0, span = ITEMS_PER_DELIVERY } = lane;
+    const lines = linesOf(entries, stream);
+    const items: unknown[] = lines.slice(offset, offset + span).map((line) => JSON.parse(line));
+    const end = offset + items.length;
+    const onward = end < lines.length ? { resume: { offset: end, span: Math.min(2 * span, ITEMS_PER_DELIVERY) } } : {};
+    const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${items.length}`;
+    try {
+      await host.within(SINK_TIMEOUT_MS, async () =>
+        sink.deliver({ id, pipeline: plan.name, stream, items }, host.env),
+      );
+      return onward;
+    } catch (error) {
+      if (!(error instanceof PermanentFailure)) throw error;
+      if (items.length > 1) return { resume: { offset, span: Math.ceil(items.length / 2) } };
+      const { json } = rejection({ reason: messageOf(error), sink: sink.name, item: JSON.parse(lines[offset]!) });
+      return { ...onward, setAside: { stream: REFUSED, json } };
+    }
+  }
+  return {
+    name: `sink ${sink.name} (${stream})`,
+    awaited: false,
+    paceMs: 0,
+    wants: (entry) => stream in decodeParcel(entry).blocks,
+    deliver,
+  };
+}

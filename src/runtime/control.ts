@@ -1,0 +1,42 @@
+import type { OpenWindow } from "../pipeline/items.ts";
+import { isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { Problem } from "../support/errors.ts";
+import { NEVER, orNull } from "../time/clock.ts";
+import type { Progress } from "../time/sources.ts";
+import { collectorOf, coordinatorOf, shardAt } from "./peers.ts";
+import { shardOf } from "./routing.ts";
+import { settle } from "./settle.ts";
+import { verify } from "./verify.ts";
+import type { World } from "./world.ts";
+
+/** Raises the pipeline's watermark by decree, and waits for what follows. Returns where it then stands. */
+export async function advance(world: World, plan: Plan, to: number): Promise<number> {
+  await verify(world, plan);
+  const { watermark } = await coordinatorOf(world, plan).advance(to);
+  await settle(world, plan, { watermark });
+  return watermark;
+}
+
+/** A source's own word on its watermark or its state. Returns the pipeline's watermark. */
+export async function updateSource(world: World, plan: Plan, progress: Progress, wait: boolean): Promise<number> {
+  if (!isCoordinated(plan) || !plan.time.timestampOf) {
+    throw new Problem(400, `pipeline "${plan.name}" takes no watermarks from sources, so there is nothing to set`);
+  }
+  await verify(world, plan);
+  await coordinatorOf(world, plan).admitNew(progress.source);
+  const collector = collectorOf(world, plan, progress.source);
+  const { watermark } = await collector.report({ progress, earliest: NEVER, urgent: true });
+  if (wait) await settle(world, plan, { watermark });
+  return watermark;
+}
+
+/** A key's open windows, and the watermark that they wait for. */
+export async function openWindows(
+  world: World,
+  plan: Plan,
+  key: string,
+): Promise<{ items: OpenWindow[]; watermark: number | null }> {
+  await coordinatorOf(world, plan).standing();
+  const { items, watermark } = await shardAt(world, plan, shardOf(key, plan.shards)).windows(key);
+  return { items, watermark: orNull(watermark) };
+}

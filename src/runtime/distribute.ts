@@ -1,0 +1,185 @@
+import { type KeyedEvent, packEvents } from "../engine/batch.ts";
+import { type Emission, rejection } from "../engine/output.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import { messageOf, Problem, shorten } from "../support/errors.ts";
+import { toJson } from "../support/json.ts";
+import { LIMITS } from "../support/limits.ts";
+import { NEVER } from "../time/clock.ts";
+import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
+import { type InputRecord, type PreparedEvent, Preparer, validated } from "./prepare.ts";
+import type { BatchId } from "./receipts.ts";
+import { groupOf, shardOf, shardOfGroup } from "./routing.ts";
+import type { Arrival, Tally } from "./senders.ts";
+import type { Intake, ShardBatch } from "./shard.ts";
+import type { World } from "./world.ts";
+
+export interface Distribution extends Arrival {
+  /** Absent for a batch that the shards already have: it is only read again, for its verdicts. */
+  id?: BatchId;
+  source: string;
+  records: Iterable<InputRecord>;
+  onlyKey?: string;
+  /** Items and drops to record with the batch. */
+  extras?: Emission[];
+  filtered?: number;
+  /** For keys with their own watermarks: what the source says, and whether an earlier batch is still awaited. */
+  keyWatermark?: number;
+  overtakes?: boolean;
+}
+
+export interface Distributed extends Tally {
+  accepted: number;
+  /** The first of them, and their number. */
+  rejected: { line: number; reason: string }[];
+  rejectedCount: number;
+  /** No shard had anything new to take. */
+  repeated: boolean;
+  earliest: number;
+  shards: Set<number>;
+  preparer: Preparer;
+}
+
+/** A large batch goes out in parts, cut by its content alone, so that every try cuts it alike. */
+const PART_CHARS = 4 * 1024 * 1024;
+const PART_RECORDS = 25_000;
+const LISTED_REJECTIONS = 10_000;
+/** How many slices of timers a batch waits for before it is told to come back. */
+const MAX_BUSY_CALLS = 50;
+
+/** Takes a batch's records through the stateless steps, and has each shard commit its share. */
+export async function distribute(world: World, plan: Plan, batch: Distribution): Promise<Distributed> {
+  const preparer = new Preparer(plan, batch, batch.onlyKey);
+  const outcome: Distributed = {
+    ...{ accepted: 0, rejected: [], rejectedCount: 0, late: 0, setAside: 0 },
+    ...{ repeated: true, earliest: NEVER, shards: new Set(), preparer },
+  };
+  const heldKeys = new Set<string>();
+  const prepared: PreparedEvent[] = [];
+  let part = new Part(0, batch.extras, batch.filtered);
+  const reject = (record: InputRecord, reason: string) => {
+    if (outcome.rejectedCount++ < LISTED_REJECTIONS) outcome.rejected.push({ line: record.line, reason });
+    part.reject(rejection({ reason, source: batch.source, line: record.line, text: textOf(record) }));
+  };
+  for (const record of batch.records) {
+    if (part.isFull) {
+      if (plan.watermarks.scope === "key") for (const key of part.groups.keys()) heldKeys.add(key);
+      await send(world, plan, batch, part, true, outcome);
+      part = new Part(part.number + 1);
+    }
+    if ("reason" in record) {
+      reject(record, record.reason);
+      continue;
+    }
+    try {
+      let { event } = record;
+      if (plan.schema) {
+        const verdict = plan.schema["~standard"].validate(event);
+        event = validated(verdict instanceof Promise ? await verdict : verdict);
+      }
+      preparer.prepare(record, event, prepared);
+      outcome.accepted++;
+      part.take(prepared);
+    } catch (error) {
+      reject(record, messageOf(error));
+    }
+  }
+  for (const key of heldKeys) if (!part.groups.has(key)) part.groups.set(key, []);
+  await send(world, plan, batch, part, batch.overtakes ?? false, outcome);
+  return outcome;
+}
+
+class Part {
+  readonly number: number;
+  readonly groups = new Map<string, KeyedEvent[]>();
+  readonly emissions: Emission[];
+  filtered: number;
+  #records = 0;
+  #chars = 0;
+
+  constructor(number: number, emissions: Emission[] = [], filtered = 0) {
+    this.number = number;
+    this.emissions = [...emissions];
+    this.filtered = filtered;
+  }
+
+  get isFull(): boolean {
+    return this.#records >= PART_RECORDS || this.#chars >= PART_CHARS;
+  }
+
+  /** Takes one record's events out of `events`. */
+  take(events: PreparedEvent[]): void {
+    if (events.length === 0) this.filtered++;
+    for (const event of events) {
+      const group = this.groups.get(event.key);
+      if (group) group.push(event);
+      else this.groups.set(event.key, [event]);
+      this.#records++;
+      this.#chars += event.text.length;
+    }
+    events.length = 0;
+  }
+
+  reject(emission: Emission): void {
+    this.emissions.push(emission);
+    this.#records++;
+    this.#chars += emission.json.length;
+  }
+}
+
+async function send(
+  world: World,
+  plan: Plan,
+  batch: Distribution,
+  part: Part,
+  holdsBack: boolean,
+  outcome: Distributed,
+) {
+  const { id, source, keyWatermark } = batch;
+  const shares = Map.groupBy(part.groups, ([key]) => shardOf(key, plan.shards));
+  const { emissions, filtered } = part;
+  const extras = { group: groupOf(part.groups.keys().next().value ?? ""), emissions, filtered };
+  const extrasShard = emissions.length + filtered > 0 ? shardOfGroup(extras.group, plan.shards) : undefined;
+  if (extrasShard !== undefined && !shares.has(extrasShard)) shares.set(extrasShard, []);
+  for (const shard of shares.keys()) outcome.shards.add(shard);
+  if (!id) return;
+  const common = { id, part: part.number, shards: plan.shards, source, keyWatermark, holdsBack };
+  const offers = [...shares].map(([shard, groups]) =>
+    offer(world, plan, shard, {
+      ...common,
+      events: packEvents(groups),
+      extras: shard === extrasShard ? extras : undefined,
+    }),
+  );
+  for (const { late, setAside, repeated, earliest } of await allCalls(offers)) {
+    outcome.late += late;
+    outcome.setAside += setAside;
+    outcome.repeated &&= repeated;
+    outcome.earliest = Math.min(outcome.earliest, earliest);
+  }
+}
+
+async function offer(
+  world: World,
+  plan: Plan,
+  shard: number,
+  share: ShardBatch,
+): Promise<Intake & { status: "taken" }> {
+  for (let calls = 0; calls < MAX_BUSY_CALLS; calls++) {
+    const intake = await shardAt(world, plan, shard).take(share);
+    if (intake.status === "taken") return intake;
+    if (intake.status === "needsWatermark") {
+      share.watermark = (await coordinatorOf(world, plan).wake(share.source)).watermark;
+    }
+  }
+  throw new Problem(429, `shard ${shard} is still closing windows; send again shortly`, { retryAfter: 1 });
+}
+
+/** As much of a rejected record as can be kept. */
+function textOf(record: InputRecord): string | undefined {
+  try {
+    const text = record.text ?? ("event" in record ? toJson(record.event) : undefined);
+    return text && shorten(text, LIMITS.eventChars);
+  } catch {
+    return undefined;
+  }
+}

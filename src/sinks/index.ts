@@ -1,0 +1,1 @@
+export { type Delivery, PermanentFailure, type Sink } from "../pipeline/sink.ts";

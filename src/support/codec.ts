@@ -1,0 +1,71 @@
+import { parse, stringify } from "devalue";
+import { LIMITS } from "./limits.ts";
+
+/** Starts text that needs devalue. No JSON text starts with it. */
+const RICH = "~";
+/** Leaves room for the engine's own wrapping round an event at the nesting limit. */
+const MAX_DEPTH = LIMITS.nesting * 2;
+
+const LEAF_PROTOTYPES = new Set<unknown>(
+  [
+    ...[Date, RegExp, ArrayBuffer, Uint8Array, Uint8ClampedArray, Uint16Array, Uint32Array, BigUint64Array],
+    ...[Int8Array, Int16Array, Int32Array, BigInt64Array, Float32Array, Float64Array],
+  ].map((type) => type.prototype),
+);
+
+/** One line of text from which `decode` gives an equal value. Throws for a value that would come back changed. */
+export function encode(value: unknown): string {
+  return isJson(value, 0) ? JSON.stringify(value) : RICH + stringify(value);
+}
+
+export function decode<T = unknown>(text: string): T {
+  return text[0] === RICH ? parse(text.slice(1)) : JSON.parse(text);
+}
+
+/** A deep copy of a value that `encode` accepts. */
+export function clone<T>(value: T): T {
+  if (typeof value !== "object" || value === null) return value;
+  return Array.isArray(value) ? (value.map(clone) as T) : structuredClone(value);
+}
+
+/** Whether JSON alone keeps the value. Visits all of it, since devalue would flatten a subclass in silence. */
+function isJson(value: unknown, depth: number): boolean {
+  switch (typeof value) {
+    case "number":
+      return Number.isFinite(value) && !Object.is(value, -0);
+    case "string":
+    case "boolean":
+      return true;
+    case "undefined":
+    case "bigint":
+      return false;
+    case "object":
+      return value === null || isJsonObject(value, depth + 1);
+    default:
+      throw unstorable(`a ${typeof value}`);
+  }
+}
+
+function isJsonObject(value: object, depth: number): boolean {
+  if (depth > MAX_DEPTH) throw unstorable(`a value that contains itself or nests deeper than ${MAX_DEPTH} levels`);
+  const prototype: unknown = Object.getPrototypeOf(value);
+  let json = true;
+  if (prototype === Array.prototype) {
+    for (const item of value as unknown[]) if (!isJson(item, depth)) json = false;
+    return json;
+  }
+  if (prototype === Object.prototype || prototype === null) {
+    for (const name in value) if (!isJson((value as Record<string, unknown>)[name], depth)) json = false;
+    return json && prototype !== null;
+  }
+  if (prototype === Set.prototype || prototype === Map.prototype) {
+    for (const item of value as Iterable<unknown>) isJson(item, depth);
+  } else if (!LEAF_PROTOTYPES.has(prototype)) {
+    throw unstorable(`an instance of ${value.constructor?.name || "a class"}`);
+  }
+  return false;
+}
+
+function unstorable(what: string): Error {
+  return new Error(`${what} cannot be stored; use plain objects, arrays, Set, Map, BigInt, Date or bytes`);
+}

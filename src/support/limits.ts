@@ -1,0 +1,25 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** The limits that a sender or a pipeline's own code can meet. Text is measured in UTF-16 units. */
+export const LIMITS = {
+  bodyBytes: 16 * MIB,
+  eventChars: MIB,
+  nesting: 64,
+  keyChars: KIB,
+  /** Of a source's or a sender's id. */
+  idChars: 128,
+  windowsPerEvent: 10_000,
+  /** Overlapping windows are cheaper when they share slices. */
+  slicedWindowsPerEvent: 100_000,
+  /** One accumulator, or one key's bookkeeping and user state. */
+  stateChars: 16 * MIB,
+  /** The raw events of one window. */
+  windowChars: 1024 * MIB,
+  /** The same with an evictor, which needs them all in memory. */
+  evictedWindowChars: 16 * MIB,
+  resultChars: 8 * MIB,
+  shards: 256,
+  /** Pipelines in a row. Each costs two of the platform's 16 nested calls. */
+  chainLength: 6,
+} as const;

@@ -1,0 +1,57 @@
+import { existsSync } from "node:fs";
+import { dirname, extname, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { type BuildFailure, build, type Plugin } from "esbuild";
+import { DefinitionError, messageOf } from "../support/errors.ts";
+
+const here = fileURLToPath(import.meta.url);
+const ENTRY_POINTS: Record<string, string> = {
+  tidegate: "index",
+  "tidegate/worker": "worker",
+  "tidegate/client": "client/index",
+  "tidegate/dashboard": "dashboard/index",
+};
+
+/** A pipelines module may lie anywhere on disk, so its imports of Tidegate are pointed at the running copy. */
+const runningCopy: Plugin = {
+  name: "tidegate",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^tidegate($|\/)/ }, ({ path }) => {
+      const entry = ENTRY_POINTS[path];
+      return entry ? { path: resolve(dirname(here), "..", entry + extname(here)) } : undefined;
+    });
+  },
+};
+
+/** The source of a Worker that serves a pipelines module. */
+export function workerFor(file: string): string {
+  const path = resolve(file);
+  if (!existsSync(path)) throw new DefinitionError(`there is no file ${file}; give the path of a pipelines module`);
+  return `import { createWorker } from "tidegate/worker";
+import * as definitions from ${JSON.stringify(path)};
+export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker({ ...definitions }.default);
+export default app;`;
+}
+
+/** Bundles a Worker's source into one module for workerd. */
+export async function bundle(source: string, resolveDir = dirname(here)): Promise<string> {
+  try {
+    const { outputFiles } = await build({
+      stdin: { contents: source, loader: "ts", resolveDir },
+      bundle: true,
+      write: false,
+      format: "esm",
+      target: "es2024",
+      conditions: ["workerd", "worker", "browser"],
+      external: ["cloudflare:*", "node:*"],
+      plugins: [runningCopy],
+      logLevel: "silent",
+    });
+    return outputFiles[0]!.text;
+  } catch (error) {
+    const faults = (error as BuildFailure).errors?.map(({ location, text }) =>
+      location ? `${location.file}:${location.line}: ${text}` : text,
+    );
+    throw new DefinitionError(faults?.join("\n") ?? messageOf(error));
+  }
+}

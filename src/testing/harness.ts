@@ -1,0 +1,130 @@
+import type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName } from "../pipeline/items.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import { Topology } from "../pipeline/topology.ts";
+import { advance, openWindows, updateSource } from "../runtime/control.ts";
+import { type Acknowledgement, ingest } from "../runtime/ingest.ts";
+import { feedOf } from "../runtime/peers.ts";
+import { statusOf } from "../runtime/status.ts";
+import type { Json } from "../support/json.ts";
+import { END_OF_TIME } from "../time/clock.ts";
+import { type Duration, nonNegativeMs } from "../time/duration.ts";
+import type { SourceState } from "../time/sources.ts";
+import { LocalWorld } from "./local-world.ts";
+
+export interface HarnessOptions {
+  /** Where the wall clock starts. The default is the present. */
+  now?: number;
+  /** The bindings that sinks get. */
+  env?: unknown;
+}
+
+/**
+ * Runs a pipeline in this process, on the engine that runs in a Worker, with a wall clock that you move by hand.
+ * Given the last pipeline of a chain, it sends events to the first.
+ *
+ * @example
+ * const test = testPipeline(temperatures);
+ * await test.send([{ sensor: "a", at: 1000, celsius: 20 }]);
+ * await test.advance("end");
+ * assert.equal((await test.results())[0].value.peak, 20);
+ */
+export function testPipeline<Value, E>(pipeline: Pipeline<Value, E>, options: HarnessOptions = {}): Harness<Value, E> {
+  return new Harness(pipeline, options);
+}
+
+/** Each method resolves once all that follows from it has happened. Each reader gives what is new since its last call. */
+export class Harness<Value, E> {
+  readonly world: LocalWorld;
+  readonly #first: Plan;
+  readonly #last: Plan;
+  readonly #cursors = new Map<string, string>();
+
+  constructor(pipeline: Pipeline<Value, E>, { now = Date.now(), env }: HarnessOptions) {
+    const topology = new Topology(pipeline);
+    this.world = new LocalWorld(topology, now, env);
+    this.#last = pipeline.plan;
+    this.#first = topology.plans.find(({ upstream }) => !upstream)!;
+  }
+
+  /** Sends one batch. */
+  send(
+    events: readonly unknown[],
+    options: { source?: string; watermark?: number; sentAt?: number } = {},
+  ): Promise<Acknowledgement> {
+    const records = events.map((event, index) => ({ line: index + 1, event }));
+    return this.#settled(
+      ingest(this.world, this.#first, { ...options, source: options.source ?? "default", records, wait: true }),
+    );
+  }
+
+  /** Raises the watermark. */
+  async advance(to: number | "end"): Promise<void> {
+    await this.#settled(advance(this.world, this.#first, to === "end" ? END_OF_TIME : to));
+  }
+
+  async setSource(source: string, change: { state?: SourceState; watermark?: number }): Promise<void> {
+    await this.#settled(updateSource(this.world, this.#first, { source, ...change }, true));
+  }
+
+  /** Lets wall-clock time pass: processing-time timers fire, and silent sources go idle. */
+  async elapse(duration: Duration): Promise<void> {
+    await this.world.runUntil(this.world.now() + nonNegativeMs(duration, "the time to elapse"));
+  }
+
+  /** Drops all that is in memory, as an eviction or a deploy does. */
+  evict(): void {
+    this.world.evict();
+  }
+
+  /** By end, then key. One window's results keep their order. */
+  async results(): Promise<Result<Json<Value>>[]> {
+    const results = await this.#read<Result<Json<Value>>>("results");
+    const byKey = (a: Result, b: Result) =>
+      Number((a.key ?? "") > (b.key ?? "")) - Number((a.key ?? "") < (b.key ?? ""));
+    return results.sort((a, b) => (a.end ?? 0) - (b.end ?? 0) || byKey(a, b));
+  }
+
+  late(): Promise<LateEvent<Json<E>>[]> {
+    return this.#read("late");
+  }
+
+  rejected(): Promise<Rejection[]> {
+    return this.#read("rejected");
+  }
+
+  output(name: string): Promise<SideOutput[]> {
+    return this.#read(`outputs/${name}`);
+  }
+
+  /** A key's open windows. */
+  async windows(key = ""): Promise<OpenWindow[]> {
+    return (await openWindows(this.world, this.#last, key)).items;
+  }
+
+  status(): ReturnType<typeof statusOf> {
+    return statusOf(this.world, this.#last);
+  }
+
+  async #settled<T>(work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } finally {
+      await this.elapse(0);
+    }
+  }
+
+  async #read<Item>(stream: StreamName): Promise<Item[]> {
+    const items: Item[] = [];
+    for (;;) {
+      const page = await feedOf(this.world, this.#last).read({
+        stream,
+        after: this.#cursors.get(stream),
+        limit: 10_000,
+      });
+      if (page.items.length === 0) return items;
+      for (const item of page.items) items.push(JSON.parse(item));
+      this.#cursors.set(stream, page.cursor);
+    }
+  }
+}

@@ -1,0 +1,107 @@
+import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
+import { nameOf, type Role } from "../runtime/world.ts";
+import { DefinitionError, messageOf } from "../support/errors.ts";
+import { bundle, workerFor } from "./bundle.ts";
+
+const WORKER_NAME = "tidegate";
+const COMPATIBILITY_DATE = "2026-12-01";
+const CLASSES = {
+  WINDOW_SHARD: "WindowShard",
+  WATERMARK_COORDINATOR: "WatermarkCoordinator",
+  RESULT_FEED: "ResultFeed",
+};
+
+export interface ServerOptions {
+  /** The default is any free port. */
+  port?: number;
+  /** A folder that keeps state between runs. Without one it is thrown away. */
+  state?: string;
+  /** Turns tokens on. Without one the server is open, to this machine only. */
+  secret?: string;
+  /** More of Miniflare's options for the Worker, such as `r2Buckets` or `bindings`. */
+  worker?: Partial<V4WorkerOptions>;
+  /** Gets what the Worker logs. The default prints it to standard error. */
+  log?: (message: string) => void;
+}
+
+export interface Server {
+  /** Such as `http://127.0.0.1:8787`. */
+  readonly origin: string;
+  readonly miniflare: Miniflare;
+  /** One pipeline's address. */
+  url(pipeline: string): string;
+  /** Drops a pipeline's running objects from memory, as Cloudflare may at any time. Sockets stay open. */
+  evict(pipeline: string): Promise<void>;
+  stop(): Promise<void>;
+}
+
+/** Serves a pipelines module on 127.0.0.1, in the real Workers runtime. */
+export async function startServer(file: string, options: ServerOptions = {}): Promise<Server> {
+  return startWorker(await bundle(workerFor(file)), options);
+}
+
+/** The same for a Worker that is already bundled, and exports the three classes. */
+export async function startWorker(script: string, options: ServerOptions = {}): Promise<Server> {
+  const { port = 0, state, secret, worker, log = console.error } = options;
+  const access: Record<string, string> =
+    secret === undefined ? { TIDEGATE_OPEN: "local" } : { TIDEGATE_SECRET: secret };
+  const startUpLog: string[] = [];
+  let started = false;
+  const miniflare = new Miniflare({
+    ...convertV4MiniflareOptions({
+      name: WORKER_NAME,
+      modules: true,
+      script,
+      compatibilityDate: COMPATIBILITY_DATE,
+      ...(worker as object),
+      bindings: { ...access, ...worker?.bindings },
+      durableObjects: {
+        ...Object.fromEntries(
+          Object.entries(CLASSES).map(([name, className]) => [name, { className, useSQLite: true }]),
+        ),
+        ...worker?.durableObjects,
+      },
+      host: "127.0.0.1",
+      port,
+      cf: false,
+      resourcePersistencePath: state,
+    }),
+    logRequests: false,
+    handleStructuredLogs: ({ message }) => (started ? log(message) : void startUpLog.push(message)),
+  });
+  try {
+    const { origin } = await miniflare.ready;
+    started = true;
+    for (const message of startUpLog) log(message);
+    const url = (pipeline: string) => `${origin}/v1/pipelines/${pipeline}`;
+    return { origin, miniflare, url, evict: (pipeline) => evict(miniflare, pipeline), stop: () => miniflare.dispose() };
+  } catch (error) {
+    await miniflare.dispose().catch(() => {});
+    throw startUpFailure(error, startUpLog.join("\n"), port);
+  }
+}
+
+async function evict(miniflare: Miniflare, pipeline: string): Promise<void> {
+  const roles: [Role, string][] = [
+    ["shard", CLASSES.WINDOW_SHARD],
+    ["coordinator", CLASSES.WATERMARK_COORDINATOR],
+    ["relay", CLASSES.WATERMARK_COORDINATOR],
+    ["feed", CLASSES.RESULT_FEED],
+  ];
+  for (const [role, className] of roles) {
+    for (let index = 0; index < (role === "shard" || role === "relay" ? 16 : 1); index++) {
+      const target = { name: nameOf({ pipeline, role, index }), webSockets: "hibernate" } as const;
+      await miniflare.unsafeEvictDurableObject(WORKER_NAME, className, target).catch((error) => {
+        if (!/not currently running/i.test(messageOf(error))) throw error;
+      });
+    }
+  }
+}
+
+/** workerd reports what a module threw only in its log. */
+function startUpFailure(error: unknown, log: string, port: number): unknown {
+  const text = `${log}\n${error instanceof Error ? error.message : ""}`;
+  if (/address already in use/i.test(text)) return new DefinitionError(`port ${port} is in use; choose another`);
+  const thrown = /Uncaught (?:DefinitionError: |Error: )?(.+)/.exec(text)?.[1];
+  return thrown ? new DefinitionError(thrown) : error;
+}

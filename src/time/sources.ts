@@ -1,0 +1,233 @@
+import { END_OF_TIME, NEVER, START_OF_TIME } from "./clock.ts";
+import { type DelaySketch, recordDelays } from "./delays.ts";
+import type { Sightings } from "./generator.ts";
+import type { WatermarkPolicy } from "./policy.ts";
+
+export type SourceState = "active" | "idle" | "done";
+
+export interface Source {
+  id: string;
+  state: SourceState;
+  watermark: number;
+  /** Its largest timestamp. */
+  newest: number;
+  /** By the wall clock: when it last spoke, and when its watermark last rose. */
+  seenAt: number;
+  movedAt: number;
+  /** A custom generator's encoded state, and its next periodic run. */
+  generator?: string;
+  tickAt?: number;
+}
+
+/** What a source has to say. Every value is absolute, so a repeat does no harm. */
+export interface Progress extends Partial<Sightings> {
+  source: string;
+  watermark?: number;
+  /** The default is "active". */
+  state?: SourceState;
+  /** It was held back for a while, and says nothing of whether the source is alive now. */
+  belated?: boolean;
+}
+
+/** The three orders in which sources are looked up. */
+export const HOLDS_AT = 0;
+export const WAKES_AT = 1;
+export const FORGOTTEN_AT = 2;
+
+/** Sources by id and by each order above. There may be more of them than fit in memory. */
+export interface SourceStore {
+  get(id: string): Source | undefined;
+  set(id: string, source: Source, times: readonly number[]): void;
+  delete(id: string): void;
+  first(order: number): { key: string; time: number } | undefined;
+  due(order: number, through: number, limit: number): string[];
+}
+
+/** What is known of all sources together. */
+export interface Frontier {
+  watermark: number;
+  movedAt: number;
+  /** The highest watermark of any source. */
+  highest: number;
+  active: number;
+  known: number;
+  /** The declared sources that have been entered. */
+  declared: readonly string[];
+  /** While time runs on by itself: the watermark less the wall clock. */
+  quietOffset: number | null;
+  delays: DelaySketch;
+  /** The last thing that a custom generator threw. */
+  failure?: string;
+}
+
+export function emptyFrontier(): Frontier {
+  const [watermark, highest] = [START_OF_TIME, START_OF_TIME];
+  return { watermark, highest, movedAt: 0, active: 0, known: 0, declared: [], quietOffset: null, delays: {} };
+}
+
+const SOURCES_PER_SLICE = 1000;
+
+/** The minimum over the sources' watermarks, and each source's life. It does no I/O and reads no clock. */
+export class Sources {
+  readonly #policy: WatermarkPolicy;
+  readonly #store: SourceStore;
+  readonly #frontier: Frontier;
+
+  constructor(policy: WatermarkPolicy, store: SourceStore, frontier: Frontier) {
+    this.#policy = policy;
+    this.#store = store;
+    this.#frontier = frontier;
+  }
+
+  /** Takes in reports that arrived together. */
+  report(reports: readonly Progress[], now: number): void {
+    this.#runOn(now);
+    this.#enterDeclared(now);
+    for (const progress of reports) this.#apply(progress, now);
+    for (const id of this.#store.due(FORGOTTEN_AT, now, SOURCES_PER_SLICE)) {
+      this.#store.delete(id);
+      this.#frontier.known--;
+    }
+    this.#combine(now);
+  }
+
+  /** Lets the wall clock act. A silent source's generator runs only while `windowsOpen`, when it can matter. */
+  tick(now: number, windowsOpen: boolean): void {
+    for (const id of this.#store.due(WAKES_AT, now, SOURCES_PER_SLICE)) {
+      const source = this.#store.get(id)!;
+      if (source.state === "active" && this.idleAt(source) <= now) this.#setState(source, "idle");
+      if (source.tickAt !== undefined && source.tickAt <= now) {
+        if (source.state === "active" || windowsOpen) this.#generate(source, { timestamps: [] }, now);
+        else delete source.tickAt;
+      }
+      this.#save(source);
+    }
+    this.#runOn(now);
+    this.#combine(now);
+  }
+
+  /** Raises the watermark by decree. Sources that are left behind stop holding it until they catch up. */
+  advance(to: number, now: number): void {
+    this.#runOn(now);
+    this.#raise(to, now);
+    this.#frontier.quietOffset = null;
+    for (const id of this.#store.due(HOLDS_AT, this.#frontier.watermark - 1, NEVER)) this.#save(this.#store.get(id)!);
+    this.#combine(now);
+  }
+
+  /** When `tick` next has work. */
+  get wakesAt(): number {
+    return this.#store.first(WAKES_AT)?.time ?? NEVER;
+  }
+
+  /** The active, caught-up source with the lowest watermark. */
+  get holder(): Source | undefined {
+    const lowest = this.#store.first(HOLDS_AT);
+    return lowest && this.#store.get(lowest.key);
+  }
+
+  /** The watermark as it stands at `now`, which is ahead of the stored one while time runs on by itself. */
+  watermarkAt(now: number): number {
+    const { watermark, quietOffset } = this.#frontier;
+    return quietOffset === null ? watermark : Math.max(watermark, Math.min(now + quietOffset, END_OF_TIME - 1));
+  }
+
+  /** How far the source is ahead of the slowest, which is 0 until both have a watermark. */
+  driftOf(id: string): number {
+    const slowest = this.#store.first(HOLDS_AT)?.time ?? START_OF_TIME;
+    return slowest === START_OF_TIME ? 0 : Math.max(0, (this.#store.get(id)?.watermark ?? slowest) - slowest);
+  }
+
+  idleAt(source: Source): number {
+    return source.seenAt + this.#policy.idleAfterMs;
+  }
+
+  /** Stops the idle clock of a source that has been told to wait. */
+  excuse(id: string, until: number, now: number): void {
+    this.report([{ source: id }], now);
+    const source = this.#store.get(id)!;
+    source.seenAt = Math.max(source.seenAt, until);
+    this.#save(source);
+  }
+
+  #enterDeclared(now: number): void {
+    const { sources } = this.#policy;
+    const { declared } = this.#frontier;
+    if (sources.length === declared.length && sources.every((id, index) => id === declared[index])) return;
+    for (const source of sources) if (!this.#store.get(source)) this.#apply({ source }, now);
+    this.#frontier.declared = sources;
+  }
+
+  #apply({ source: id, watermark, state = "active", belated, timestamps, events }: Progress, now: number): void {
+    const source = this.#store.get(id) ?? this.#meet(id, now);
+    if (!belated) {
+      source.seenAt = Math.max(source.seenAt, now);
+      this.#setState(source, state);
+    }
+    if (timestamps) source.newest = recordDelays(this.#frontier.delays, source.newest, timestamps);
+    if (timestamps && events) this.#generate(source, { timestamps, events }, now);
+    if (watermark !== undefined) this.#raiseSource(source, watermark, now);
+    if (state === "done") delete source.tickAt;
+    this.#save(source);
+  }
+
+  #meet(id: string, now: number): Source {
+    this.#frontier.known++;
+    return { id, state: "idle", watermark: START_OF_TIME, newest: START_OF_TIME, seenAt: now, movedAt: now };
+  }
+
+  #generate(source: Source, sightings: Sightings, now: number): void {
+    const { generator } = this.#policy;
+    delete source.tickAt;
+    if (!generator) return;
+    const { state, watermark, failure } = generator.run(source.generator, sightings, now);
+    source.generator = state;
+    if (failure !== undefined) this.#frontier.failure = failure;
+    this.#raiseSource(source, watermark, now);
+    const tickAt = generator.nextRun(now, now - Math.max(source.movedAt, this.idleAt(source)));
+    if (tickAt !== NEVER) source.tickAt = tickAt;
+  }
+
+  #raiseSource(source: Source, watermark: number, now: number): void {
+    if (watermark <= source.watermark) return;
+    source.watermark = watermark;
+    source.movedAt = now;
+    this.#frontier.highest = Math.max(this.#frontier.highest, watermark);
+  }
+
+  #setState(source: Source, state: SourceState): void {
+    this.#frontier.active += Number(state === "active") - Number(source.state === "active");
+    source.state = state;
+  }
+
+  #save(source: Source): void {
+    const active = source.state === "active";
+    this.#store.set(source.id, source, [
+      active && source.watermark >= this.#frontier.watermark ? source.watermark : NEVER,
+      Math.min(active ? this.idleAt(source) : NEVER, source.tickAt ?? NEVER),
+      active ? NEVER : source.seenAt + this.#policy.forgetAfterMs,
+    ]);
+  }
+
+  #combine(now: number): void {
+    const frontier = this.#frontier;
+    if (frontier.active > 0) {
+      frontier.quietOffset = null;
+      this.#raise(this.#store.first(HOLDS_AT)?.time ?? START_OF_TIME, now);
+      return;
+    }
+    this.#raise(frontier.highest, now);
+    const canRunOn = this.#policy.whenQuiet === "advance" && Math.abs(frontier.watermark) !== END_OF_TIME;
+    frontier.quietOffset = canRunOn ? Math.max(frontier.quietOffset ?? -NEVER, frontier.watermark - now) : null;
+  }
+
+  #runOn(now: number): void {
+    this.#raise(this.watermarkAt(now), now);
+  }
+
+  #raise(watermark: number, now: number): void {
+    if (watermark <= this.#frontier.watermark) return;
+    this.#frontier.watermark = watermark;
+    this.#frontier.movedAt = now;
+  }
+}

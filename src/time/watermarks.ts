@@ -1,0 +1,67 @@
+import { requireFunction, show } from "../support/errors.ts";
+import { START_OF_TIME } from "./clock.ts";
+import { type Duration, nonNegativeMs } from "./duration.ts";
+
+/** A strategy with no memory: the watermark is the highest that any event has vouched for. It runs at the edge. */
+export interface WatermarkRule<E = unknown> {
+  watermarkFor(event: E, timestamp: number): number | undefined | null;
+  /** The disorder that the rule allows for, where it has such a bound. */
+  readonly boundMs?: number;
+  readonly ignoresEvents?: boolean;
+}
+
+export interface WatermarkOutput {
+  readonly processingTime: number;
+  /** Promises that no event at or before this time is still to come. A lower value than before is ignored. */
+  emit(watermark: number): void;
+}
+
+/**
+ * A strategy with state of its own, kept for each source. The hooks change `state` in place.
+ *
+ * @example One that trails the wall clock
+ * { onPeriodic: (_state, output) => output.emit(output.processingTime - 5000) }
+ */
+export interface WatermarkGenerator<E = unknown, State = Record<string, unknown>> {
+  /** The default is an empty object. */
+  createState?(): State;
+  onEvent?(state: State, event: E, timestamp: number, output: WatermarkOutput): void;
+  /** Runs after every batch, and every `interval` when none comes. */
+  onPeriodic?(state: State, output: WatermarkOutput): void;
+  /** The default is one second. Each run with no batch costs an alarm. */
+  interval?: Duration;
+}
+
+export type WatermarkStrategy<E = unknown, State = unknown> = WatermarkRule<E> | WatermarkGenerator<E, State>;
+
+/** Waits `bound` for stragglers: the watermark is the largest timestamp seen, less the bound, less 1 ms. */
+export function boundedOutOfOrderness(bound: Duration): WatermarkRule {
+  const boundMs = nonNegativeMs(bound, "the bound of boundedOutOfOrderness");
+  return { boundMs, ignoresEvents: true, watermarkFor: (_event, timestamp) => timestamp - boundMs - 1 };
+}
+
+/** For events that come in order. */
+export function monotonous(): WatermarkRule {
+  return boundedOutOfOrderness(0);
+}
+
+/** Moves the watermark only on marked events: `punctuated((event, t) => (event.last ? t : undefined))`. */
+export function punctuated<E>(watermarkFor: WatermarkRule<E>["watermarkFor"]): WatermarkRule<E> {
+  requireFunction(watermarkFor, "the argument of punctuated");
+  return {
+    watermarkFor(event, timestamp) {
+      const watermark = watermarkFor(event, timestamp);
+      return watermark === undefined || watermark === null ? undefined : checkWatermark(watermark);
+    },
+  };
+}
+
+/** Events move nothing: each source states its own watermark, with `?watermark=`. */
+export function sourceWatermarks(): WatermarkRule {
+  return { ignoresEvents: true, watermarkFor: () => undefined };
+}
+
+export function checkWatermark(watermark: unknown): number {
+  if (typeof watermark === "number" && !Number.isNaN(watermark)) return Math.max(Math.floor(watermark), START_OF_TIME);
+  throw new Error(`a watermark must be epoch milliseconds, not ${show(watermark)}`);
+}

@@ -1,0 +1,97 @@
+import { DefinitionError, requireKnownOptions, show } from "../support/errors.ts";
+import { type Duration, positiveMs, toMs } from "../time/duration.ts";
+import { Grid } from "./grid.ts";
+import type { Trigger } from "./trigger.ts";
+import { GLOBAL_WINDOW, type Window } from "./window.ts";
+
+/** Decides which windows an event belongs to. */
+export interface Assigner<E = unknown> {
+  assign(timestamp: number, event: E): readonly Window[];
+  /**
+   * For windows that grow together: `"touching"` joins those that overlap or touch, as sessions do. A function gets
+   * all of a key's windows and names each group that becomes one.
+   */
+  readonly merge?: "touching" | ((windows: readonly Window[]) => Iterable<WindowMerge>);
+  /** The window that follows one, which `fillEmpty` needs. */
+  next?(window: Window): Window;
+  /** The default fires at the window's end. */
+  readonly defaultTrigger?: Trigger<E>;
+  /** Names the assigner in messages. A deploy that changes it is refused while there is stored state. */
+  readonly kind?: string;
+  /** True spares decoding the event, and `assign` gets `undefined` for it. */
+  readonly ignoresEvents?: boolean;
+  /** Set by `tumbling` and `sliding`, whose windows can share slices. */
+  readonly grid?: Grid;
+}
+
+export interface WindowMerge {
+  readonly windows: readonly Window[];
+  readonly into: Window;
+}
+
+export interface AlignOptions {
+  /** Shifts the windows from the epoch. */
+  offset?: Duration;
+}
+
+/** Back-to-back windows of one size, aligned to the epoch. `tumbling("1h", { offset: "15m" })` starts at quarter past. */
+export function tumbling(size: Duration, options: AlignOptions = {}): Assigner {
+  const sizeMs = positiveMs(size, "the size of tumbling");
+  return onGrid(`tumbling(${sizeMs} ms`, sizeMs, sizeMs, options);
+}
+
+/** Windows of one size that start every `slide`. `sliding("10m", "10s")` is the last ten minutes, every ten seconds. */
+export function sliding(size: Duration, slide: Duration, options: AlignOptions = {}): Assigner {
+  const sizeMs = positiveMs(size, "the size of sliding");
+  const slideMs = positiveMs(slide, "the slide of sliding");
+  return onGrid(`sliding(${sizeMs} ms, ${slideMs} ms`, sizeMs, slideMs, options);
+}
+
+/** Bursts of events, each ended by a silence of `gap`, which may depend on the event. A session's end includes the gap. */
+export function session<E = unknown>(gap: Duration | ((event: E) => Duration)): Assigner<E> {
+  if (typeof gap === "function") {
+    return {
+      kind: "session(by event)",
+      merge: "touching",
+      assign: (start, event) => [{ start, end: start + positiveMs(gap(event), "the session's gap") }],
+    };
+  }
+  const gapMs = positiveMs(gap, "the gap of session");
+  return {
+    kind: `session(${gapMs} ms)`,
+    merge: "touching",
+    ignoresEvents: true,
+    assign: (start) => [{ start, end: start + gapMs }],
+  };
+}
+
+export const GLOBAL_KIND = "globalWindow()";
+
+/** One endless window for each key. It needs a trigger. */
+export function globalWindow(): Assigner {
+  return { kind: GLOBAL_KIND, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] };
+}
+
+function onGrid(opening: string, size: number, slide: number, options: AlignOptions): Assigner {
+  requireKnownOptions(options, "a window assigner", ["offset"]);
+  const offset = toMs(options.offset ?? 0, "offset");
+  if (Math.abs(offset) >= slide) {
+    throw new DefinitionError(
+      `offset is ${show(options.offset)}, but must be less than the ${slide} ms between windows`,
+    );
+  }
+  const grid = new Grid(size, slide, offset);
+  return {
+    kind: `${opening}${offset === 0 ? "" : `, offset ${offset} ms`})`,
+    grid,
+    ignoresEvents: true,
+    assign(timestamp) {
+      const windows: Window[] = [];
+      for (let start = grid.lastStart(timestamp); start > timestamp - size; start -= slide) {
+        windows.push({ start, end: start + size });
+      }
+      return windows;
+    },
+    next: ({ start, end }) => ({ start: start + slide, end: end + slide }),
+  };
+}
