@@ -1,0 +1,86 @@
+import { requireKnownOptions, requireOneOf, requireWholeNumber } from "../support/errors.ts";
+import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
+import { partitionPoint } from "../support/sorted.ts";
+import type { Aggregate } from "./aggregate.ts";
+import { type NumberField, overNumbers } from "./numeric.ts";
+
+/** Lower ranks come first, then lower ties. The tie makes the choice the same however accumulators are merged. */
+type Ranked<T> = [rank: number, tie: number, item: T];
+
+export interface PickOptions {
+  /** What "first" and "last" go by. The default is the events' timestamps, and their arrival where those are equal. */
+  by?: "time" | "arrival";
+}
+
+/** The event with the lowest value of a field; of equals, the first to arrive. */
+export function minBy<E>(field: NumberField<E>): Aggregate<E, Ranked<E>[], E> {
+  return ranking("minBy", field, 1, 1, ([best]) => (best ?? null) as E);
+}
+
+/** The event with the highest value of a field; of equals, the first to arrive. */
+export function maxBy<E>(field: NumberField<E>): Aggregate<E, Ranked<E>[], E> {
+  return ranking("maxBy", field, 1, -1, ([best]) => (best ?? null) as E);
+}
+
+/** The `n` events with the highest values of a field, highest first: `topN(10, "value")`. */
+export function topN<E>(n: number, field: NumberField<E>): Aggregate<E, Ranked<E>[], E[]> {
+  return ranking("topN", field, requireWholeNumber(n, "the n of topN", 1), -1, (events) => events);
+}
+
+/** The earliest event, or the earliest value that a field has. */
+export function first<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, E>;
+export function first<E, T>(field: (event: E) => T, options?: PickOptions): Aggregate<E, unknown, T>;
+export function first<E>(field: Field<E>, options?: PickOptions): Aggregate<E, unknown, unknown>;
+export function first<E>(field?: Field<E>, options: PickOptions = {}): Aggregate<E> {
+  return inOrder("first", 1, field, options);
+}
+
+/** The latest event, or the latest value that a field has. */
+export function last<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, E>;
+export function last<E, T>(field: (event: E) => T, options?: PickOptions): Aggregate<E, unknown, T>;
+export function last<E>(field: Field<E>, options?: PickOptions): Aggregate<E, unknown, unknown>;
+export function last<E>(field?: Field<E>, options: PickOptions = {}): Aggregate<E> {
+  return inOrder("last", -1, field, options);
+}
+
+function ranking<E, Result>(
+  name: string,
+  field: NumberField<E>,
+  n: number,
+  sign: 1 | -1,
+  give: (events: E[]) => Result,
+) {
+  return overNumbers<E, Ranked<E>[], Result>(name, field, {
+    createAccumulator: () => [],
+    add: (best, value, event, { arrival }) => admit(best, [sign * value + 0, arrival, event], n),
+    merge: (a, b) => b.reduce((best, entry) => admit(best, entry, n), a),
+    getResult: (best) => give(best.slice(0, n).map(([, , event]) => event)),
+  });
+}
+
+function inOrder<E>(name: string, sign: 1 | -1, field: Field<E> | undefined, options: PickOptions) {
+  requireKnownOptions(options, name, ["by"]);
+  const by = requireOneOf(options.by ?? "time", "by", ["time", "arrival"]);
+  const read = field === undefined ? (event: E) => event : readerOf(field, name);
+  const aggregate: Aggregate<E, Ranked<unknown>[]> = {
+    kind: `${name}(${field === undefined ? "event" : labelOf(field, "function")}, by ${by})`,
+    fields: field === undefined ? [] : namesOf(field),
+    createAccumulator: () => [],
+    add(best, event, { timestamp, arrival }) {
+      const value = read(event);
+      if (value === undefined || value === null) return best;
+      return admit(best, [by === "time" ? sign * timestamp + 0 : 0, sign * arrival + 0, value], 1);
+    },
+    merge: (a, b) => (b[0] ? admit(a, b[0], 1) : a),
+    getResult: ([best]) => best?.[2] ?? null,
+  };
+  return aggregate;
+}
+
+function admit<T>(best: Ranked<T>[], entry: Ranked<T>, n: number): Ranked<T>[] {
+  const place = partitionPoint(best.length, (index) => (best[index]![0] - entry[0] || best[index]![1] - entry[1]) <= 0);
+  if (place >= n) return best;
+  best.splice(place, 0, entry);
+  best.length = Math.min(best.length, n);
+  return best;
+}

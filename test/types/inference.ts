@@ -1,0 +1,76 @@
+// Checked by `npm run typecheck`: it fails if a type is inferred wrongly, or a mistake goes unnoticed.
+import {
+  boundedOutOfOrderness,
+  count,
+  distinctCount,
+  last,
+  max,
+  maxBy,
+  mean,
+  type Pipeline,
+  pipeline,
+  sum,
+  topN,
+  tumbling,
+  type ValueOf,
+} from "tidegate";
+import { z } from "zod";
+
+type Same<A, B> = [A] extends [B] ? ([B] extends [A] ? (0 extends 1 & A ? false : true) : false) : false;
+
+function hasValue<Expected>() {
+  return <P extends Pipeline>(_pipeline: P & (Same<ValueOf<P>, Expected> extends true ? unknown : never)) => {};
+}
+
+type Reading = { sensor: string; at: number; celsius: number };
+
+const timed = pipeline<Reading>("p").eventTime("at").watermarks(boundedOutOfOrderness("5s"));
+const windows = timed.keyBy("sensor").window(tumbling("1m"));
+const peaks = windows.aggregate({ readings: count(), peak: max("celsius") });
+
+hasValue<{ readings: number; peak: number }>()(peaks);
+hasValue<number>()(windows.aggregate(mean((reading) => reading.celsius)));
+hasValue<{ hottest: Reading; sensors: number }>()(
+  windows.aggregate({ hottest: maxBy("celsius"), sensors: distinctCount("sensor") }),
+);
+hasValue<{ latest: string }>()(windows.aggregate({ latest: last((reading) => reading.sensor) }));
+hasValue<Reading[]>()(windows.aggregate(topN(3, "celsius")));
+hasValue<string>()(windows.aggregate({ n: count() }, ({ n }, { key }) => `${key}: ${n.toFixed()}`));
+hasValue<Reading>()(windows.reduce((a, b) => (b.at > a.at ? b : a)));
+hasValue<string[]>()(windows.fold(new Set<string>(), (seen, { sensor }) => seen.add(sensor)));
+hasValue<number[]>()(windows.process((readings) => [...readings].map(({ at }) => at)));
+hasValue<number>()(
+  windows.aggregate({
+    createAccumulator: () => new Set<string>(),
+    add: (seen, reading) => seen.add(reading.sensor),
+    merge: (a, b) => new Set([...a, ...b]),
+    getResult: (seen) => seen.size,
+  }),
+);
+hasValue<number>()(
+  pipeline("next")
+    .from(peaks)
+    .windowAll(tumbling("1h"))
+    .aggregate(sum((result) => result.value.readings)),
+);
+hasValue<{ n: number }>()(
+  pipeline("checked", { schema: z.object({ n: z.number() }) })
+    .processingTime()
+    .windowAll(tumbling("1s"))
+    .reduce((a) => a),
+);
+
+// @ts-expect-error: the value is not a number
+hasValue<number>()(peaks);
+// @ts-expect-error: no such field
+timed.keyBy("sensr");
+// @ts-expect-error: no such field
+windows.aggregate({ peak: max("celsuis") });
+// @ts-expect-error: no such field
+windows.aggregate(sum("celsuis"));
+// @ts-expect-error: map has changed the event's type
+timed.map(({ celsius }) => ({ celsius })).keyBy("sensor");
+// @ts-expect-error: not a duration
+tumbling("1 minute");
+// @ts-expect-error: a window needs a key
+timed.window(tumbling("1m"));
