@@ -1,5 +1,6 @@
 import type { DurableObject } from "cloudflare:workers";
 import type { Topology } from "../src/pipeline/topology.ts";
+import { FeedShell } from "./feed-shell.ts";
 import { Shell } from "./shell.ts";
 
 type ObjectClass = new (ctx: DurableObjectState, env: unknown) => DurableObject<unknown>;
@@ -21,7 +22,7 @@ export function objectClasses(topology: Topology): ObjectClasses {
   class WatermarkCoordinator extends Shell {
     protected readonly topology = topology;
   }
-  class ResultFeed extends Shell {
+  class ResultFeed extends FeedShell {
     protected readonly topology = topology;
   }
   return { WindowShard, WatermarkCoordinator, ResultFeed };

@@ -19,13 +19,23 @@ export abstract class Shell extends DurableObject<unknown> implements Callable {
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {
     this.#lastAlarmAt = info?.scheduledTime ?? 0;
     // A pipeline that a deploy has removed keeps its state, and costs nothing more.
-    if (this.topology.find(this.#address.pipeline)) this.actor.alarm();
+    if (this.isDeployed) this.actor.alarm();
   }
 
   protected get actor(): AnyActor {
-    const now = () => Math.max(Date.now(), this.#lastAlarmAt);
-    this.#actor ??= createActor(cloudflareHost(this.topology, this.ctx, this.env, now), this.#address);
+    this.#actor ??= createActor(
+      cloudflareHost(this.topology, this.ctx, this.env, () => this.now),
+      this.#address,
+    );
     return this.#actor;
+  }
+
+  protected get now(): number {
+    return Math.max(Date.now(), this.#lastAlarmAt);
+  }
+
+  protected get isDeployed(): boolean {
+    return this.topology.find(this.#address.pipeline) !== undefined;
   }
 
   get #address(): Address {

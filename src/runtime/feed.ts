@@ -1,9 +1,8 @@
-import { SPACES } from "../engine/storage/disk.ts";
 import { FIRST_FREE_SPACE, type Journal } from "../engine/storage/journal.ts";
-import { Problem, show } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import { Actor, type ActorMemo, type Layout } from "./actor.ts";
-import { emptyStream, StreamLog, type StreamMemo } from "./stream-log.ts";
+import { cursorAt, positionOf } from "./cursor.ts";
+import { emptyStream, type Filter, StreamLog, type StreamMemo } from "./stream-log.ts";
 
 export interface FeedMemo extends ActorMemo {
   /** Random, and part of every cursor, so that one from before a reset is not taken for a current one. */
@@ -11,6 +10,8 @@ export interface FeedMemo extends ActorMemo {
   /** For each shard's outbox, the first entry not yet taken. */
   origins: Record<string, number>;
   streams: Record<string, StreamMemo>;
+  /** When the first live reader's token expires. */
+  reminder?: number;
 }
 
 export interface FeedQuery {
@@ -19,14 +20,22 @@ export interface FeedQuery {
   after?: string;
   limit: number;
   key?: string;
+  /** The page ends with the stored chunk that takes it past this size. */
+  maxBytes?: number;
 }
 
 export interface FeedPage {
-  /** Each item as JSON, with the cursor that follows it. */
+  /** Each item as JSON, with the position that follows it. */
   items: string[];
   positions: number[];
   cursor: string;
+  /** Whether the stream goes on. A search for a rare key gives empty pages before the end. */
+  more: boolean;
 }
+
+const PAGE_BYTES = 4 * 1024 * 1024;
+/** Each stream takes one of the disk's spaces. */
+const MAX_OUTPUTS = 1000;
 
 /** The default sink: it keeps each stream for a while, and serves it by cursor. It calls no other object. */
 export class Feed extends Actor<FeedMemo, never, FeedMemo> {
@@ -36,23 +45,35 @@ export class Feed extends Actor<FeedMemo, never, FeedMemo> {
       const fresh = parcels.slice(Math.max(0, (memo.origins[origin] ?? 0) - first));
       if (fresh.length === 0) return;
       memo.origins[origin] = first + parcels.length;
-      const blocks = Map.groupBy(fresh.flatMap(Object.entries<string>), ([stream]) => this.#admit(memo, stream));
-      for (const [stream, entries] of blocks) {
+      const blocks = fresh.flatMap(Object.entries<string>).map(([stream, block]) => admit(memo, stream, block));
+      for (const [stream, entries] of Map.groupBy(blocks, ({ stream }) => stream)) {
         const log = this.#log(memo.streams[stream]!);
-        log.append(entries.map(([, block]) => block).join("\n"), now);
+        log.append(entries.map(({ block }) => block).join("\n"), now);
         log.trim(now - this.plan.retentionMs, this.plan.retentionBytes);
       }
     });
   }
 
-  read({ stream, after, limit, key }: FeedQuery): FeedPage {
+  read({ stream, after, limit, key, maxBytes = PAGE_BYTES }: FeedQuery): FeedPage {
     const { epoch, streams } = this.parts;
     const memo = streams[stream] ?? emptyStream(0);
-    const member = `,"key":${JSON.stringify(key)},`;
-    const matches = (item: string) => key === undefined || (item.includes(member) && JSON.parse(item).key === key);
-    const { items, positions, position } = this.#log(memo).read(this.#positionOf(after, memo), limit, matches);
-    // An empty feed is not stored, so its epoch is not yet fixed.
-    return { items, positions, cursor: position === 0 ? "0" : `${epoch}.${position}` };
+    const filter = key === undefined ? undefined : keyFilter(key);
+    const from = positionOf(after, epoch, memo);
+    const { items, positions, position } = this.#log(memo).read(from, { limit, maxBytes, filter });
+    return { items, positions, cursor: cursorAt(epoch, memo, position), more: position < memo.next };
+  }
+
+  /** It changes when the pipeline is reset. */
+  epoch(): string {
+    return this.parts.epoch;
+  }
+
+  /** Has the alarm ring at `time`, for the object's live readers. */
+  remindAt(time: number): void {
+    if (time >= (this.parts.reminder ?? NEVER)) return;
+    this.transact((memo) => {
+      memo.reminder = time;
+    });
   }
 
   protected get layout(): Layout<FeedMemo, never> {
@@ -63,49 +84,42 @@ export class Feed extends Actor<FeedMemo, never, FeedMemo> {
     return memo;
   }
 
-  protected onAlarm({ streams }: FeedMemo, now: number): void {
-    for (const stream of Object.values(streams))
+  protected onAlarm(memo: FeedMemo, now: number): void {
+    if ((memo.reminder ?? NEVER) <= now) delete memo.reminder;
+    for (const stream of Object.values(memo.streams))
       this.#log(stream).trim(now - this.plan.retentionMs, this.plan.retentionBytes);
   }
 
   /** An item may outstay its retention by a tenth, so that one alarm clears many. */
-  protected schedule({ streams }: FeedMemo, now: number): number {
+  protected schedule({ streams, reminder = NEVER }: FeedMemo, now: number): number {
     const { retentionMs } = this.plan;
     const dueAt = ({ oldestAt }: StreamMemo) => {
       if (oldestAt === null) return NEVER;
       return oldestAt + retentionMs <= now ? now : oldestAt + Math.ceil(retentionMs * 1.1);
     };
-    return Math.min(NEVER, ...Object.values(streams).map(dueAt));
+    return Math.min(reminder, ...Object.values(streams).map(dueAt));
   }
 
   protected dispatch(): void {}
 
-  /** The stream that takes items meant for `stream`: `rejected`, once there is no space for another side output. */
-  #admit({ streams }: FeedMemo, stream: string): string {
-    const space = FIRST_FREE_SPACE + Object.keys(streams).length;
-    const name = stream in streams || space < SPACES - 3 || !stream.startsWith("outputs/") ? stream : "rejected";
-    streams[name] ??= emptyStream(space);
-    return name;
-  }
-
   #log(stream: StreamMemo): StreamLog {
     return new StreamLog(this.host.disk, stream);
   }
+}
 
-  #positionOf(cursor: string | undefined, { first, next }: StreamMemo): number {
-    if (cursor === undefined) return first;
-    if (cursor === "end") return next;
-    const [, epoch = this.parts.epoch, digits] = /^(?:([\w-]+)\.)?(\d{1,15})$/.exec(cursor) ?? [];
-    const position = Number(digits);
-    if (digits === undefined || (epoch === this.parts.epoch && position > next)) {
-      throw new Problem(
-        400,
-        `after is ${show(cursor)}, which is no cursor of this stream; use one from an earlier answer`,
-      );
-    }
-    if (epoch === this.parts.epoch && position >= first) return position;
-    const cause =
-      epoch === this.parts.epoch ? `${first - position} items after it are past retention` : "the pipeline was reset";
-    throw new Problem(410, `the cursor has expired: ${cause}; read without "after" to go on from the oldest item kept`);
+function keyFilter(key: string): Filter {
+  return { hint: `"key":${JSON.stringify(key)}`, matches: (item) => JSON.parse(item).key === key };
+}
+
+/** Makes sure of a block's stream. Once there is no space for another side output, its items are rejected. */
+function admit(memo: FeedMemo, stream: string, block: string): { stream: string; block: string } {
+  const { streams } = memo;
+  const isOutput = (name: string) => name.startsWith("outputs/");
+  if (!streams[stream] && isOutput(stream) && Object.keys(streams).filter(isOutput).length >= MAX_OUTPUTS) {
+    const reason = JSON.stringify(`${stream} is past the limit of ${MAX_OUTPUTS} side outputs; use fewer names`);
+    const reject = (item: string) => `{"id":"${JSON.parse(item).id}","reason":${reason},"item":${item}}`;
+    return admit(memo, "rejected", block.split("\n").map(reject).join("\n"));
   }
+  streams[stream] ??= emptyStream(FIRST_FREE_SPACE + Object.keys(streams).length);
+  return { stream, block };
 }

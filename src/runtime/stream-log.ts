@@ -14,7 +14,14 @@ export function emptyStream(space: number): StreamMemo {
   return { space, first: 0, next: 0, bytes: 0, oldestAt: null };
 }
 
-const PAGE_CHARS = 4 * 1024 * 1024;
+export interface Filter {
+  /** Text that every match holds. It spares parsing the rest. */
+  hint: string;
+  matches(item: string): boolean;
+}
+
+/** Bounds one read's work, and its memory: an item is a view that keeps its whole chunk alive. */
+const SEARCH_BYTES = 16 * 1024 * 1024;
 const CHUNKS_PER_TRIM = 200;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
@@ -38,19 +45,20 @@ export class StreamLog {
     memo.oldestAt ??= now;
   }
 
-  /** Items from `from` on, each with the position after it. The answer is empty only at the stream's end. */
-  read(from: number, limit: number, matches: (item: string) => boolean) {
+  /** Items from `from` on, each with the position after it. */
+  read(from: number, { limit, maxBytes, filter }: { limit: number; maxBytes: number; filter?: Filter }) {
     const items: string[] = [];
     const positions: number[] = [];
     let position = from;
-    let chars = 0;
-    while (position < this.#memo.next && items.length < limit && (chars < PAGE_CHARS || items.length === 0)) {
+    let [taken, searched] = [0, 0];
+    while (position < this.#memo.next && items.length < limit && taken < maxBytes && searched < SEARCH_BYTES) {
       const { last, bytes } = this.#chunkAt(position);
       const lines = decoder.decode(bytes).split("\n");
-      chars += bytes.length;
+      searched += bytes.length;
       for (; position <= last && items.length < limit; position++) {
         const item = lines.at(position - last - 1)!;
-        if (!matches(item)) continue;
+        if (filter && !(item.includes(filter.hint) && filter.matches(item))) continue;
+        taken += item.length;
         items.push(item);
         positions.push(position + 1);
       }
