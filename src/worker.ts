@@ -1,15 +1,26 @@
 import type { Hono } from "hono";
 import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
-import { createApp } from "./edge/app.ts";
+import { type AppOptions, createApp } from "./edge/app.ts";
 import type { EdgeEnv } from "./edge/context.ts";
+import { type Ingest, type IngestOptions, ingestDirectly } from "./edge/direct.ts";
+import type { Pipeline } from "./pipeline/pipeline.ts";
 import { type Pipelines, Topology } from "./pipeline/topology.ts";
 import { cloudflareWorld } from "./runtime/cloudflare.ts";
 
+export type { RateLimitOptions } from "./edge/access/rate-limit.ts";
+export { mintToken, type TokenOptions } from "./edge/access/tokens.ts";
+export type { AccessMiddleware, AppOptions as WorkerOptions } from "./edge/app.ts";
+export type { Grant, Needs, Scope } from "./edge/context.ts";
+export type { Ingest, IngestOptions } from "./edge/direct.ts";
 export type { Bindings } from "./runtime/cloudflare.ts";
+export type { Acknowledgement } from "./runtime/ingest.ts";
+export { Problem } from "./support/errors.ts";
 
-export interface TidegateWorker extends ObjectClasses {
+export interface TidegateWorker<Env = unknown> extends ObjectClasses {
   /** A Hono app: export it by default, or mount it under a prefix in your own. */
   app: Hono<EdgeEnv>;
+  /** Takes events from the Worker's own code, such as a Queue consumer: `await ingest(env, clicks, events)`. */
+  ingest: Ingest<Env>;
 }
 
 /**
@@ -19,7 +30,13 @@ export interface TidegateWorker extends ObjectClasses {
  * export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker(pipelines);
  * export default app;
  */
-export function createWorker(pipelines: Pipelines): TidegateWorker {
+export function createWorker<Env = unknown>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
-  return { app: createApp((env) => cloudflareWorld(topology, env)), ...objectClasses(topology) };
+  const worldOf = (env: unknown) => cloudflareWorld(topology, env);
+  return {
+    app: createApp(worldOf, options as AppOptions | undefined),
+    ingest: (env: Env, to: Pipeline | string, events: readonly unknown[], batch?: IngestOptions) =>
+      ingestDirectly(worldOf(env), to, events, batch),
+    ...objectClasses(topology),
+  };
 }

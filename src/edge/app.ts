@@ -1,49 +1,100 @@
-import { Hono } from "hono";
+import { Hono, type MiddlewareHandler } from "hono";
+import { describePlan } from "../pipeline/description.ts";
 import type { World } from "../runtime/world.ts";
-import { Problem, show } from "../support/errors.ts";
-import type { EdgeEnv } from "./context.ts";
-import { eventRoutes } from "./events.ts";
-import { maintenanceRoutes } from "./maintenance.ts";
+import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
+import { checkToken } from "./access/bearer.ts";
+import { confineRequest } from "./access/confine.ts";
+import { DOORWAY } from "./access/doorway.ts";
+import { checkRateLimit, limitRate, type RateLimitOptions } from "./access/rate-limit.ts";
+import { requireUnexpired } from "./access/tokens.ts";
+import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./context.ts";
+import { privateAnswers } from "./headers.ts";
 import { problemResponse } from "./problems.ts";
-import { sampleRoutes } from "./sample.ts";
-import { socketRoutes } from "./socket.ts";
-import { listPipelines, statusRoutes } from "./status.ts";
-import { streamRoutes } from "./streams.ts";
-import { timeRoutes } from "./time.ts";
+import { PIPELINES_PATH, ROUTES } from "./routes.ts";
 
-const ROOT = "/v1/pipelines";
-const ONE = `${ROOT}/:name`;
+/** Hono middleware that sees what a request `needs`, and may set its `grant`. */
+export type AccessMiddleware<Env = unknown> = MiddlewareHandler<{
+  Bindings: Env & object;
+  Variables: Pick<EdgeEnv["Variables"], "needs" | "grant">;
+}>;
 
-export const ROUTES = [
-  ...statusRoutes,
-  ...eventRoutes,
-  ...socketRoutes,
-  ...timeRoutes,
-  ...streamRoutes,
-  ...sampleRoutes,
-  ...maintenanceRoutes,
-];
+export interface AppOptions<Env = unknown> {
+  /** Decides who gets in, in place of tokens and of Tidegate's CORS. An empty list lets everyone in. */
+  auth?: AccessMiddleware<Env> | readonly AccessMiddleware<Env>[];
+  rateLimit?: RateLimitOptions<Env>;
+}
 
-/** The routes. They keep no state: `worldOf` gives each request its way to the objects. */
-export function createApp(worldOf: (env: unknown) => World): Hono<EdgeEnv> {
-  const app = new Hono<EdgeEnv>();
-  app.onError(problemResponse);
-  app.notFound((c) =>
-    problemResponse(new Problem(404, `there is no route ${c.req.method} ${c.req.path}; start at ${ROOT}`)),
-  );
+type Middleware = MiddlewareHandler<EdgeEnv>;
+type Handler = Route["handle"];
 
-  app.use(`${ROOT}/*`, (c, next) => {
-    c.set("world", worldOf(c.env));
-    return next();
-  });
-  app.use(`${ONE}/*`, (c, next) => {
-    const plan = c.var.world.topology.find(c.req.param("name"));
-    if (!plan) throw new Problem(404, `there is no pipeline ${show(c.req.param("name"))}; GET ${ROOT} lists them`);
-    c.set("plan", plan);
-    return next();
-  });
+/**
+ * The routes. They keep no state: `worldOf` gives each request its way to the objects. Each carries its own
+ * middleware, so none reaches the routes of an app that mounts this one.
+ */
+export function createApp(worldOf: (env: unknown) => World, options: AppOptions = {}): Hono<EdgeEnv> {
+  requireKnownOptions(options, "createWorker", ["auth", "rateLimit"]);
+  const { auth, rateLimit } = options;
+  const gate = auth === undefined ? [...DOORWAY, checkToken] : ([auth].flat() as unknown as Middleware[]);
+  for (const middleware of gate) requireFunction(middleware, "auth, or each item in it,");
+  if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
-  app.get(ROOT, listPipelines);
-  for (const { method, path, handle } of ROUTES) app.on(method, ONE + path, handle);
+  const app = new Hono<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
+  function add(method: string, path: string, scope: Scope | undefined, handle: Handler): void {
+    const begin: Middleware = (c, next) => {
+      c.set("world", worldOf(c.env));
+      c.set("needs", scope ? { scope, pipeline: c.req.param("pipeline") } : {});
+      c.set("grant", undefined);
+      return next();
+    };
+    for (const handler of [privateAnswers, begin, ...gate, handle]) app.on(method, path, handler);
+  }
+
+  const addressOf = (path: string) => `${PIPELINES_PATH}/:pipeline${path}`;
+  add("GET", PIPELINES_PATH, undefined, listPipelines);
+  for (const route of ROUTES) add(route.method, addressOf(route.path), route.scope, (c) => serve(c, route, rateLimit));
+  // A mounted app loses its `notFound`, so these are routes too.
+  add("ALL", PIPELINES_PATH, undefined, wrongMethod(["GET"]));
+  for (const [path, routes] of Map.groupBy(ROUTES, (route) => route.path)) {
+    add("ALL", addressOf(path), undefined, wrongMethod(routes.map((route) => route.method)));
+  }
+  add("ALL", `${PIPELINES_PATH}/*`, undefined, (c) => problemResponse(noRoute(c)));
   return app;
+}
+
+async function serve(c: EdgeContext, route: Route, rateLimit: RateLimitOptions | undefined): Promise<Response> {
+  const { world, grant } = c.var;
+  const name = c.req.param("pipeline")!;
+  requireUnexpired(grant?.expiresAt, world.now());
+  // Before the look-up, so that no caller learns which other pipelines there are.
+  if (!covers(grant, name)) throw new Problem(403, `the token is not for pipeline ${show(name)}`);
+  const plan = world.topology.find(name);
+  if (!plan) throw new Problem(404, `there is no pipeline ${show(name)}; GET ${PIPELINES_PATH} lists them`);
+  c.set("plan", plan);
+  if (rateLimit) await limitRate(c, rateLimit);
+  if (grant) await confineRequest(c, route, grant);
+  return route.handle(c);
+}
+
+function listPipelines(c: EdgeContext): Response {
+  const { world, grant } = c.var;
+  return c.json({ pipelines: world.topology.plans.filter(({ name }) => covers(grant, name)).map(describePlan) });
+}
+
+function covers(grant: Grant | undefined, pipeline: string): boolean {
+  return grant?.pipelines?.some((name) => name === pipeline) ?? true;
+}
+
+function wrongMethod(allow: string[]): Handler {
+  return ({ req }) => {
+    throw new Problem(405, `${show(req.path)} takes ${allow.join(" or ")}, not ${req.method}`, { allow });
+  };
+}
+
+function noRoute({ req }: EdgeContext): Problem {
+  return new Problem(404, `there is no route ${req.method} ${show(req.path)}; start at ${PIPELINES_PATH}`);
+}
+
+/** Hono's own middleware refuses by throwing its answer. */
+function answerError(error: Error): Response {
+  return "getResponse" in error ? (error as { getResponse(): Response }).getResponse() : problemResponse(error);
 }

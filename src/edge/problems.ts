@@ -35,6 +35,7 @@ export function problemResponse(error: unknown): Response {
   const problem = problemOf(error);
   const headers = new Headers({ "content-type": "application/problem+json" });
   if (problem.retryAfter !== undefined) headers.set("retry-after", String(problem.retryAfter));
+  if (Array.isArray(problem.allow)) headers.set("allow", problem.allow.join(", "));
   if (problem.status === 401) headers.set("www-authenticate", "Bearer");
   return new Response(JSON.stringify(problem), { status: problem.status, headers });
 }

@@ -1,0 +1,39 @@
+import type { MiddlewareHandler } from "hono";
+import { Problem, show } from "../../support/errors.ts";
+import type { EdgeContext, EdgeEnv } from "../context.ts";
+import { grantOf } from "./claims.ts";
+import { modeOf } from "./mode.ts";
+import { readToken } from "./tokens.ts";
+
+/** Lets a request in by its token, unless the server is open. */
+export const checkToken: MiddlewareHandler<EdgeEnv> = async (c, next) => {
+  const { secrets, open } = modeOf(c.env);
+  if (open) return next();
+  const { claims, expiresAt } = await readToken(tokenOf(c), secrets, c.var.world.now());
+  const { scopes, origins } = claims;
+  if (origins) requireOrigin(c, origins);
+  const { scope } = c.var.needs;
+  if (scope && !scopes.includes(scope) && !scopes.includes("admin")) {
+    throw new Problem(403, `this needs the scope "${scope}", but the token has only ${scopes.map(show).join(" and ")}`);
+  }
+  c.set("grant", grantOf(claims, expiresAt));
+  return next();
+};
+
+function tokenOf(c: EdgeContext): string {
+  const token = /^Bearer +(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1] ?? c.req.query("token");
+  if (token) return token;
+  throw new Problem(
+    401,
+    "this needs a token; send `Authorization: Bearer TOKEN`, or ?token= where no header can be set",
+  );
+}
+
+function requireOrigin(c: EdgeContext, origins: readonly string[]): void {
+  // A browser leaves Origin off a GET to the page's own origin.
+  const isOwn = c.req.header("sec-fetch-site") === "same-origin";
+  const origin = isOwn ? new URL(c.req.url).origin : c.req.header("origin");
+  if (origin !== undefined && origins.includes(origin)) return;
+  const cause = origin === undefined ? "the request has no Origin" : `the request comes from ${show(origin)}`;
+  throw new Problem(403, `the token works only in pages of ${origins.join(" and ")}, but ${cause}`);
+}
