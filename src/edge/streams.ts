@@ -27,7 +27,7 @@ async function getStream(c: EdgeContext, stream: string): Promise<Response> {
   if (!isStreamName(stream)) throw new Problem(404, `there is no stream ${show(stream)}`);
   const { after, limit = DEFAULT_LIMIT, ack } = c.req.query();
   const query = { stream, after: after || undefined, key: keyOf(c) };
-  const expiresAt = (c.var.grant as { expiresAt?: number } | undefined)?.expiresAt;
+  const expiresAt = c.var.grant?.expiresAt;
   if (c.req.header("upgrade")?.toLowerCase() === "websocket") {
     const webSocket = await subscribe(c, { ...query, format: "json", acknowledges: readFlag("ack", ack), expiresAt });
     return new Response(null, { status: 101, webSocket });

@@ -9,7 +9,7 @@ import {
   type StreamName,
 } from "./items.ts";
 import type { Plan } from "./plan.ts";
-import type { Sink } from "./sink.ts";
+import type { Deliver, Sink } from "./sink.ts";
 
 /** The items of one of a pipeline's streams. */
 export type ItemOf<Name extends StreamName, Value, E> = Name extends "results"
@@ -37,25 +37,33 @@ export class Pipeline<Value = unknown, E = unknown> {
     return this.plan.name;
   }
 
-  /** Sends a stream, by default `results`, to a sink as well as to the feed. */
+  /**
+   * Sends a stream, by default `results`, to a sink or a function as well as to the feed.
+   *
+   * @example
+   * temperatures.sink(({ items }) => console.log(items), { stream: "late", name: "log" })
+   */
   sink<Name extends StreamName = "results", Env = Cloudflare.Env>(
-    sink: Sink<NoInfer<ItemOf<Name, Value, E>>, Env>,
-    options: { stream?: Name } = {},
+    target: Sink<NoInfer<ItemOf<Name, Value, E>>, Env> | Deliver<NoInfer<ItemOf<Name, Value, E>>, Env>,
+    options: { stream?: Name; name?: string } = {},
   ): Pipeline<Value, E> {
-    requireKnownOptions(options, "sink", ["stream"]);
-    requireFunction(sink?.deliver, "a sink's deliver");
-    const stream: string = options.stream ?? "results";
+    requireKnownOptions(options, "sink", ["stream", "name"]);
+    // A function's own name would change with the bundler, and a sink's place is stored under its name.
+    const given = (typeof target === "function" ? { name: "function", deliver: target } : target) as Sink<
+      unknown,
+      unknown
+    >;
+    requireFunction(given?.deliver, "a sink, or its deliver,");
+    const { stream = "results", name = given.name } = options as { stream?: string; name?: string };
     const mistake = (message: string) => new DefinitionError(`pipeline "${this.name}": ${message}`);
     if (!isStreamName(stream)) {
       throw mistake(`there is no stream ${show(stream)}; use "results", "late", "rejected" or "outputs/NAME"`);
     }
-    if (typeof sink.name !== "string" || sink.name === "") throw mistake("a sink needs a name");
-    if (this.plan.sinks.some((other) => other.stream === stream && other.sink.name === sink.name)) {
-      throw mistake(`two sinks of ${stream} are named ${show(sink.name)}; give one of them another name`);
+    if (typeof name !== "string" || name === "") throw mistake("a sink needs a name");
+    if (this.plan.sinks.some((other) => other.stream === stream && other.sink.name === name)) {
+      throw mistake(`two sinks of ${stream} are named ${show(name)}; add one with .sink(…, { name: "other" })`);
     }
-    return new Pipeline({
-      ...this.plan,
-      sinks: [...this.plan.sinks, { stream, sink: sink as Sink<unknown, unknown> }],
-    });
+    const sink = { name, deliver: given.deliver.bind(given) };
+    return new Pipeline({ ...this.plan, sinks: [...this.plan.sinks, { stream, sink }] });
   }
 }

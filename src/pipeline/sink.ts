@@ -9,11 +9,17 @@ export interface Delivery<Item = Result> {
   readonly items: readonly Item[];
 }
 
-/** Somewhere for a stream to go. A delivery is repeated until `deliver` resolves, so a sink must tolerate repeats. */
+/** A delivery is repeated until this resolves, so it must tolerate repeats. */
+export type Deliver<Item = Result, Env = Cloudflare.Env> = (delivery: Delivery<Item>, env: Env) => unknown;
+
+/** A delivery that takes longer has failed. */
+export const SINK_TIMEOUT_MS = 30_000;
+
+/** Somewhere for a stream to go. */
 export interface Sink<Item = Result, Env = Cloudflare.Env> {
   /** Shown in status. A sink's place in the outbox is stored under its name and stream. */
   readonly name: string;
-  deliver(delivery: Delivery<Item>, env: Env): Promise<void> | void;
+  readonly deliver: Deliver<Item, Env>;
 }
 
 /** Thrown by a sink for items that it will never accept. The culprits go to `rejected`, and the rest go on. */

@@ -1,7 +1,7 @@
 import { type Emission, rejection } from "../engine/output.ts";
 import type { StreamName } from "../pipeline/items.ts";
 import { type Plan, shardSource } from "../pipeline/plan.ts";
-import { PermanentFailure, type Sink } from "../pipeline/sink.ts";
+import { PermanentFailure, SINK_TIMEOUT_MS, type Sink } from "../pipeline/sink.ts";
 import { messageOf } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import type { Consumer, Handover, Shipment } from "./courier.ts";
@@ -14,7 +14,6 @@ import { verify } from "./verify.ts";
 import type { Host } from "./world.ts";
 
 const ITEMS_PER_DELIVERY = 1000;
-const SINK_TIMEOUT_MS = 30_000;
 
 /** Everything that a shard's outbox feeds. */
 export function consumersOf(host: Host, plan: Plan, shard: number): Consumer[] {
@@ -102,7 +101,8 @@ function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, 
     } catch (error) {
       if (!(error instanceof PermanentFailure)) throw error;
       if (items.length > 1) return { resume: { offset, span: Math.ceil(items.length / 2) } };
-      const { json } = rejection({ reason: messageOf(error), sink: sink.name, item: JSON.parse(lines[offset]!) });
+      const item = JSON.parse(lines[offset]!);
+      const { json } = rejection({ reason: messageOf(error), key: item.key, sink: sink.name, item });
       return { ...onward, setAside: { stream: REFUSED, json } };
     }
   }

@@ -95,7 +95,7 @@ export class Feed extends Actor<FeedMemo, never, FeedMemo> {
     const { retentionMs } = this.plan;
     const dueAt = ({ oldestAt }: StreamMemo) => {
       if (oldestAt === null) return NEVER;
-      return oldestAt + retentionMs <= now ? now : oldestAt + Math.ceil(retentionMs * 1.1);
+      return oldestAt + retentionMs <= now ? now : oldestAt + retentionMs + Math.floor(retentionMs / 10);
     };
     return Math.min(reminder, ...Object.values(streams).map(dueAt));
   }

@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { d1, pipeline, r2 } from "tidegate";
+import { testPipeline } from "tidegate/testing";
+import { startWorker } from "../../src/testing/server.ts";
+
+// Only the bindings are needed: the sinks run here, so that a test can choose what is repeated.
+const classes = ["WindowShard", "WatermarkCoordinator", "ResultFeed"].map((name) => `export class ${name} {}`);
+const server = await startWorker(`${classes.join("\n")}\nexport default { fetch: () => new Response() };`, {
+  worker: { d1Databases: ["DB"], r2Buckets: ["BUCKET"] },
+});
+after(server.stop);
+const env = { DB: await server.miniflare.getD1Database("DB"), BUCKET: await server.miniflare.getR2Bucket("BUCKET") };
+
+let ids = 0;
+const result = (key, start, end, value, more = {}) => {
+  return { id: `r-${ids++}`, key, start, end, value, timing: "onTime", revision: 0, ...more };
+};
+
+/** The table after each of `deliveries` in turn. */
+async function tableAfter(deliveries) {
+  const table = `t${ids++}`;
+  const sink = d1(({ DB }) => DB, { table });
+  for (const items of deliveries) await sink.deliver({ id: "d", pipeline: "p", stream: "results", items }, env);
+  return env.DB.prepare(`SELECT key, window_start, window_end, value FROM ${table} ORDER BY 1, 2, 4`).raw();
+}
+
+async function assertInAnyOrder(deliveries, expected) {
+  const backwards = deliveries.toReversed();
+  for (const order of [deliveries, backwards, [...deliveries, ...backwards], [deliveries.flat()], [backwards.flat()]]) {
+    assert.deepEqual(await tableAfter(order), expected);
+  }
+}
+
+test("D1 keeps a window's highest revision, also with no key", async () => {
+  const revisions = [0, 1, 2].map((revision) =>
+    [null, "null"].map((key) => result(key, 0, 10, revision, { revision })),
+  );
+  await assertInAnyOrder(revisions, [
+    [null, 0, 10, "2"],
+    ["null", 0, 10, "2"],
+  ]);
+});
+
+test("D1 drops the values that a later firing no longer gives", async () => {
+  const firing = (revision, values) =>
+    values.map((value, index) => result("a", 0, 10, value, { revision, index: index || undefined }));
+  const [first, second] = [firing(0, ["x", "y", "z"]), firing(1, ["v", "w"])];
+  await assertInAnyOrder(
+    [first.slice(0, 2), first.slice(2), second.slice(0, 1), second.slice(1)],
+    [
+      ["a", 0, 10, '"v"'],
+      ["a", 0, 10, '"w"'],
+    ],
+  );
+});
+
+test("D1 never brings back a session that was replaced", async () => {
+  const replacing = (...spans) => ({ replaces: spans.map(([start, end]) => ({ start, end })) });
+  await assertInAnyOrder(
+    [
+      [result("a", 0, 10, 1), result("a", 18, 28, 1), result("b", 0, 10, 1)],
+      [result("a", 0, 28, 3, replacing([0, 10], [18, 28]))],
+      [result("a", 0, 35, 4, replacing([0, 28]))],
+    ],
+    [
+      ["a", 0, 35, "4"],
+      ["b", 0, 10, "1"],
+    ],
+  );
+});
+
+test("D1 keeps every result that has no window, once", async () => {
+  await assertInAnyOrder(
+    [[result("a", null, null, null)], [result("a", null, null, { n: 2 })]],
+    [
+      ["a", null, null, "null"],
+      ["a", null, null, '{"n":2}'],
+    ],
+  );
+});
+
+test("R2 and D1 hold one copy after a write whose answer was lost, twice", async () => {
+  const losingAnswers = (sink, losses = 2) => {
+    let left = losses;
+    return async (delivery, bindings) => {
+      await sink.deliver(delivery, bindings);
+      if (left-- > 0) throw new Error("lost");
+    };
+  };
+  const stream = "outputs/copies";
+  const copies = pipeline("p", { shards: 1 })
+    .keyBy("key")
+    .countWindow(1)
+    .process(([{ n }], context) => context.output("copies", n))
+    .sink(losingAnswers(r2(({ BUCKET }) => BUCKET)), { stream, name: "r2" })
+    .sink(losingAnswers(d1(({ DB }) => DB)), { stream, name: "d1" });
+  const harness = testPipeline(copies, { env });
+  for (const n of [1, 2]) {
+    await harness.send([{ key: "a", n }]);
+    harness.evict();
+  }
+  await harness.elapse("1m");
+  const lines = (await harness.output("copies")).map((item) => JSON.stringify(item));
+  assert.equal(lines.length, 2);
+  const { objects } = await env.BUCKET.list({ prefix: "p/outputs/copies/" });
+  const texts = await Promise.all(objects.map(async ({ key }) => (await env.BUCKET.get(key)).text()));
+  assert.deepEqual(
+    texts,
+    lines.map((line) => `${line}\n`),
+  );
+  assert.deepEqual((await env.DB.prepare("SELECT item FROM tidegate_outputs ORDER BY id").raw()).flat(), lines);
+});
