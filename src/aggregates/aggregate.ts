@@ -28,6 +28,13 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
 
 export type AggregateRecord<E> = Record<string, Aggregate<E>>;
 
+/**
+ * One aggregate. No value fits the second member. It is there so that, when the compiler tries a record against this
+ * type first, the functions inside the record still learn the event's type.
+ */
+export type OneAggregate<E, Accumulator, Result> =
+  Aggregate<E, Accumulator, Result> | (AggregateRecord<E> & { never: never });
+
 export type ResultsOf<Members> = {
   [Name in keyof Members]: Members[Name] extends { getResult(accumulator: never): infer Result } ? Result : never;
 };

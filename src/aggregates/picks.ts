@@ -13,22 +13,22 @@ export interface PickOptions {
 }
 
 /** The event with the lowest value of a field; of equals, the first to arrive. */
-export function minBy<E>(field: NumberField<E>): Aggregate<E, Ranked<E>[], E> {
+export function minBy<E>(field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>> {
   return ranking("minBy", field, 1, 1, ([best]) => (best ?? null) as E);
 }
 
 /** The event with the highest value of a field; of equals, the first to arrive. */
-export function maxBy<E>(field: NumberField<E>): Aggregate<E, Ranked<E>[], E> {
+export function maxBy<E>(field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>> {
   return ranking("maxBy", field, 1, -1, ([best]) => (best ?? null) as E);
 }
 
 /** The `n` events with the highest values of a field, highest first: `topN(10, "value")`. */
-export function topN<E>(n: number, field: NumberField<E>): Aggregate<E, Ranked<E>[], E[]> {
+export function topN<E>(n: number, field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>[]> {
   return ranking("topN", field, requireWholeNumber(n, "the n of topN", 1), -1, (events) => events);
 }
 
 /** The earliest event, or the earliest value that a field has. */
-export function first<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, E>;
+export function first<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, NoInfer<E>>;
 export function first<E, T>(field: (event: E) => T, options?: PickOptions): Aggregate<E, unknown, T>;
 export function first<E>(field: Field<E>, options?: PickOptions): Aggregate<E, unknown, unknown>;
 export function first<E>(field?: Field<E>, options: PickOptions = {}): Aggregate<E> {
@@ -36,7 +36,7 @@ export function first<E>(field?: Field<E>, options: PickOptions = {}): Aggregate
 }
 
 /** The latest event, or the latest value that a field has. */
-export function last<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, E>;
+export function last<E>(field?: undefined, options?: PickOptions): Aggregate<E, unknown, NoInfer<E>>;
 export function last<E, T>(field: (event: E) => T, options?: PickOptions): Aggregate<E, unknown, T>;
 export function last<E>(field: Field<E>, options?: PickOptions): Aggregate<E, unknown, unknown>;
 export function last<E>(field?: Field<E>, options: PickOptions = {}): Aggregate<E> {

@@ -1,3 +1,4 @@
+import { Problem } from "../support/errors.ts";
 import { type Plan, usesSlices } from "./plan.ts";
 
 /** What a pipeline's stored state means, aspect by aspect, in words fit for a message. */
@@ -30,4 +31,16 @@ export function changesBetween(stored: Fingerprint, current: Fingerprint): strin
   return Object.keys(stored)
     .filter((aspect) => aspect in current && stored[aspect] !== current[aspect])
     .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
+}
+
+/** Refuses to go on with state that was written under another definition. */
+export function requireFit(name: string, stored: Fingerprint | undefined, current: Fingerprint): void {
+  const changes = stored ? changesBetween(stored, current) : [];
+  if (changes.length === 0) return;
+  throw new Problem(
+    409,
+    `pipeline "${name}" no longer fits its stored state, which is untouched: it changed ${changes.join(", and ")}. ` +
+      "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset. " +
+      "To change only shards or relays, take a savepoint, then reset and restore.",
+  );
 }

@@ -1,4 +1,10 @@
-import { type Aggregate, type AggregateRecord, type ResultsOf, toAggregate } from "../aggregates/aggregate.ts";
+import {
+  type Aggregate,
+  type AggregateRecord,
+  type OneAggregate,
+  type ResultsOf,
+  toAggregate,
+} from "../aggregates/aggregate.ts";
 import { folding, reducing } from "../aggregates/folds.ts";
 import { DefinitionError, requireFunction, requireOneOf, show } from "../support/errors.ts";
 import { type Duration, nonNegativeMs, positiveMs } from "../time/duration.ts";
@@ -47,8 +53,8 @@ export class WindowedStream<E> {
   }
 
   /** One aggregate, or a record of them, and optionally a function that sees the result and its window. */
-  aggregate<A, R>(aggregate: Aggregate<E, A, R>): Pipeline<R, E>;
-  aggregate<A, R, Value>(aggregate: Aggregate<E, A, R>, process: WindowFunction<R, Value>): Pipeline<Value, E>;
+  aggregate<A, R>(aggregate: OneAggregate<E, A, R>): Pipeline<R, E>;
+  aggregate<A, R, Value>(aggregate: OneAggregate<E, A, R>, process: WindowFunction<R, Value>): Pipeline<Value, E>;
   aggregate<Members extends AggregateRecord<E>>(record: Members): Pipeline<ResultsOf<Members>, E>;
   aggregate<Members extends AggregateRecord<E>, Value>(
     record: Members,

@@ -1,15 +1,18 @@
 import { Journal } from "../engine/storage/journal.ts";
 import type { TableShape } from "../engine/storage/table.ts";
-import { changesBetween, type Fingerprint, fingerprintOf } from "../pipeline/fingerprint.ts";
+import { type Fingerprint, fingerprintOf, requireFit } from "../pipeline/fingerprint.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import { backOffMs } from "./errand.ts";
+import { type Hold, refusalUnder } from "./maintenance/hold.ts";
+import { carryOut, type Order, type Workshop } from "./maintenance/orders.ts";
 import type { Host } from "./world.ts";
 
 export interface ActorMemo {
   /** What the state meant when it was first written. The feed, which any definition can read, has none. */
   fingerprint?: Fingerprint;
+  hold?: Hold;
 }
 
 /** What an object stores. */
@@ -58,6 +61,21 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     }
   }
 
+  /** Does one step of a savepoint, a restore or a reset. These work on what is stored, whatever the definition. */
+  maintain(order: Order): unknown {
+    const { host, plan, index } = this;
+    const journal = this.#loaded?.journal ?? this.#readJournal();
+    const write = (work: () => void) => {
+      try {
+        host.disk.atomically(work);
+      } finally {
+        this.unload();
+      }
+    };
+    const workshop = { host, plan, index, journal, write, resume: () => this.transact(() => {}) };
+    return carryOut(order, workshop as Workshop);
+  }
+
   /** For reading. Do not keep it across an `await`. */
   protected get parts(): Parts {
     return this.#open().parts;
@@ -71,6 +89,9 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   protected transact<T>(work: (parts: Parts, now: number) => T): T {
     const { journal, parts } = this.#open();
     const now = this.host.now();
+    const refusal = refusalUnder(journal.memo.hold, this.plan, now);
+    if (refusal) throw refusal;
+    delete journal.memo.hold;
     let result: T;
     try {
       result = this.host.disk.atomically(() => {
@@ -94,26 +115,25 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     this.#alarmAt = undefined;
   }
 
-  /** Refuses to go on if the stored state was written under another definition. */
   protected requireFit(stored: Fingerprint | undefined, current: Fingerprint): void {
-    const changes = stored ? changesBetween(stored, current) : [];
-    if (changes.length === 0) return;
-    throw new Problem(
-      409,
-      `pipeline "${this.plan.name}" no longer fits its stored state, which is untouched: it changed ` +
-        `${changes.join(", and ")}. Deploy the old definition again, give the new one another name, or reset the ` +
-        "pipeline. To change only shards, take a savepoint under the old definition, then reset and restore.",
-    );
+    requireFit(this.plan.name, stored, current);
   }
 
   #open(): { journal: Journal<Memo, Name>; parts: Parts } {
     if (!this.#loaded) {
-      const { tables, emptyMemo } = this.layout;
-      const journal = new Journal(this.host.disk, this.host.caches.pages, tables, emptyMemo);
+      const journal = this.#readJournal();
+      // Only a savepoint leaves state that is fit to be read meanwhile.
+      const { hold } = journal.memo;
+      if (hold && hold.reason !== "savepoint") throw refusalUnder(hold, this.plan, this.host.now());
       this.requireFit(journal.memo.fingerprint, fingerprintOf(this.plan));
       this.#loaded = { journal, parts: this.assemble(journal) };
     }
     return this.#loaded;
+  }
+
+  #readJournal(): Journal<Memo, Name> {
+    const { tables, emptyMemo } = this.layout;
+    return new Journal(this.host.disk, this.host.caches.pages, tables, emptyMemo);
   }
 
   #setAlarm(time: number): void {

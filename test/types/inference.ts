@@ -34,7 +34,9 @@ hasValue<{ hottest: Reading; sensors: number }>()(
   windows.aggregate({ hottest: maxBy("celsius"), sensors: distinctCount("sensor") }),
 );
 hasValue<{ latest: string }>()(windows.aggregate({ latest: last((reading) => reading.sensor) }));
-hasValue<Reading[]>()(windows.aggregate(topN(3, "celsius")));
+hasValue<{ kelvin: number }>()(windows.aggregate({ kelvin: mean((reading) => reading.celsius + 273.15) }));
+const hottest = windows.aggregate(topN(3, "celsius"));
+hasValue<Reading[]>()(hottest);
 hasValue<string>()(windows.aggregate({ n: count() }, ({ n }, { key }) => `${key}: ${n.toFixed()}`));
 hasValue<Reading>()(windows.reduce((a, b) => (b.at > a.at ? b : a)));
 hasValue<string[]>()(windows.fold(new Set<string>(), (seen, { sensor }) => seen.add(sensor)));

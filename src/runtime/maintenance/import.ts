@@ -1,0 +1,108 @@
+import type { Counts } from "../../engine/output.ts";
+import type { Table } from "../../engine/storage/table.ts";
+import { decode, encode } from "../../support/codec.ts";
+import { NEVER } from "../../time/clock.ts";
+import { emptyFrontier, FORGOTTEN_AT, type Progress, type Source, Sources, WAKES_AT } from "../../time/sources.ts";
+import { Outbox } from "../outbox.ts";
+import type { SenderReceipts } from "../receipts.ts";
+import { SENDER_MEMORY_MS } from "../senders.ts";
+import { sourceStoreOver } from "../source-store.ts";
+import { parcelFor } from "./handed-down.ts";
+import type { Workshop } from "./orders.ts";
+import type { EntryRecord, SavedRecord } from "./records.ts";
+
+/**
+ * Takes in the records that belong to this object. Nobody could send during `downtimeMs`, so that time counts
+ * neither as a source's silence nor as a wait for a missing batch.
+ */
+export function importRecords(workshop: Workshop, records: readonly SavedRecord[], downtimeMs: number): void {
+  const { memo, tables } = workshop.journal;
+  for (const record of records) {
+    switch (record[0]) {
+      case "watermark":
+        raiseWatermark(workshop, record[1]);
+        break;
+      case "frontier": {
+        const [, frontier, earliest] = record;
+        const quietOffset = frontier.quietOffset === null ? null : frontier.quietOffset - downtimeMs;
+        memo.frontier = workshop.plan.upstream ? emptyFrontier() : { ...frontier, quietOffset };
+        memo.broadcast!.earliest = earliest;
+        break;
+      }
+      case "tickets":
+        memo.tickets = Math.max(memo.tickets!, record[1]);
+        break;
+      case "arrivals":
+        memo.engine!.arrivals = Math.max(memo.engine!.arrivals, record[1]);
+        break;
+      case "totals":
+        addInto<keyof Counts>(memo.engine!.counts, record[1]);
+        addInto(memo.engine!.delays, record[2]);
+        break;
+      case "progress":
+        sourcesOf(workshop).report(decode<[Progress[]]>(record[1])[0], workshop.host.now());
+        break;
+      case "output":
+        new Outbox(memo.outbox!, tables.outbox!).append(parcelFor(record[1], record[2], record[3]));
+        break;
+      default:
+        if (record[0] !== "sources" || !workshop.plan.upstream)
+          importEntry(tables[record[0]]!, record, downtimeMs, workshop.host.now());
+    }
+  }
+}
+
+function raiseWatermark(workshop: Workshop, watermark: number): void {
+  const { plan, host, journal } = workshop;
+  const { engine, frontier } = journal.memo;
+  if (engine) Object.assign(engine, { watermark: Math.max(engine.watermark, watermark), firing: true });
+  if (!frontier || watermark <= frontier.watermark) return;
+  // The upstream shards may be others now, and each must hold the watermark from the start.
+  if (plan.upstream)
+    sourcesOf(workshop).report(
+      plan.watermarks.sources.map((source) => ({ source, watermark })),
+      host.now(),
+    );
+  else frontier.watermark = watermark;
+}
+
+function sourcesOf({ plan, journal }: Workshop): Sources {
+  return new Sources(plan.watermarks, sourceStoreOver(journal.tables.sources!), journal.memo.frontier!);
+}
+
+function importEntry(
+  table: Table,
+  [name, key, slot, saved, savedTimes]: EntryRecord,
+  downtimeMs: number,
+  now: number,
+): void {
+  let text = saved;
+  let times = savedTimes.map((time) => time ?? NEVER);
+  if (name === "sources") {
+    const source: Source = JSON.parse(saved);
+    text = JSON.stringify({ ...source, seenAt: source.seenAt + downtimeMs });
+    times = times.map((time, order) => (order === WAKES_AT || order === FORGOTTEN_AT ? time + downtimeMs : time));
+  } else if (name === "senders") {
+    const sender = decode<{ waiting: { since: number }[] }>(saved);
+    for (const batch of sender.waiting) batch.since += downtimeMs;
+    text = encode(sender);
+    times = times.map((time) => time + downtimeMs);
+  } else if (name === "receipts") {
+    // Every old shard's receipts, since this one may own key groups from any of them.
+    const [mine, theirs]: SenderReceipts[] = [
+      JSON.parse(table.get(key) ?? '{"floor":0,"receipts":[]}'),
+      JSON.parse(saved),
+    ];
+    text = JSON.stringify({
+      floor: Math.max(mine!.floor, theirs!.floor),
+      receipts: [...mine!.receipts, ...theirs!.receipts],
+    });
+    // The merged entry must outlive each of them.
+    times = times.map((time) => Math.max(time, now + SENDER_MEMORY_MS));
+  }
+  table.set(key, slot, text, times);
+}
+
+function addInto<Name extends PropertyKey>(totals: Record<Name, number>, more: Record<Name, number>): void {
+  for (const name of Object.keys(more) as Name[]) totals[name] = (totals[name] ?? 0) + more[name];
+}

@@ -1,0 +1,40 @@
+import type { Counts } from "../../engine/output.ts";
+import type { Fingerprint } from "../../pipeline/fingerprint.ts";
+import type { DelaySketch } from "../../time/delays.ts";
+import type { Frontier } from "../../time/sources.ts";
+
+export const SAVEPOINT_FORMAT = 1;
+
+/** The first line of a savepoint. */
+export interface SavepointHeader {
+  tidegate: "savepoint";
+  format: number;
+  pipeline: string;
+  fingerprint: Fingerprint;
+  takenAt: number;
+}
+
+/** The tables that are copied entry by entry. */
+export const SAVED_TABLES = ["sources", "senders", "keys", "eventIds", "receipts"] as const;
+
+/** A null time is infinity. */
+export type EntryRecord = [
+  table: (typeof SAVED_TABLES)[number],
+  key: string,
+  slot: number,
+  text: string,
+  times: (number | null)[],
+];
+
+/** Every further line. None names a shard, so each can find its place among any number of them. */
+export type SavedRecord =
+  | EntryRecord
+  | [kind: "watermark", watermark: number]
+  | [kind: "frontier", frontier: Frontier, earliestTimer: number | null]
+  | [kind: "tickets", next: number]
+  | [kind: "arrivals", next: number]
+  | [kind: "totals", counts: Counts, delays: DelaySketch]
+  /** A relay's outbox entry. */
+  | [kind: "progress", entry: string]
+  /** Items that one consumer has yet to take. */
+  | [kind: "output", consumer: string, stream: string, lines: string[]];

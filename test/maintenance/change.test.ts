@@ -1,0 +1,99 @@
+import assert from "node:assert/strict";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { gunzipSync, gzipSync } from "node:zlib";
+import { tidegate } from "../support/cli.ts";
+import { rows, scratch, serve } from "../support/server.ts";
+
+const define = (
+  name,
+  {
+    shards = 4,
+    time = '.eventTime("t")',
+    bound = 0,
+    window = "tumbling(10)",
+    end = ".aggregate({ n: count(), v: sum('v') })",
+  } = {},
+) =>
+  `pipeline("${name}", { shards: ${shards} })${time}.watermarks(boundedOutOfOrderness(${bound})).keyBy("k").window(${window})${end}`;
+
+const changes = {
+  shards: [{ shards: 8 }, /shards from 4 to 8/],
+  assigner: [{ window: "tumbling(20)" }, /windows from tumbling\(10 ms\) to tumbling\(20 ms\)/],
+  time: [{ time: '.eventTime("v")' }, /time from eventTime\("t"\) to eventTime\("v"\)/],
+  state: [{ end: ".process(() => 1)" }, /state from \{ n: count\(\), v: sum\("v"\) \} to raw events/],
+};
+const harmless = {
+  bound: 3,
+  time: '.filter(() => true).eventTime("t")',
+  end: ".allowedLateness(5).aggregate({ v: sum('v'), n: count() })",
+};
+const events = [..."abcdefgh"].map((k) => ({ k, t: 1, v: 2 }));
+const closed = events.map(({ k }) => [k, 0, 10, { n: 1, v: 2 }]);
+
+test("a deploy that changes what state means is refused, loses nothing, and has ways out", async () => {
+  const state = scratch();
+  const names = [...Object.keys(changes), "harmless"];
+  const original = `[${names.map((name) => define(name))}]`;
+  let server = await serve(original, { state });
+  for (const name of names) await server.pipeline(name).send(events);
+  await server.stop();
+
+  const changed = Object.entries(changes).map(([name, [change]]) => define(name, change));
+  server = await serve(`[${changed}, ${define("harmless", harmless)}]`, { state });
+  for (const [name, [, message]] of Object.entries(changes)) {
+    const { status, json } = await server.pipeline(name).send(events);
+    assert.equal(status, 409);
+    assert.match(json.detail, message);
+    assert.match(json.detail, /old definition.*another name.*reset/);
+  }
+  await server.pipeline("harmless").advance("end");
+  assert.deepEqual(rows(await server.pipeline("harmless").read()), closed);
+
+  const file = join(state, "shards.savepoint");
+  const url = server.url("shards");
+  for (const command of [
+    ["savepoint", url, file],
+    ["reset", url, "--yes"],
+    ["restore", url, file],
+  ]) {
+    const { code, stderr } = await tidegate(command);
+    assert.equal(code, 0, stderr);
+  }
+  await server.pipeline("shards").advance("end");
+  assert.deepEqual(rows(await server.pipeline("shards").read()), closed);
+  await server.stop();
+
+  server = await serve(original, { state });
+  for (const name of ["assigner", "time", "state"]) {
+    await server.pipeline(name).advance("end");
+    assert.deepEqual(rows(await server.pipeline(name).read()), closed);
+  }
+});
+
+test("a reset forgets windows, watermark and streams, and a damaged savepoint is refused whole", async () => {
+  const server = await serve(define("p"));
+  const [pipeline, url, file] = [server.pipeline("p"), server.url("p"), join(scratch(), "p.savepoint")];
+  await pipeline.send([...events, { k: "a", t: 15 }]);
+  const { cursor } = (await pipeline.call("GET", "/results")).json;
+  assert.equal((await tidegate(["savepoint", url, join(file, "no/such/folder")])).code, 1);
+  assert.equal((await tidegate(["savepoint", url, file])).code, 0);
+  assert.equal(existsSync(`${file}.partial`), false);
+  assert.equal((await tidegate(["reset", url])).code, 2);
+  assert.equal((await pipeline.call("POST", "/reset")).status, 200);
+  assert.equal((await pipeline.call("GET", `/results?after=${cursor}`)).status, 410);
+
+  const whole = readFileSync(file);
+  const lines = gunzipSync(whole).toString().split("\n");
+  for (const damaged of [whole.subarray(0, -20), gzipSync(lines.toSpliced(3, 1).join("\n")), "not a savepoint"]) {
+    writeFileSync(file, damaged);
+    const { code, stderr } = await tidegate(["restore", url, file]);
+    assert.equal(code, 1);
+    assert.match(stderr, /cut off, damaged or not a savepoint/);
+  }
+  assert.equal((await pipeline.status()).watermark, null);
+  await pipeline.send(events);
+  await pipeline.advance("end");
+  assert.deepEqual(rows(await pipeline.read()), closed);
+});
