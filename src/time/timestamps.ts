@@ -1,24 +1,87 @@
 import { requireKnownOptions, requireOneOf, show } from "../support/errors.ts";
+import { type Civil, localMs, TimeFault } from "./civil.ts";
 import { MAX_TIMESTAMP } from "./clock.ts";
+import { formatReader } from "./date-format.ts";
+import { readDate, unknownSpelling } from "./date-text.ts";
+import { Zone } from "./zones.ts";
 
-const MS_PER_UNIT = { s: 1000, ms: 1, us: 1e-3, ns: 1e-6 } as const;
-const ISO = /^\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/;
+/** How many places the decimal point moves to give milliseconds. */
+const SHIFTS = { s: 3, ms: 0, us: -3, µs: -3, ns: -6 } as const;
+const DECIMAL = /^([+-]?)(\d+)(?:[.,](\d+))?(?:e([+-]?\d\d?))?$/i;
+const MAX_TEXT_CHARS = 128;
 
 export interface TimestampOptions {
   /** What a number counts. The default is milliseconds. */
-  unit?: keyof typeof MS_PER_UNIT;
+  unit?: keyof typeof SHIFTS;
+  /** Where text with no offset was written, such as `"Asia/Shanghai"`. The default is UTC. */
+  zone?: string;
+  /** A Unicode date pattern such as `"dd/MM/yyyy HH:mm"`, for text that does not explain itself. */
+  format?: string;
 }
 
 /** Makes the function that turns a field's value into epoch milliseconds, or throws with the cause. */
 export function timestampParser(label: string, options: TimestampOptions = {}): (value: unknown) => number {
-  requireKnownOptions(options, "eventTime", ["unit"]);
-  const scale = MS_PER_UNIT[requireOneOf(options.unit ?? "ms", "unit", ["s", "ms", "us", "ns"])];
+  requireKnownOptions(options, "eventTime", ["unit", "zone", "format"]);
+  const { format } = options;
+  const shift = SHIFTS[requireOneOf(options.unit ?? "ms", "unit", ["s", "ms", "us", "µs", "ns"])];
+  const zone = options.zone === undefined ? undefined : new Zone(options.zone);
+  const readFormat = format === undefined ? undefined : formatReader(format);
+  const formatIsDigits = format !== undefined && /^[A-Za-z]+$/.test(format);
+
+  function instantOf(civil: Civil): number {
+    const local = localMs(civil);
+    if (civil.offsetMs !== undefined) return local - civil.offsetMs;
+    return zone ? zone.toInstant(local) : local;
+  }
+
+  function fromText(text: string): number {
+    if (text.length > MAX_TEXT_CHARS) throw unknownSpelling();
+    const formatted = readFormat?.(text);
+    if (formatted) return instantOf(formatted);
+    const decimal = formatIsDigits ? null : DECIMAL.exec(text);
+    if (decimal) return scaled(decimal, shift);
+    // Any other spelling might be read against the order that the format states.
+    if (readFormat && !/^\d{4}-\d\d-\d\dT/.test(text)) throw new TimeFault(`does not fit the format ${show(format)}`);
+    return instantOf(readDate(text));
+  }
+
+  function fromValue(value: unknown): number {
+    if (typeof value === "string") return fromText(value.trim());
+    if (value instanceof Date) return value.getTime();
+    if (typeof value === "bigint") return fromText(String(value));
+    if (typeof value !== "number" || !Number.isFinite(value)) throw unknownSpelling();
+    if (formatIsDigits) return fromText(String(value));
+    if (shift === 0) return Math.floor(value);
+    if (shift > 0 && Number.isInteger(value)) return value * 10 ** shift;
+    // By its digits: in binary, 1.001 * 1000 falls short of 1001.
+    const decimal = DECIMAL.exec(String(value));
+    return decimal && !decimal[4] ? scaled(decimal, shift) : Math.floor(value * 10 ** shift);
+  }
+
   return (value) => {
     if (value === undefined || value === null) throw new Error(`${label} is missing; every event needs a time`);
-    let ms = Number.NaN;
-    if (typeof value === "number") ms = Math.floor(value * scale);
-    else if (typeof value === "string" && ISO.test(value)) ms = Date.parse(value);
-    if (Math.abs(ms) <= MAX_TIMESTAMP) return ms + 0;
-    throw new Error(`${label} is ${show(value)}, which is not a time; send epoch milliseconds or ISO 8601`);
+    try {
+      const ms = fromValue(value);
+      if (Math.abs(ms) <= MAX_TIMESTAMP) return ms + 0;
+      if (Number.isNaN(ms)) throw unknownSpelling();
+      throw new TimeFault(
+        'is past the range of dates; if it counts less than milliseconds, set the option unit to "us" or "ns"',
+      );
+    } catch (error) {
+      throw error instanceof TimeFault ? new Error(`${label} is ${show(value)}, which ${error.message}`) : error;
+    }
   };
+}
+
+/** Moves the decimal point and rounds down, exactly, however many digits there are. */
+function scaled([, sign, whole, fraction = "", exponent = "0"]: string[], shift: number): number {
+  const digits = whole + fraction;
+  const places = whole!.length + Number(exponent);
+  if (places > 9 && digits.length < 9) {
+    throw new TimeFault("has lost its last digits, as in a spreadsheet; save the column with all of them");
+  }
+  const point = Math.max(0, places + shift);
+  const ms = Number(digits.padEnd(point, "0").slice(0, point));
+  if (sign !== "-") return ms;
+  return /[1-9]/.test(digits.slice(point)) ? -ms - 1 : -ms;
 }
