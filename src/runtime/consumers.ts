@@ -6,6 +6,7 @@ import { messageOf } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import type { Consumer, Handover, Shipment } from "./courier.ts";
 import { distribute } from "./distribute.ts";
+import { withHandedDown } from "./maintenance/handed-down.ts";
 import { DOWNSTREAM, decodeParcel, linesOf, REFUSED } from "./parcel.ts";
 import { coordinatorOf, feedOf } from "./peers.ts";
 import type { InputRecord } from "./prepare.ts";
@@ -21,7 +22,7 @@ export function consumersOf(host: Host, plan: Plan, shard: number): Consumer[] {
     toFeed(host, plan),
     ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next)),
     ...plan.sinks.map(({ stream, sink }) => toSink(host, plan, stream, sink)),
-  ];
+  ].map(withHandedDown);
 }
 
 function toFeed(host: Host, plan: Plan): Consumer {

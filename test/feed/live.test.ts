@@ -96,7 +96,7 @@ test("a backlog of 24 MB", async (t) => {
 
   await t.test("is cut short with 429 for one that does not, who resumes with no gap", async () => {
     const first = await openSocket(`${url}/results`);
-    assert.equal(await eventually(() => first.closeCode, 60_000), 4429);
+    assert.equal((await eventually(() => first.problem, 60_000)).status, 429);
     assert.match(first.problem.detail, /ack=true/);
     assert.ok(first.items.length < 180);
     const second = await openSocket(`${url}/results?after=${first.cursor}`);

@@ -2,7 +2,7 @@ import { after } from "node:test";
 import { eventually } from "./server.ts";
 
 /** Follows a stream by WebSocket, once its first message has come. */
-export async function openSocket(url, { acknowledge = false } = {}) {
+export async function openSocket(url) {
   const socket = new WebSocket(url.replace(/^http/, "ws"));
   const reader = { socket, messages: [], items: [], cursor: undefined, problem: undefined, closeCode: undefined };
   socket.onmessage = ({ data }) => {
@@ -11,7 +11,6 @@ export async function openSocket(url, { acknowledge = false } = {}) {
     if (message.problem) reader.problem = message.problem;
     else reader.cursor = message.cursor;
     reader.items.push(...(message.items ?? []));
-    if (acknowledge && message.cursor) socket.send(message.cursor);
   };
   socket.onclose = ({ code }) => {
     reader.closeCode = code;
