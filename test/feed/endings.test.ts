@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { get } from "node:http";
+import { text } from "node:stream/consumers";
 import { describe, test } from "node:test";
 import { mintToken } from "../../src/edge/access/tokens.ts";
 import { openEvents, openSocket } from "../support/live.ts";
@@ -7,8 +9,8 @@ import { eventually, serve } from "../support/server.ts";
 const secret = "a secret that is long enough to be one";
 const logged = [];
 const server = await serve(
-  `["reset", "empty", "expiry", "pinned", "overtaken"].map((name) =>
-    pipeline(name, { shards: 1, retention: { bytes: name === "overtaken" ? 1 : 1e9 } })
+  `["reset", "empty", "expiry", "pinned", "overtaken", "stalled"].map((name) =>
+    pipeline(name, { shards: 1, retention: { bytes: { overtaken: 1, stalled: 8e6 }[name] ?? 1e9 } })
       .keyBy("key").countWindow(1).process(([{ pad = 0 }]) => "x".repeat(pad)))`,
   { secret, log: (message) => logged.push(message) },
 );
@@ -85,6 +87,14 @@ describe("a live stream", { concurrency: true }, () => {
       reader.items.map(({ value }) => value.length),
       [1_100_000],
     );
+  });
+
+  test("of server-sent events is not buffered for a client that has stopped reading", async () => {
+    const headers = { accept: "text/event-stream", authorization: `Bearer ${secret}` };
+    const unread = await new Promise((resolve) => get(`${server.url("stalled")}/results`, { headers }, resolve));
+    for (let sent = 0; sent < 40; sent++) await server.pipeline("stalled").send([{ key: "a", pad: 1_000_000 }]);
+    // The feed held back, and so retention got there first.
+    assert.match((await text(unread)).slice(-300), /event: problem\ndata: .*"status":410/);
   });
 });
 

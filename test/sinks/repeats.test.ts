@@ -111,3 +111,12 @@ test("R2 and D1 hold one copy after a write whose answer was lost, twice", async
   );
   assert.deepEqual((await env.DB.prepare("SELECT item FROM tidegate_outputs ORDER BY id").raw()).flat(), lines);
 });
+
+test("D1 refuses for good a row that breaks the user's constraint, and writes none of that delivery", async () => {
+  const sink = d1(({ DB }) => DB, { table: "unique_keys" });
+  const deliver = (...items) => sink.deliver({ id: "d", pipeline: "p", stream: "results", items }, env);
+  await deliver(result("a", 0, 10, 1));
+  await env.DB.exec("CREATE UNIQUE INDEX one_each ON unique_keys (key)");
+  await assert.rejects(deliver(result("b", 0, 10, 1), result("a", 10, 20, 1)), { name: "PermanentFailure" });
+  assert.deepEqual(await env.DB.prepare("SELECT key FROM unique_keys").raw(), [["a"]]);
+});
