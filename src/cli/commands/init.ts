@@ -1,0 +1,86 @@
+import { execSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { basename, dirname, join, resolve } from "node:path";
+import type { Command } from "../command.ts";
+
+interface Manifest {
+  dependencies: Record<string, string>;
+  devDependencies: Record<string, string>;
+}
+
+const require = createRequire(import.meta.url);
+const ROOT = dirname(require.resolve("tidegate/package.json"));
+
+/** Written here, since npm leaves a .gitignore out of a package, and tools would take the others for its own. */
+const GITIGNORE = "node_modules\n.wrangler\n.tidegate\n.dev.vars\n";
+const TSCONFIG = {
+  compilerOptions: {
+    target: "es2024",
+    module: "nodenext",
+    lib: ["es2024"],
+    types: ["@cloudflare/workers-types", "node"],
+    strict: true,
+    allowImportingTsExtensions: true,
+    skipLibCheck: true,
+    noEmit: true,
+  },
+};
+
+export const init: Command = {
+  summary: "Start a small project that runs, has a test and can be deployed",
+  arguments: ["DIR"],
+  options: {},
+  example: "tidegate init my-windows",
+  async run([dir]) {
+    const folder = resolve(dir!);
+    if (existsSync(folder) && readdirSync(folder).some((name) => name !== ".git")) {
+      throw new Error(`${dir} is not empty; choose a new folder`);
+    }
+    const name =
+      basename(folder)
+        .toLowerCase()
+        .match(/[a-z0-9]+/g)
+        ?.join("-")
+        .slice(0, 50) ?? "tidegate-project";
+    const write = (file: string, text: string) => writeFileSync(join(folder, file), text);
+    const json = (value: object) => `${JSON.stringify(value, null, 2)}\n`;
+    const tarball = packInto(join(folder, "vendor"));
+    for (const file of readdirSync(join(ROOT, "template"))) {
+      write(file, readFileSync(join(ROOT, "template", file), "utf8").replace("PROJECT_NAME", name));
+    }
+    write("package.json", json(manifestOf(name, tarball)));
+    write("tsconfig.json", json(TSCONFIG));
+    write(".gitignore", GITIGNORE);
+    console.log(`Made ${dir}. Next, in that folder:\n\n  npm install\n  npm test\n  npm start`);
+  },
+};
+
+/** Tidegate is not on npm, so the project carries the running copy with it. */
+function packInto(folder: string): string {
+  mkdirSync(folder, { recursive: true });
+  const env = { ...process.env, npm_config_pack_destination: folder };
+  execSync("npm pack --loglevel=error", { cwd: ROOT, env, stdio: ["ignore", "ignore", "inherit"] });
+  return readdirSync(folder)[0]!;
+}
+
+function manifestOf(name: string, tarball: string): object {
+  const own: Manifest = require("tidegate/package.json");
+  const versions = { ...own.dependencies, ...own.devDependencies };
+  const tools = ["@cloudflare/workers-types", "@types/node", "typescript", "wrangler"];
+  return {
+    name,
+    private: true,
+    type: "module",
+    scripts: {
+      start: "tidegate dev pipelines.ts --state .tidegate",
+      sample: "tidegate run pipelines.ts readings.csv",
+      test: "node --test pipelines.test.ts",
+      typecheck: "tsc",
+      deploy: "wrangler deploy",
+    },
+    dependencies: { tidegate: `file:vendor/${tarball}` },
+    devDependencies: Object.fromEntries(tools.map((tool) => [tool, versions[tool]])),
+    allowScripts: { esbuild: true, node: true, workerd: true },
+  };
+}

@@ -1,0 +1,6 @@
+import { dashboard } from "tidegate/dashboard";
+import { createWorker } from "tidegate/worker";
+import pipelines from "./pipelines.ts";
+
+export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker(pipelines);
+export default app.route("/", dashboard());

@@ -1,0 +1,62 @@
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { ROOT, tidegate } from "../support/cli.ts";
+import { scratch, writePipelines } from "../support/server.ts";
+
+const commands = readdirSync(`${ROOT}src/cli/commands`).map((file) => file.replace(".ts", ""));
+
+async function assertFails(args, code, message) {
+  const outcome = await tidegate(args);
+  assert.match(outcome.stderr, message);
+  assert.doesNotMatch(outcome.stderr, /^\s+at /m);
+  assert.equal(outcome.code, code);
+}
+
+test("every command is listed, documented, and has help with an example", async () => {
+  const { stdout: overview } = await tidegate(["--help"]);
+  const manual = readFileSync(`${ROOT}docs/cli.md`, "utf8");
+  for (const name of commands) {
+    const { code, stdout } = await tidegate([name, "--help"]);
+    assert.equal(code, 0);
+    assert.match(stdout, new RegExp(`^Example: .*tidegate ${name}`, "m"));
+    assert.match(overview, new RegExp(`^  ${name} `, "m"));
+    const row = manual.split("\n").find((line) => line.startsWith(`| \`${name}`));
+    for (const [option] of stdout.matchAll(/(?<=^ {2})--(?!help|token)[\w-]+/gm))
+      assert.ok(row?.includes(option), `${name} ${option}`);
+  }
+});
+
+test("a wrong call exits with 2, and says what to do", async () => {
+  await assertFails([], 2, /a command is missing/);
+  await assertFails(["serve"], 2, /no command "serve"/);
+  await assertFails(["dev"], 2, /FILE is missing/);
+  await assertFails(["dev", "x.ts", "--prot", "1"], 2, /--prot.*tidegate dev --help/);
+  await assertFails(["dev", "x.ts", "--port", "high"], 2, /--port is "high"/);
+  await assertFails(["status", "localhost"], 2, /one pipeline's address/);
+});
+
+test("a wrong pipelines module fails at start-up, with the way to mend it", async () => {
+  const dev = (code) => ["dev", writePipelines(code), "--port", "0"];
+  await assertFails(["dev", "no-such.ts"], 1, /there is no file no-such.ts/);
+  await assertFails(dev("pipeline("), 1, /pipelines.ts:2: /);
+  await assertFails(dev("undefined"), 1, /expected a pipeline or an array of them as the default export/);
+  await assertFails(
+    dev('pipeline("p").processingTime().keyBy("k")'),
+    1,
+    /unfinished; end it with steps such as \.window/,
+  );
+  await assertFails(
+    dev('pipeline("p").eventTime("t").keyBy("k").window(tumbling("1m")).aggregate(count())'),
+    1,
+    /^tidegate: pipeline "p": event time needs watermarks; add \.watermarks/,
+  );
+});
+
+test("init leaves a folder with files in it alone", async () => {
+  const folder = scratch();
+  writeFileSync(join(folder, "package.json"), "mine");
+  await assertFails(["init", folder], 1, /is not empty/);
+  assert.deepEqual(readdirSync(folder), ["package.json"]);
+});
