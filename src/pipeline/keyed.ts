@@ -1,4 +1,4 @@
-import { DefinitionError, requireFunction, show } from "../support/errors.ts";
+import { DefinitionError, requireFunction, requireWholeNumber, show } from "../support/errors.ts";
 import { type Assigner, globalWindow } from "../windows/assigners.ts";
 import { countEvictor } from "../windows/evictors.ts";
 import { countTrigger, purging } from "../windows/triggers.ts";
@@ -22,6 +22,8 @@ export class KeyedStream<E> {
         `pipeline "${this.#draft.name}": a window needs an assigner such as tumbling("1m"), not ${show(assigner)}`,
       );
     }
+    const { merge } = assigner;
+    if (merge !== undefined && merge !== "touching") requireFunction(merge, 'an assigner\'s merge, unless "touching",');
     return new WindowedStream(this.#draft, {
       type: "window",
       assigner,
@@ -34,6 +36,8 @@ export class KeyedStream<E> {
 
   /** A result for every `size` events; with `slide`, one over the last `size` events after every `slide`. */
   countWindow(size: number, slide?: number): WindowedStream<E> {
+    requireWholeNumber(size, "the size of countWindow", 1);
+    if (slide !== undefined) requireWholeNumber(slide, "the slide of countWindow", 1);
     const endless = this.window(globalWindow());
     if (slide === undefined) return endless.trigger(purging(countTrigger(size)));
     return endless.evictor(countEvictor(size)).trigger(countTrigger(slide));
@@ -42,6 +46,7 @@ export class KeyedStream<E> {
   /** Handles events one by one, with state and timers, for what windows cannot say: "no heartbeat for 5 minutes". */
   process<Value = unknown>(handlers: KeyedProcess<E, Value>): Pipeline<Value, E> {
     requireFunction(handlers?.onEvent, "onEvent, in keyBy(…).process({ onEvent, onTimer }),");
+    if (handlers.onTimer !== undefined) requireFunction(handlers.onTimer, "onTimer");
     return new Pipeline(completePlan(this.#draft, { type: "process", handlers: handlers as KeyedProcess }));
   }
 }

@@ -6,14 +6,16 @@ import {
   toAggregate,
 } from "../aggregates/aggregate.ts";
 import { folding, reducing } from "../aggregates/folds.ts";
-import { DefinitionError, requireFunction, requireOneOf, show } from "../support/errors.ts";
+import { DefinitionError, requireFunction, requireOneOf } from "../support/errors.ts";
 import { type Duration, nonNegativeMs, positiveMs } from "../time/duration.ts";
+import { GLOBAL_KIND } from "../windows/assigners.ts";
+import { requireEvictor, requireTrigger } from "../windows/checks.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import { completePlan } from "./complete.ts";
 import type { WindowEvents, WindowFunction } from "./functions.ts";
 import { Pipeline } from "./pipeline.ts";
-import type { Draft, Windowing } from "./plan.ts";
+import type { Draft, Plan, Windowing } from "./plan.ts";
 
 /** Events in windows, waiting for the function that gives each window its value. */
 export class WindowedStream<E> {
@@ -27,13 +29,13 @@ export class WindowedStream<E> {
 
   /** Decides when windows fire, in place of the firing at their end. */
   trigger(trigger: Trigger<E>): WindowedStream<E> {
-    this.#requireHook(trigger, ["onElement", "onEventTime", "onProcessingTime"], "trigger", "countTrigger(100)");
+    requireTrigger(trigger, `pipeline "${this.#draft.name}": trigger`);
     return this.#with({ trigger });
   }
 
   /** Removes events when a window fires. The window then keeps its events, whatever its function. */
   evictor(evictor: Evictor<E>): WindowedStream<E> {
-    this.#requireHook(evictor, ["evictBefore", "evictAfter"], "evictor", "countEvictor(100)");
+    requireEvictor(evictor, `pipeline "${this.#draft.name}": evictor`);
     return this.#with({ evictor });
   }
 
@@ -94,14 +96,20 @@ export class WindowedStream<E> {
   #finish<Value>(aggregate?: Aggregate<E>, process?: WindowFunction<never, unknown>): Pipeline<Value, E> {
     if (process !== undefined) requireFunction(process, "the function after an aggregate");
     const draft = { ...this.#draft, fields: [...this.#draft.fields, ...(aggregate?.fields ?? [])] };
-    return new Pipeline(completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing));
+    const plan = completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing);
+    requireTriggerCanFire(plan, this.#windowing);
+    return new Pipeline(plan);
   }
+}
 
-  #requireHook<T>(given: T, hooks: (keyof T & string)[], step: string, example: string): void {
-    if (hooks.some((hook) => typeof given?.[hook] === "function")) return;
-    throw new DefinitionError(
-      `pipeline "${this.#draft.name}": ${step} takes one such as ${example}, or an object with ` +
-        `${hooks.join(" or ")}, not ${show(given)}`,
-    );
+/** Such a trigger would never fire, and its windows would be thrown away unseen. */
+function requireTriggerCanFire({ name, time }: Plan, { assigner, trigger }: Windowing): void {
+  const mistake = (cause: string) =>
+    new DefinitionError(`pipeline "${name}": ${trigger?.kind ?? "this trigger"} would never fire, as ${cause}`);
+  if (trigger?.needs === "watermark" && time.domain === "processing") {
+    throw mistake("processing time has no watermark; use .eventTime(…), or a trigger on the wall clock");
+  }
+  if (trigger?.needs === "windowEnd" && assigner.kind === GLOBAL_KIND) {
+    throw mistake("a global window has no end; use continuousProcessingTimeTrigger or timeoutTrigger");
   }
 }

@@ -1,5 +1,6 @@
-import { requireFunction, requireKnownOptions, requireWholeNumber } from "../support/errors.ts";
+import { requireKnownOptions, requireWholeNumber } from "../support/errors.ts";
 import { type Duration, nonNegativeMs } from "../time/duration.ts";
+import { requireDelta } from "./checks.ts";
 import type { Clocks } from "./context.ts";
 import type { Window } from "./window.ts";
 
@@ -44,7 +45,7 @@ export function deltaEvictor<E>(
   delta: (event: E, last: E) => number,
   options: EvictorOptions = {},
 ): Evictor<E> {
-  requireFunction(delta, "the second argument of deltaEvictor");
+  requireDelta(threshold, delta, "deltaEvictor");
   return evictor<E>(
     (elements) => elements.filter(({ event }) => !(delta(event, elements.at(-1)!.event) >= threshold)),
     options,

@@ -1,5 +1,6 @@
 import { requireKnownOptions } from "../support/errors.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
+import { requireTrigger } from "./checks.ts";
 import type { State } from "./context.ts";
 import { fires, purges, type Trigger, type TriggerContext } from "./trigger.ts";
 import { eventTimeTrigger } from "./triggers.ts";
@@ -16,6 +17,7 @@ export function continuousEventTimeTrigger(interval: Duration): Trigger {
   };
   return {
     kind: "continuousEventTimeTrigger",
+    needs: "watermark",
     ignoresEvents: true,
     onElement(event, timestamp, context) {
       if (fires(atEnd.onElement?.(event, timestamp, context))) return "fire";
@@ -68,7 +70,8 @@ export function continuousProcessingTimeTrigger(interval: Duration): Trigger {
     onProcessingTime(time, context) {
       if (!context.inEventTime && time === maxTimestamp(context.window)) return "fire";
       if (time !== context.state.get("tick")) return "continue";
-      setTick(context, tickAfter(Math.max(time, context.processingTime - 1)));
+      const missed = Math.floor(Math.max(0, context.processingTime - 1 - time) / intervalMs);
+      setTick(context, time + (missed + 1) * intervalMs);
       return "fire";
     },
     onEventTime(time, context) {
@@ -93,6 +96,7 @@ export interface TimeoutOptions {
 
 /** Fires when `inner` does, or `timeout` of the wall clock after the first event: "100 events or 5 seconds". */
 export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options: TimeoutOptions = {}): Trigger<E> {
+  requireTrigger(inner, "timeoutTrigger");
   requireKnownOptions(options, "timeoutTrigger", ["resetOnEvent", "clearOnTimeout"]);
   const { resetOnEvent = false, clearOnTimeout = true } = options;
   const timeoutMs = positiveMs(timeout, "the timeout of timeoutTrigger");

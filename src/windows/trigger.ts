@@ -26,6 +26,8 @@ export interface Trigger<E = unknown> {
   clear?(context: TriggerContext): void;
   /** Names the trigger in messages. A deploy that changes it is refused while there is stored state. */
   readonly kind?: string;
+  /** What it cannot fire without, so that a pipeline that lacks it is refused at start-up. */
+  readonly needs?: "watermark" | "windowEnd";
   /** True spares decoding the event, and `onElement` gets `undefined` for it. */
   readonly ignoresEvents?: boolean;
 }

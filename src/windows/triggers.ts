@@ -1,4 +1,5 @@
-import { requireFunction, requireWholeNumber } from "../support/errors.ts";
+import { requireWholeNumber } from "../support/errors.ts";
+import { requireDelta, requireTrigger } from "./checks.ts";
 import { fires, type Trigger } from "./trigger.ts";
 import { maxTimestamp } from "./window.ts";
 
@@ -6,6 +7,7 @@ import { maxTimestamp } from "./window.ts";
 export function eventTimeTrigger(): Trigger {
   return {
     kind: "eventTimeTrigger",
+    needs: "watermark",
     ignoresEvents: true,
     onElement(_event, _timestamp, context) {
       if (maxTimestamp(context.window) <= context.watermark) return "fire";
@@ -26,6 +28,7 @@ export function eventTimeTrigger(): Trigger {
 export function processingTimeTrigger(): Trigger {
   return {
     kind: "processingTimeTrigger",
+    needs: "windowEnd",
     ignoresEvents: true,
     onElement: (_event, _timestamp, context) => context.registerProcessingTimeTimer(maxTimestamp(context.window)),
     onProcessingTime: () => "fire",
@@ -59,7 +62,7 @@ export function countTrigger(count: number): Trigger {
 
 /** Fires when an event differs by more than `threshold` from the one that last fired, or from the first. */
 export function deltaTrigger<E>(threshold: number, delta: (baseline: E, event: E) => number): Trigger<E> {
-  requireFunction(delta, "the second argument of deltaTrigger");
+  requireDelta(threshold, delta, "deltaTrigger");
   return {
     kind: "deltaTrigger",
     onElement(event, _timestamp, { state }) {
@@ -74,9 +77,11 @@ export function deltaTrigger<E>(threshold: number, delta: (baseline: E, event: E
 
 /** Empties the window whenever `inner` fires, so that each result holds only what is new. */
 export function purging<E>(inner: Trigger<E>): Trigger<E> {
+  requireTrigger(inner, "purging");
   const purge = (answer: ReturnType<NonNullable<Trigger["onElement"]>>) => (fires(answer) ? "fireAndPurge" : answer);
   return {
     kind: `purging(${inner.kind ?? "custom"})`,
+    needs: inner.needs,
     ignoresEvents: inner.ignoresEvents,
     onElement: (event, timestamp, context) => purge(inner.onElement?.(event, timestamp, context)),
     onEventTime: (time, context) => purge(inner.onEventTime?.(time, context)),

@@ -174,8 +174,9 @@ export class SliceOperator implements Operator<Slices> {
   #resultOf(state: KeyState<Slices>, window: Window): unknown {
     const aggregate = this.#aggregate;
     const slots = this.#slotsIn(state.head, window);
-    // `merge` and the user's function may change what they get, and other windows still need these slices.
-    let accumulator = slots.length > 1 || this.#process ? clone(state.get(slots[0]!)) : state.get(slots[0]!);
+    // `merge`, `getResult` and the user's function may change what they get, and other windows still need these slices.
+    let accumulator =
+      this.#grid.size > this.#grid.slide || this.#process ? clone(state.get(slots[0]!)) : state.get(slots[0]!);
     for (let index = 1; index < slots.length; index++) {
       accumulator = merged(aggregate, accumulator, clone(state.get(slots[index]!)));
     }

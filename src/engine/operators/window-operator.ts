@@ -69,6 +69,7 @@ export class WindowOperator implements Operator<Pane[]> {
   onElement(visit: Visit<Pane[]>, element: Element): void {
     const { assigner } = this.#windowing;
     const windows = assigner.assign(element.timestamp, assigner.ignoresEvents ? undefined : element.event);
+    if (!Array.isArray(windows)) throw new Error(`an assigner must return an array of windows, not ${show(windows)}`);
     if (windows.length > LIMITS.windowsPerEvent) {
       throw new Error(`the event falls in ${windows.length} windows, past the limit of ${LIMITS.windowsPerEvent}`);
     }
