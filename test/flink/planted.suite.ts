@@ -1,0 +1,40 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { test } from "node:test";
+
+const SLICES = "engine/operators/slice-operator.ts";
+const WINDOWS = "engine/operators/window-operator.ts";
+
+const OFF_BY_ONE = [
+  [SLICES, "return end - 1 + this.#delayMs", "return end + this.#delayMs"],
+  [SLICES, "return end - 1 + this.#latenessMs", "return end + this.#latenessMs"],
+  [WINDOWS, "EVENT_TIME) <= visit.watermark", "EVENT_TIME) < visit.watermark"],
+  [WINDOWS, "this.#latenessMs <= visit.watermark", "this.#latenessMs < visit.watermark"],
+  ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
+  ["engine/operators/process-operator.ts", "<= through", "<= through + 1"],
+  ["engine/variables.ts", '"ttl") - 1', '"ttl")'],
+  ["windows/grid.ts", "time >= edge", "time > edge"],
+  ["windows/triggers.ts", "seen < count", "seen <= count"],
+  [
+    "windows/repeating-triggers.ts",
+    "Math.min(time, maxTimestamp(context.window))",
+    "Math.min(time, context.window.end)",
+  ],
+  ["windows/evictors.ts", "timestamp > newest", "timestamp >= newest"],
+];
+
+function compareWith(...change) {
+  const args = ["--conditions=tidegate-source", join(import.meta.dirname, "planted.ts"), ...change];
+  return execFileSync(process.execPath, args, { encoding: "utf8" });
+}
+
+test("the comparison passes when what is planted changes nothing", () => {
+  assert.equal(compareWith("windows/grid.ts", "time >= edge", "edge <= time"), "no difference\n");
+});
+
+for (const [file, correct, faulty] of OFF_BY_ONE) {
+  test(`the comparison fails with "${faulty}" planted in ${file}`, () => {
+    assert.match(compareWith(file, correct, faulty), /^step \d+ of .*\nFlink: .*\nTidegate: /s);
+  });
+}
