@@ -12,7 +12,7 @@ interface EmittingContext<Value> extends Clocks {
   output(name: string, value: unknown): void;
 }
 
-export interface WindowContext<Value = unknown> extends EmittingContext<Value> {
+export interface WindowContext extends EmittingContext<unknown> {
   readonly window: Window;
   /** Kept between the firings of this window. Merging windows have none. */
   readonly windowState: State;
@@ -20,7 +20,7 @@ export interface WindowContext<Value = unknown> extends EmittingContext<Value> {
 
 /** Turns a window's events, or their aggregate, into its result. Returning nothing emits nothing. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that only calls `emit` must fit.
-export type WindowFunction<Input, Value> = (input: Input, context: WindowContext<Value>) => Value | void;
+export type WindowFunction<Input, Value> = (input: Input, context: WindowContext) => Value | void;
 
 /** A window's events in order of arrival. They are read from storage as you go, so there may be millions. */
 export interface WindowEvents<E> extends Iterable<E> {

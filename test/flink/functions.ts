@@ -8,7 +8,7 @@ export function withFunction(windows, script) {
     return ordered ? all : all.sort(ascending);
   };
   const reduce = (a, b) => ({
-    key: a.key < b.key ? a.key : b.key,
+    key: [a.key, b.key].sort()[0],
     t: Math.max(a.t, b.t),
     v: ordered ? (3 * a.v + b.v) % 1009 : a.v + b.v,
     id: a.id + b.id,
