@@ -96,13 +96,13 @@ export class KeyClocks {
   }
 
   #generate(clock: KeyClock, sightings: Sightings, now: number): void {
-    const { generator, idleAfterMs } = this.#policy;
+    const { generator } = this.#policy;
     const before = clock.generator;
     delete clock.generator;
     if (!generator) return;
     const { state, watermark } = generator.run(before?.state, sightings, now);
     const movedAt = watermark > clock.promised || sightings.events ? now : (before?.movedAt ?? now);
-    const tickAt = generator.nextRun(now, now - Math.max(movedAt, clock.seenAt + idleAfterMs));
+    const tickAt = generator.nextRun(now, { seenAt: clock.seenAt, movedAt });
     clock.generator = { state, movedAt, tickAt: tickAt === NEVER ? null : tickAt };
     clock.promised = Math.max(clock.promised, watermark);
   }

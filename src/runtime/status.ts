@@ -1,17 +1,95 @@
+import { describePlan, type PipelineDescription } from "../pipeline/description.ts";
 import type { Plan } from "../pipeline/plan.ts";
-import { orNull } from "../time/clock.ts";
-import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
-import { shardIndexes } from "./routing.ts";
+import { type Advice, adviceFrom } from "../time/advice.ts";
+import { END_OF_TIME, orNull, START_OF_TIME } from "../time/clock.ts";
+import type { Source, SourceState } from "../time/sources.ts";
+import { explain, type TimeState } from "./explanation.ts";
+import { type SinkStatus, type Survey, survey } from "./survey.ts";
+import { warningsOf } from "./warnings.ts";
 import type { World } from "./world.ts";
 
-export async function statusOf(world: World, plan: Plan) {
-  const coordinator = await coordinatorOf(world, plan).status();
-  const shards = await allCalls(shardIndexes(plan).map((index) => shardAt(world, plan, index).status()));
+export interface SourceStatus {
+  id: string;
+  state: SourceState;
+  watermark: number | null;
+  /** When it last spoke or, if it is `awaited`, when the wait for it began. */
+  seenAt: number;
+  /** Null unless it is active and can go idle. */
+  idleAt: number | null;
+  /** It is declared, and has yet to speak. */
+  awaited: boolean;
+  /** Its watermark is below the pipeline's, so it holds nothing back. */
+  behind: boolean;
+}
+
+/** Where a pipeline's time stands, and why. Times are epoch milliseconds. */
+export interface PipelineStatus extends PipelineDescription {
+  now: number;
+  state: TimeState;
+  watermark: number | null;
+  /** The wall clock less the watermark. Null with no watermark, and once time has ended. */
+  lagMs: number | null;
+  heldBy: string | null;
+  heldSince: number | null;
+  /** Every source is idle, and the watermark runs on with the wall clock. */
+  quiet: boolean;
+  /** What time waits for, followed by the warnings. */
+  explanation: string;
+  warnings: string[];
+  /** The time of the next timer: in event time, or on the wall clock under processing time. */
+  nextDue: number | null;
+  /** The holder first, and 100 at most. */
+  sources: SourceStatus[];
+  sourceCount: number;
+  activeSourceCount: number;
+  counts: Survey["counts"];
+  advice: Advice | null;
+  outboxBytes: number;
+  sinks: SinkStatus[];
+}
+
+/** It changes nothing, and costs one call to the coordinator and one to each shard. */
+export async function statusOf(world: World, plan: Plan): Promise<PipelineStatus> {
+  const found = await survey(world, plan);
+  const { now, coordinator, shards } = found;
+  const { watermark } = coordinator;
+  const holder = watermark < END_OF_TIME ? coordinator.holder : undefined;
+  const { state, sentence } = explain(found);
+  const warnings = warningsOf(found);
   return {
-    name: plan.name,
-    watermark: orNull(coordinator.watermark),
-    heldBy: coordinator.holder?.id ?? null,
-    sources: coordinator.sources.map(({ id, state, watermark }) => ({ id, state, watermark: orNull(watermark) })),
-    openWindows: shards.reduce((total, { counts }) => total + counts.openWindows, 0),
+    ...describePlan(plan),
+    now,
+    state,
+    watermark: orNull(watermark),
+    lagMs: watermark === START_OF_TIME || watermark === END_OF_TIME ? null : now - watermark,
+    heldBy: holder?.id ?? null,
+    heldSince: holder ? Math.max(holder.movedAt, coordinator.movedAt) : null,
+    quiet: coordinator.quietOffset !== null,
+    explanation: [sentence, ...warnings].join(" "),
+    warnings,
+    nextDue: orNull(found.nextDue),
+    sources: coordinator.sources.map((source) => sourceStatusOf(source, found)),
+    sourceCount: coordinator.known,
+    activeSourceCount: coordinator.active,
+    counts: found.counts,
+    advice: adviceFrom([coordinator.delays, ...shards.map(({ delays }) => delays)], plan.watermarks.rule?.boundMs),
+    outboxBytes: shards.reduce((total, { outboxChars }) => total + outboxChars, 0),
+    sinks: found.sinks,
+  };
+}
+
+function sourceStatusOf(
+  { id, state, watermark, seenAt, awaited }: Source,
+  { plan, coordinator, now }: Survey,
+): SourceStatus {
+  return {
+    id,
+    state,
+    watermark: orNull(watermark),
+    // A source that was told to wait is booked as seen until it may return.
+    seenAt: Math.min(seenAt, now),
+    idleAt: state === "active" ? orNull(seenAt + plan.watermarks.idleAfterMs) : null,
+    awaited: awaited ?? false,
+    behind: watermark < coordinator.watermark,
   };
 }

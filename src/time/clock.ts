@@ -22,3 +22,11 @@ export function floorMod(value: number, divisor: number): number {
 export function orNull(time: number): number | null {
   return time === START_OF_TIME || time === NEVER ? null : time;
 }
+
+/** A time for people to read, in UTC. The date is left out if it is that of `now`, and so are 0 milliseconds. */
+export function describeTime(time: number, now: number): string {
+  if (Math.abs(time) > MAX_TIMESTAMP) return time > 0 ? "the end of time" : "the start of time";
+  const [date, clock = ""] = new Date(time).toISOString().split("T");
+  const isToday = new Date(now).toISOString().startsWith(`${date}T`);
+  return `${isToday ? "" : `${date} `}${clock.replace(/(\.000)?Z$/, "")} UTC`;
+}

@@ -9,12 +9,20 @@ export interface Sightings {
   events?: readonly string[];
 }
 
+/** What a hook threw, and when. */
+export interface GeneratorFailure {
+  error: string;
+  at: number;
+}
+
+/** For this long after a batch, the periodic hook runs at its interval whether or not that changes anything. */
+export const ATTENTIVE_MS = 60_000;
+
 export interface GeneratorOutcome {
   /** Encoded. */
   state: string;
   watermark: number;
-  /** What a hook threw, if one did. */
-  failure?: string;
+  failure?: GeneratorFailure;
 }
 
 /** Runs a user's watermark generator over state that is kept as text, so that a hook that throws changes nothing. */
@@ -43,21 +51,34 @@ export class GeneratorRunner {
         outcome.watermark = highest;
         return true;
       } catch (error) {
-        outcome.failure = messageOf(error);
+        outcome.failure = { error: messageOf(error), at: now };
         return false;
       }
     };
     const see = (from: number, to: number) =>
       attempt((state, output) => {
-        for (let at = from; at < to; at++) generator.onEvent?.(state, decode(events[at]!), timestamps[at]!, output);
+        for (let at = from; at < to; at++) {
+          requireFinished(generator.onEvent?.(state, decode(events[at]!), timestamps[at]!, output));
+        }
       });
     if (!see(0, events.length)) for (let at = 0; at < events.length; at++) see(at, at + 1);
-    attempt((state, output) => generator.onPeriodic?.(state, output));
+    attempt((state, output) => requireFinished(generator.onPeriodic?.(state, output)));
     return outcome;
   }
 
-  /** When to run the periodic hook next. Once a silent input's watermark stands still, the runs thin out. */
-  nextRun(now: number, stalledMs: number): number {
-    return this.#generator.onPeriodic ? now + Math.max(this.#intervalMs, Math.floor(stalledMs / 4)) : NEVER;
+  get isPeriodic(): boolean {
+    return this.#generator.onPeriodic !== undefined;
   }
+
+  /** When to run the periodic hook next. Once a silent input's watermark stands still, the runs thin out. */
+  nextRun(now: number, { seenAt, movedAt }: { seenAt: number; movedAt: number }): number {
+    const stalledMs = now - Math.max(movedAt, seenAt + ATTENTIVE_MS);
+    return this.isPeriodic ? now + Math.max(this.#intervalMs, Math.floor(stalledMs / 4)) : NEVER;
+  }
+}
+
+function requireFinished(returned: unknown): void {
+  if (!(returned instanceof Promise)) return;
+  returned.catch(() => {});
+  throw new Error("a hook returned a promise; a watermark generator cannot be async");
 }

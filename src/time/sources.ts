@@ -1,6 +1,6 @@
 import { END_OF_TIME, NEVER, START_OF_TIME } from "./clock.ts";
 import { type DelaySketch, recordDelays } from "./delays.ts";
-import type { Sightings } from "./generator.ts";
+import { ATTENTIVE_MS, type GeneratorFailure, type Sightings } from "./generator.ts";
 import type { WatermarkPolicy } from "./policy.ts";
 
 export type SourceState = "active" | "idle" | "done";
@@ -14,6 +14,8 @@ export interface Source {
   /** By the wall clock: when it last spoke, and when its watermark last rose. */
   seenAt: number;
   movedAt: number;
+  /** It is declared and has yet to speak, so `seenAt` is when the wait for it began. */
+  awaited?: true;
   /** A custom generator's encoded state, and its next periodic run. */
   generator?: string;
   tickAt?: number;
@@ -29,7 +31,7 @@ export interface Progress extends Partial<Sightings> {
   belated?: boolean;
 }
 
-/** The three orders in which sources are looked up. */
+/** The three orders in which sources are looked up: by watermark, by when `tick` has work, and by longest silence. */
 export const HOLDS_AT = 0;
 export const WAKES_AT = 1;
 export const FORGOTTEN_AT = 2;
@@ -56,8 +58,10 @@ export interface Frontier {
   /** While time runs on by itself: the watermark less the wall clock. */
   quietOffset: number | null;
   delays: DelaySketch;
-  /** The last thing that a custom generator threw. */
-  failure?: string;
+  /** The `idleAfter` that the sources are filed by, which a deploy may change. */
+  filedForMs?: number;
+  /** What a custom generator last threw, until a later batch of that source passes through it. */
+  failure?: GeneratorFailure & { source: string };
 }
 
 export function emptyFrontier(): Frontier {
@@ -82,26 +86,29 @@ export class Sources {
   /** Takes in reports that arrived together. */
   report(reports: readonly Progress[], now: number): void {
     this.#runOn(now);
+    this.#refile();
     this.#enterDeclared(now);
     for (const progress of reports) this.#apply(progress, now);
-    for (const id of this.#store.due(FORGOTTEN_AT, now, SOURCES_PER_SLICE)) {
-      this.#store.delete(id);
-      this.#frontier.known--;
-    }
+    this.#forget(now);
+    this.#resumeHolders(now);
     this.#combine(now);
   }
 
   /** Lets the wall clock act. A silent source's generator runs only while `windowsOpen`, when it can matter. */
   tick(now: number, windowsOpen: boolean): void {
+    this.#refile();
     for (const id of this.#store.due(WAKES_AT, now, SOURCES_PER_SLICE)) {
       const source = this.#store.get(id)!;
       if (source.state === "active" && this.idleAt(source) <= now) this.#setState(source, "idle");
       if (source.tickAt !== undefined && source.tickAt <= now) {
-        if (source.state === "active" || windowsOpen) this.#generate(source, { timestamps: [] }, now);
+        const spokeLately = source.state === "active" && now - source.seenAt < ATTENTIVE_MS;
+        if (spokeLately || windowsOpen) this.#generate(source, { timestamps: [] }, now);
         else delete source.tickAt;
       }
       this.#save(source);
     }
+    this.#forget(now);
+    if (windowsOpen) this.#resumeHolders(now);
     this.#runOn(now);
     this.#combine(now);
   }
@@ -115,9 +122,12 @@ export class Sources {
     this.#combine(now);
   }
 
-  /** When `tick` next has work. */
+  /** When `tick` next has work. Forgetting waits for a report, unless a full table keeps new sources out. */
   get wakesAt(): number {
-    return this.#store.first(WAKES_AT)?.time ?? NEVER;
+    const { maxSources, forgetAfterMs } = this.#policy;
+    const oldest = this.#frontier.known >= maxSources ? this.#store.first(FORGOTTEN_AT) : undefined;
+    const time = Math.min(this.#store.first(WAKES_AT)?.time ?? NEVER, (oldest?.time ?? NEVER) + forgetAfterMs);
+    return time < END_OF_TIME ? time : NEVER;
   }
 
   /** The active, caught-up source with the lowest watermark. */
@@ -154,20 +164,59 @@ export class Sources {
     const { sources } = this.#policy;
     const { declared } = this.#frontier;
     if (sources.length === declared.length && sources.every((id, index) => id === declared[index])) return;
-    for (const source of sources) if (!this.#store.get(source)) this.#apply({ source }, now);
+    for (const id of declared) if (!sources.includes(id) && this.#store.get(id)?.awaited) this.#remove(id);
+    for (const id of sources) {
+      if (this.#store.get(id)) continue;
+      const source: Source = { ...this.#meet(id, now), awaited: true };
+      this.#setState(source, "active");
+      this.#save(source);
+    }
     this.#frontier.declared = sources;
+  }
+
+  /** Without this, a deploy that shortens `idleAfter` would not free a watermark that a silent source holds. */
+  #refile(): void {
+    const idleAfterMs = Math.min(this.#policy.idleAfterMs, END_OF_TIME);
+    if (idleAfterMs < (this.#frontier.filedForMs ?? 0)) {
+      for (const id of this.#store.due(WAKES_AT, END_OF_TIME, NEVER)) this.#save(this.#store.get(id)!);
+    }
+    this.#frontier.filedForMs = idleAfterMs;
+  }
+
+  #forget(now: number): void {
+    for (const id of this.#store.due(FORGOTTEN_AT, now - this.#policy.forgetAfterMs, SOURCES_PER_SLICE))
+      this.#remove(id);
+  }
+
+  #remove(id: string): void {
+    this.#setState(this.#store.get(id)!, "done");
+    this.#store.delete(id);
+    this.#frontier.known--;
+    if (this.#frontier.failure?.source === id) delete this.#frontier.failure;
+  }
+
+  /** A source whose periodic hook has rested, or never run, must not hold the others back for that. */
+  #resumeHolders(now: number): void {
+    if (!this.#policy.generator?.isPeriodic) return;
+    for (let resumed = 0; resumed < SOURCES_PER_SLICE; resumed++) {
+      const { holder } = this;
+      if (!holder || holder.tickAt !== undefined) return;
+      this.#generate(holder, { timestamps: [] }, now);
+      this.#save(holder);
+    }
   }
 
   #apply({ source: id, watermark, state = "active", belated, timestamps, events }: Progress, now: number): void {
     const source = this.#store.get(id) ?? this.#meet(id, now);
     if (!belated) {
       source.seenAt = Math.max(source.seenAt, now);
+      delete source.awaited;
       this.#setState(source, state);
     }
     if (timestamps) source.newest = recordDelays(this.#frontier.delays, source.newest, timestamps);
     if (timestamps && events) this.#generate(source, { timestamps, events }, now);
     if (watermark !== undefined) this.#raiseSource(source, watermark, now);
-    if (state === "done") delete source.tickAt;
+    if (source.state === "done") delete source.tickAt;
     this.#save(source);
   }
 
@@ -182,9 +231,10 @@ export class Sources {
     if (!generator) return;
     const { state, watermark, failure } = generator.run(source.generator, sightings, now);
     source.generator = state;
-    if (failure !== undefined) this.#frontier.failure = failure;
+    if (failure) this.#frontier.failure = { ...failure, source: source.id };
+    else if (sightings.events?.length && this.#frontier.failure?.source === source.id) delete this.#frontier.failure;
     this.#raiseSource(source, watermark, now);
-    const tickAt = generator.nextRun(now, now - Math.max(source.movedAt, this.idleAt(source)));
+    const tickAt = generator.nextRun(now, source);
     if (tickAt !== NEVER) source.tickAt = tickAt;
   }
 
@@ -204,8 +254,9 @@ export class Sources {
     const active = source.state === "active";
     this.#store.set(source.id, source, [
       active && source.watermark >= this.#frontier.watermark ? source.watermark : NEVER,
-      Math.min(active ? this.idleAt(source) : NEVER, source.tickAt ?? NEVER),
-      active ? NEVER : source.seenAt + this.#policy.forgetAfterMs,
+      // One that never goes idle is filed too, so that it can be listed.
+      Math.min(active ? Math.min(this.idleAt(source), END_OF_TIME) : NEVER, source.tickAt ?? NEVER),
+      active ? NEVER : source.seenAt,
     ]);
   }
 

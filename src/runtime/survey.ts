@@ -1,0 +1,62 @@
+import { type Counts, emptyCounts } from "../engine/output.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import { END_OF_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
+import type { CoordinatorStatus } from "./coordinator.ts";
+import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
+import { shardIndexes } from "./routing.ts";
+import type { ShardStatus } from "./shard.ts";
+import type { World } from "./world.ts";
+
+/** One consumer of the shards' output: the feed, a pipeline downstream or a sink. */
+export interface SinkStatus {
+  name: string;
+  /** Outbox entries that it has yet to take. An entry is the output of one step of a shard. */
+  backlog: number;
+  /** These three are null unless its last delivery failed. */
+  error: string | null;
+  failingSince: number | null;
+  retryAt: number | null;
+}
+
+/** What a pipeline's objects say of themselves, gathered and summed. */
+export interface Survey {
+  plan: Plan;
+  now: number;
+  coordinator: CoordinatorStatus;
+  shards: ShardStatus[];
+  counts: Counts;
+  /** The earliest timer on the clock that ends windows. */
+  nextDue: number;
+  sinks: SinkStatus[];
+}
+
+export async function survey(world: World, plan: Plan): Promise<Survey> {
+  const coordinator = await coordinatorOf(world, plan).status();
+  const shards = await allCalls(shardIndexes(plan).map((index) => shardAt(world, plan, index).status()));
+  const counts = emptyCounts();
+  for (const name of Object.keys(counts) as (keyof Counts)[]) {
+    for (const shard of shards) counts[name] += shard.counts[name];
+  }
+  const timers = shards.map((shard) =>
+    plan.time.domain === "processing" ? shard.nextWallTimer : shard.nextEventTimer,
+  );
+  const nextDue = Math.min(NEVER, ...timers.filter((time) => time > START_OF_TIME && time < END_OF_TIME));
+  return { plan, now: world.now(), coordinator, shards, counts, nextDue, sinks: sinksOf(shards) };
+}
+
+function sinksOf(shards: readonly ShardStatus[]): SinkStatus[] {
+  const lanesByName = Map.groupBy(
+    shards.flatMap(({ lanes }) => lanes),
+    ({ name }) => name,
+  );
+  return [...lanesByName].map(([name, lanes]) => {
+    const [oldest] = lanes.flatMap(({ trouble }) => trouble ?? []).sort((a, b) => a.since - b.since);
+    return {
+      name,
+      backlog: lanes.reduce((total, { backlog }) => total + backlog, 0),
+      error: oldest?.error ?? null,
+      failingSince: oldest?.since ?? null,
+      retryAt: oldest?.retryAt ?? null,
+    };
+  });
+}
