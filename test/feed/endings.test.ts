@@ -98,4 +98,10 @@ describe("a live stream", { concurrency: true }, () => {
   });
 });
 
-test("none of this is an error in the Worker's log", () => assert.deepEqual(logged, []));
+test("none of this is an error in the Worker's log", () => {
+  // workerd notes it, now and then, when an alarm is cleared just as it comes due.
+  assert.deepEqual(
+    logged.filter((message) => !message.includes("alarm handler canceled")),
+    [],
+  );
+});
