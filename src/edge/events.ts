@@ -5,6 +5,7 @@ import type { InputRecord } from "../runtime/prepare.ts";
 import type { World } from "../runtime/world.ts";
 import { Problem } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
+import { confineBatch } from "./access/confine.ts";
 import { readBytes } from "./body.ts";
 import type { EdgeContext, Grant, Route } from "./context.ts";
 import { readFlag, readId, readTime, readWatermark, readWholeNumber } from "./parameters.ts";
@@ -37,6 +38,7 @@ export async function acceptBatch(
   read: () => Promise<Content>,
   grant?: Grant,
 ): Promise<Acknowledgement> {
+  parameters = await confineBatch(plan, parameters, world.now(), grant);
   const number = readNumbering(parameters);
   let batch: Batch;
   try {
@@ -64,7 +66,7 @@ function readNumbering({ sender, seq }: BatchParameters): { sender: string; seq:
 
 function readOptions(plan: Plan, { source, watermark, sentAt, wait }: BatchParameters, now: number, grant?: Grant) {
   return {
-    source: readId("source", source ?? grant?.source ?? "default"),
+    source: readId("source", source ?? "default"),
     watermark: watermark === undefined ? undefined : readWatermark(plan, watermark, now),
     sentAt: sentAt === undefined ? undefined : readTime("sentAt", sentAt),
     wait: readFlag("wait", wait),
