@@ -1,14 +1,9 @@
-import { describePlan } from "../pipeline/description.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { METRICS_CONTENT_TYPE, renderMetrics } from "../runtime/metrics.ts";
 import { allCalls } from "../runtime/peers.ts";
 import { statusOf } from "../runtime/status.ts";
 import type { World } from "../runtime/world.ts";
 import type { EdgeContext, Route } from "./context.ts";
-
-export function listPipelines(c: EdgeContext): Response {
-  return c.json({ pipelines: c.var.world.topology.plans.map(describePlan) });
-}
 
 export const statusRoutes: Route[] = [
   { method: "GET", path: "", scope: "read", handle: getStatus },

@@ -20,6 +20,9 @@ export interface KeyClock {
   generator?: { state: string; movedAt: number; tickAt: number | null };
 }
 
+/** How long a missing batch is awaited where nothing goes idle. */
+const LONGEST_HOLD_MS = 3_600_000;
+
 /** The rules by which a key's clock moves. */
 export class KeyClocks {
   readonly #policy: WatermarkPolicy;
@@ -70,11 +73,20 @@ export class KeyClocks {
 
   /** Lets the wall clock act. */
   tick(clock: KeyClock, now: number): void {
+    if (this.#releasedAt(clock) <= now) this.release(clock);
+    // Before the generator, which may follow the wall clock too: the silence must not count twice.
+    this.#runOn(clock, now);
     if ((clock.generator?.tickAt ?? NEVER) <= now) this.#generate(clock, { timestamps: [] }, now);
-    if (clock.heldSince === undefined || this.#releasedAt(clock) <= now) this.release(clock);
+    if (clock.heldSince === undefined) this.release(clock);
+  }
+
+  #runOn(clock: KeyClock, now: number): void {
     const owedMs = now - clock.seenAt - this.#quietAfterMs - clock.ranOnMs;
-    if (owedMs <= 0 || clock.watermark === START_OF_TIME) return;
-    this.#raise(clock, Math.min(clock.watermark + owedMs, END_OF_TIME));
+    if (owedMs <= 0) return;
+    if (clock.watermark !== START_OF_TIME) this.#raise(clock, Math.min(clock.watermark + owedMs, END_OF_TIME));
+    // A key that never gave a watermark has none to run on from, yet its state must expire.
+    else if (clock.seenAt + this.#policy.forgetAfterMs < now) this.#raise(clock, clock.newest);
+    else return;
     clock.ranOnMs += owedMs;
   }
 
@@ -82,7 +94,11 @@ export class KeyClocks {
   wakesAt(clock: KeyClock, timer: number): number {
     if (timer === NEVER) return clock.seenAt + this.#policy.forgetAfterMs;
     const tickAt = Math.min(clock.generator?.tickAt ?? NEVER, this.#releasedAt(clock));
-    if (clock.watermark === START_OF_TIME || timer >= END_OF_TIME) return tickAt;
+    if (timer >= END_OF_TIME) return tickAt;
+    if (clock.watermark === START_OF_TIME) {
+      if (clock.newest === START_OF_TIME) return tickAt;
+      return Math.min(tickAt, clock.seenAt + Math.max(this.#quietAfterMs, this.#policy.forgetAfterMs) + 1);
+    }
     const distance = Math.max(1, timer - clock.watermark);
     return Math.min(tickAt, clock.seenAt + this.#quietAfterMs + clock.ranOnMs + distance);
   }
@@ -92,7 +108,8 @@ export class KeyClocks {
   }
 
   #releasedAt({ heldSince = NEVER }: KeyClock): number {
-    return heldSince + this.#policy.idleAfterMs;
+    const { idleAfterMs } = this.#policy;
+    return heldSince + (idleAfterMs === NEVER ? LONGEST_HOLD_MS : idleAfterMs);
   }
 
   #generate(clock: KeyClock, sightings: Sightings, now: number): void {

@@ -36,7 +36,8 @@ export async function openWindows(
   plan: Plan,
   key: string,
 ): Promise<{ items: OpenWindow[]; watermark: number | null }> {
-  await coordinatorOf(world, plan).standing();
+  // A shard is spared the watermarks that change nothing for it, so the coordinator may be further on.
+  const standing = await coordinatorOf(world, plan).standing();
   const { items, watermark } = await shardAt(world, plan, shardOf(key, plan.shards)).windows(key);
-  return { items, watermark: orNull(watermark) };
+  return { items, watermark: orNull(Math.max(watermark, standing.watermark)) };
 }

@@ -1,4 +1,5 @@
 export { type Assigner, globalWindow, session, sliding, tumbling, type WindowMerge } from "./assigners.ts";
+export { type CalendarOptions, type CalendarUnit, calendar } from "./calendar.ts";
 export type { State, Timers } from "./context.ts";
 export {
   countEvictor,
