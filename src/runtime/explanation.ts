@@ -18,7 +18,7 @@ const SENDING_MS = 5000;
 
 /** Says in plain words what time waits for, and what would move it. */
 export function explain(survey: Survey): Explanation {
-  const { plan, coordinator, counts, nextDue } = survey;
+  const { plan, coordinator, counts } = survey;
   const { watermark, holder } = coordinator;
   if (watermark === END_OF_TIME) {
     const sentence =
@@ -31,7 +31,7 @@ export function explain(survey: Survey): Explanation {
   if (plan.watermarks.scope === "key") return { state: "perKey", sentence: perKey(survey) };
   if (counts.events === 0 && counts.rejected + counts.filtered > 0)
     return { state: "empty", sentence: noEvents(survey) };
-  if (nextDue <= watermark) {
+  if (isClosing(survey)) {
     return {
       state: "closing",
       sentence: `${subjectOf(survey)} is due: the watermark has reached it, and the shards are catching up.`,
@@ -42,6 +42,13 @@ export function explain(survey: Survey): Explanation {
   if (coordinator.active > 0) return { state: "behind", sentence: allBehind(survey) };
   if (coordinator.quietOffset !== null) return { state: "quiet", sentence: runningOn(survey) };
   return { state: "idle", sentence: allIdle(survey) };
+}
+
+/** A timer that a user's code sets behind the watermark is not due: it waits for the next one. */
+function isClosing({ plan: { operation }, coordinator, shards, nextDue }: Survey): boolean {
+  if (nextDue > coordinator.watermark) return false;
+  if (operation.type === "window" && !operation.trigger) return true;
+  return shards.some((shard) => shard.nextEventTimer === nextDue && shard.watermark < coordinator.watermark);
 }
 
 function noEvents({ plan, counts: { rejected, filtered } }: Survey): string {
@@ -98,11 +105,12 @@ function heldBy(holder: Source, survey: Survey): string {
   }
   if (silentMs >= SENDING_MS) return `${waits}, silent for ${describeMs(silentMs)}; ${prospect}.`;
   if (nextDue === NEVER) return `The watermark follows source ${show(holder.id)}, and no window waits for it.`;
+  const due = Math.max(nextDue, holder.watermark + 1);
   const needed =
     rule?.boundMs === undefined
-      ? `a watermark of ${describeTime(nextDue, now)}`
-      : `an event dated ${describeTime(nextDue + 1 + rule.boundMs, now)} or later`;
-  return `${waits} to send ${needed}; its watermark is ${describeMs(nextDue - holder.watermark)} short.`;
+      ? `a watermark of ${describeTime(due, now)}`
+      : `an event dated ${describeTime(due + 1 + rule.boundMs, now)} or later`;
+  return `${waits} to send ${needed}; its watermark is ${describeMs(due - holder.watermark)} short.`;
 }
 
 function allBehind(survey: Survey): string {

@@ -26,10 +26,8 @@ export function adviceFrom(sketches: readonly DelaySketch[], boundMs: number | u
     boundMs === undefined
       ? null
       : { share: (totals.findLast(({ delayMs }) => delayMs <= boundMs)?.within ?? 0) / events, boundMs };
-  const [most, all] = [999, 1000].map((thousandths) => describeMs(boundFor(thousandths)));
-  let sentence =
-    most === all ? `All events arrive within ${all}` : `99.9% of events arrive within ${most}, and all within ${all}`;
-  if (boundFor(1000) === 0) sentence = "All events arrive in order";
+  const [most, all] = [999, 1000].map(boundFor).map((ms) => (ms === 0 ? "in order" : `within ${describeMs(ms)}`));
+  let sentence = most === all ? `All events arrive ${all}` : `99.9% of events arrive ${most}, and all ${all}`;
   if (current) sentence += `; the bound of ${describeMs(current.boundMs)} catches ${describeShare(current.share)}`;
   return {
     sentence: `${sentence}.`,
