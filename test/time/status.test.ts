@@ -72,18 +72,20 @@ test("seconds read as milliseconds are pointed out, in either scope", async () =
   }
 });
 
-test("a missing seq is pointed out until the wait for it ends", async () => {
-  const run = counting(monotonous());
-  const batch = {
-    source: "x",
-    records: [{ line: 1, event: { k: "a", t: 1 } }],
-    sequence: { sender: "s", seq: 1, digest: "d" },
-  };
-  await ingest(run.world, run.world.topology.plans[0], batch);
-  await says(run, "held", /skipped a seq.*ends in 60 s/);
-  await run.elapse("1m");
-  const { warnings, watermark } = await run.status();
-  assert.deepEqual([warnings, watermark], [[], 0]);
+test("a missing seq is pointed out until the wait for it ends, in either scope", async () => {
+  for (const [scope, state] of [
+    ["pipeline", "held"],
+    ["key", "perKey"],
+  ]) {
+    const run = counting(monotonous(), { scope });
+    const records = at(1, 15).map((event, index) => ({ line: index + 1, event }));
+    const sequence = { sender: "s", seq: 1, digest: "d" };
+    await ingest(run.world, run.world.topology.plans[0], { source: "x", records, sequence });
+    await says(run, state, /skipped a seq.*ends in 60 s/);
+    assert.deepEqual(await run.results(), []);
+    await run.elapse("1m");
+    assert.deepEqual([(await run.status()).warnings, (await run.results()).length], [[], 1]);
+  }
 });
 
 test("a generator that throws loses no event, and is reported until it works", async () => {
