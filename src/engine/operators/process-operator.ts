@@ -4,7 +4,7 @@ import { GLOBAL_WINDOW, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { Firing, Visit } from "../visit.ts";
 import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
-import { type RunningTimer, type TimerLists, timersOver } from "./timers.ts";
+import { type RunningTimer, type TimerLists, takeTimer, timersOver } from "./timers.ts";
 
 /** A keyed process function: no windows, only the user's state and timers. */
 export class ProcessOperator implements Operator<TimerLists> {
@@ -34,8 +34,9 @@ export class ProcessOperator implements Operator<TimerLists> {
     const timers = visit.state.head[clock];
     let fired = 0;
     for (; (timers[0] ?? NEVER) <= through && fired < limit && visit.emittedChars < MAX_SLICE_CHARS; fired++) {
-      const time = timers.shift()!;
-      const context = contextOf(visit, time, { clock, time, endless: true });
+      const time = timers[0]!;
+      const taken = takeTimer(visit.state.head, clock, time);
+      const context = contextOf(visit, time, { clock, time, endless: true, ...taken });
       requireSynchronous(
         this.#handlers.onTimer?.(time, context, clock === EVENT_TIME ? "eventTime" : "processingTime"),
       );
@@ -44,7 +45,7 @@ export class ProcessOperator implements Operator<TimerLists> {
   }
 
   skipTimer({ state }: Visit<TimerLists>, clock: Clock): { window: Window } {
-    state.head[clock].shift();
+    takeTimer(state.head, clock, this.nextTimer(state.head, clock));
     state.headChanged = true;
     return { window: GLOBAL_WINDOW };
   }
@@ -53,8 +54,8 @@ export class ProcessOperator implements Operator<TimerLists> {
     return timers[clock][0] ?? NEVER;
   }
 
-  isEmpty(timers: TimerLists): boolean {
-    return timers.every((list) => list.length === 0);
+  isEmpty([eventTime, wallTime]: TimerLists): boolean {
+    return eventTime.length + wallTime.length === 0;
   }
 
   openWindows(): Window[] {

@@ -4,38 +4,54 @@ import { type Clock, END_OF_TIME, EVENT_TIME, START_OF_TIME, WALL_TIME } from ".
 import type { Timers } from "../../windows/context.ts";
 import type { Visit } from "../visit.ts";
 
-/** Ascending times, for each clock. */
-export type TimerLists = [eventTime: number[], wallTime: number[]];
+/** Of a chain of timers, each set by the one before: how many have led nowhere, and the latest time among them. */
+type Lineage = [turns: number, furthest: number];
+
+/** Ascending times for each clock, and the lineage of those few timers that may be part of an endless chain. */
+export type TimerLists = [eventTime: number[], wallTime: number[], lineages?: Record<string, Lineage>];
 
 /** The timer whose callback is running. `endless` says that no window's end will stop a chain of them. */
 export interface RunningTimer {
   clock: Clock;
   time: number;
   endless: boolean;
+  lineage?: Lineage;
 }
 
-const MAX_ENCORES = 100;
+const MAX_TURNS = 100;
 
 /** The timer methods that users' code gets. They are bound, so that a context can be destructured. */
 export function timersOver(lists: TimerLists, visit: Visit, running?: RunningTimer): Timers {
   const register = (clock: Clock, given: number) => {
     const time = checked(given);
-    if (running?.clock === clock) {
-      if (time <= running.time && ++visit.encores > MAX_ENCORES) {
-        throw new Error("a timer keeps setting timers that are no later than itself; set a later time");
-      }
-      // At the end of time every timer is due, so one that repeats would never stop.
-      const atTheEnd = running.endless && clock === EVENT_TIME && visit.watermark === END_OF_TIME;
-      if (atTheEnd && ++visit.encores > MAX_ENCORES) return;
-    }
-    insertSorted(lists[clock], time);
+    const list = lists[clock];
+    const { length } = list;
+    insertSorted(list, time);
+    if (running?.clock !== clock || list.length === length) return;
+    const [turns, furthest] = running.lineage ?? [0, running.time];
+    // At the end of time every timer is due, so even a chain that rises would never stop.
+    const atTheEnd = running.endless && clock === EVENT_TIME && visit.watermark === END_OF_TIME;
+    if (time > furthest && !atTheEnd) return;
+    if (turns < MAX_TURNS) {
+      lists[2] ??= {};
+      lists[2][`${clock} ${time}`] = [turns + 1, Math.max(time, furthest)];
+    } else if (time > furthest) removeSorted(list, time);
+    else throw new Error("a timer keeps setting timers that are no later than itself; set a later time");
   };
   return {
     registerEventTimeTimer: (time) => register(EVENT_TIME, time),
     registerProcessingTimeTimer: (time) => register(WALL_TIME, time),
-    deleteEventTimeTimer: (time) => void removeSorted(lists[EVENT_TIME], checked(time)),
-    deleteProcessingTimeTimer: (time) => void removeSorted(lists[WALL_TIME], checked(time)),
+    deleteEventTimeTimer: (time) => void takeTimer(lists, EVENT_TIME, checked(time)),
+    deleteProcessingTimeTimer: (time) => void takeTimer(lists, WALL_TIME, checked(time)),
   };
+}
+
+/** Removes a timer, and returns it if it was set. */
+export function takeTimer(lists: TimerLists, clock: Clock, time: number): { lineage?: Lineage } | undefined {
+  if (!removeSorted(lists[clock], time)) return undefined;
+  const lineage = lists[2]?.[`${clock} ${time}`];
+  if (lineage) delete lists[2]![`${clock} ${time}`];
+  return { lineage };
 }
 
 function checked(time: number): number {

@@ -3,7 +3,6 @@ import type { Windowing } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { Heap } from "../../support/heap.ts";
 import { LIMITS } from "../../support/limits.ts";
-import { removeSorted } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
@@ -27,7 +26,7 @@ import {
   removePane,
   unpackPane,
 } from "./panes.ts";
-import type { RunningTimer } from "./timers.ts";
+import { type RunningTimer, takeTimer } from "./timers.ts";
 import { PaneContext } from "./trigger-context.ts";
 
 const VERDICTS = new Set<unknown>([undefined, "continue", "fire", "purge", "fireAndPurge"]);
@@ -112,7 +111,7 @@ export class WindowOperator implements Operator<Pane[]> {
     const pane = state.head.find((candidate) => this.#dueAt(candidate, clock) === time)!;
     const contents = this.#contents.salvage(state, pane.held);
     state.headChanged = true;
-    removeSorted(pane.timers[clock], time);
+    takeTimer(pane.timers, clock, time);
     if (time === this.#fillAt(pane, clock)) delete pane.rare?.fills;
     if (time === this.#cleanupAt(pane, clock)) {
       this.#contents.clear(state, pane.held);
@@ -193,9 +192,10 @@ export class WindowOperator implements Operator<Pane[]> {
     const { clock, time } = running;
     const isCleanup = time === this.#cleanupAt(pane, clock);
     visit.state.headChanged = true;
-    if (removeSorted(pane.timers[clock], time) || isCleanup) {
+    const taken = takeTimer(pane.timers, clock, time);
+    if (taken || isCleanup) {
       const hook = clock === EVENT_TIME ? "onEventTime" : "onProcessingTime";
-      const verdict = this.#trigger[hook]?.(time, this.#context(visit, pane, running));
+      const verdict = this.#trigger[hook]?.(time, this.#context(visit, pane, { ...running, ...taken }));
       this.#obey(visit, pane, verdict as Verdict, this.#timingOf(visit, pane, running), time);
     }
     const isUnsaidEmpty = time === this.#fillAt(pane, clock) && pane.held.length === 0 && pane.revision === 0;
