@@ -1,0 +1,40 @@
+import { packEvents } from "../../src/engine/batch.ts";
+import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
+import { createCaches } from "../../src/engine/storage/cache.ts";
+import { Disk } from "../../src/engine/storage/disk.ts";
+import { Journal } from "../../src/engine/storage/journal.ts";
+import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
+import { END_OF_TIME } from "../../src/time/clock.ts";
+
+/** One shard's engine with its storage in view. It takes the steps of test/flink/scripts.ts. */
+export function bareEngine({ plan }, now) {
+  const caches = createCaches();
+  const journal = new Journal(new Disk(new MemoryRows()), caches.pages, ENGINE_TABLES, emptyEngineMemo);
+  const engine = new Engine(plan, journal.memo, journal.tables, caches.keys);
+  const fireAll = () => {
+    while (!engine.fireDue(now));
+  };
+  return {
+    engine,
+    counts: journal.memo.counts,
+    /** Returns what was emitted. */
+    take({ events = [], watermark, elapse, jump }) {
+      const packed = events.map((event) => ({
+        key: event.key,
+        timestamp: event.t,
+        line: 1,
+        text: JSON.stringify(event),
+      }));
+      engine.ingest({ events: packEvents(Map.groupBy(packed, ({ key }) => key)), source: "default" }, now);
+      if (watermark !== undefined) engine.advance(watermark === "end" ? END_OF_TIME : watermark);
+      now += elapse ?? jump ?? 0;
+      fireAll();
+      return engine.drain();
+    },
+    storedEntries() {
+      journal.checkpoint(now);
+      const { keys } = journal.tables;
+      return Array.from({ length: keys.pageCount }, (_, index) => keys.page(index)).flat().length;
+    },
+  };
+}
