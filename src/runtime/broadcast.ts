@@ -93,7 +93,7 @@ export class Broadcast {
     const [host, plan] = [this.#host, this.#plan];
     const watermark = this.#tower.watermarkAt(host.now());
     const runsOn = this.#tower.quietOffset() !== null;
-    const advance = { watermark, quiet: runsOn && plan.time.domain === "event" };
+    const advance = { watermark, patient: true, quiet: runsOn && plan.time.domain === "event" };
     this.#meanwhile = { earliest: NEVER, any: false };
     let earliest: number;
     try {

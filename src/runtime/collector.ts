@@ -1,14 +1,23 @@
 import { Problem } from "../support/errors.ts";
 import type { Progress } from "../time/sources.ts";
 import { Actor, type ActorMemo } from "./actor.ts";
-import type { Arrival, Claim, Senders, Sequence, Tally } from "./senders.ts";
+import { AlarmPacer } from "./alarm-pacer.ts";
+import type { Arrival, Claim, Finish, Senders, Sequence, Tally } from "./senders.ts";
+
+/** Progress on its way to the coordinator. */
+export interface Word extends Progress {
+  /** The source has been told to wait for this long, and is not idle meanwhile. */
+  excusedMs?: number;
+  /** When a relay heard it. */
+  heardAt?: number;
+}
 
 /** The edge's word that every shard has taken a batch. */
 export interface Report {
-  progress?: Progress;
+  progress?: Word;
   /** The earliest event-time timer of the shards that the batch touched. */
   earliest: number;
-  finished?: { sequence: Sequence; tally: Tally };
+  finished?: Finish;
   /** Answer only once the coordinator has it. */
   urgent?: boolean;
 }
@@ -20,10 +29,15 @@ export interface Standing {
   crowded: boolean;
 }
 
+export interface Heard extends Standing {
+  /** What came of the batch, if another request finished it first. */
+  earlier?: Tally;
+}
+
 /** An object that hears from senders: the coordinator itself, or one of its relays. */
 export interface Collector {
   claim(sequence: Sequence, arrival: Arrival): Claim;
-  report(report: Report): Promise<Standing & { repeated: boolean }>;
+  report(report: Report): Promise<Heard>;
 }
 
 export interface CollectorMemo extends ActorMemo {
@@ -37,22 +51,23 @@ export abstract class BaseCollector<Memo extends CollectorMemo, Name extends str
   extends Actor<Memo, Name, Parts>
   implements Collector
 {
+  protected readonly pacer = new AlarmPacer();
+
   claim(sequence: Sequence, arrival: Arrival): Claim {
     return unlessRefused(this.transact(({ senders }, now) => senders.claim(sequence, arrival, now)));
   }
 
-  async report({ progress, earliest, finished, urgent = false }: Report): Promise<Standing & { repeated: boolean }> {
-    const repeated = this.transact((parts, now) => {
-      const alone = progress ? [progress] : [];
-      const released = finished ? parts.senders.finish(finished.sequence, finished.tally, progress, now) : alone;
-      if (released instanceof Problem) return released;
-      this.accept(parts, released ?? alone.map(({ source }) => ({ source })), earliest, now);
-      return released === undefined;
+  async report({ progress, earliest, finished, urgent = false }: Report): Promise<Heard> {
+    const earlier = this.transact((parts, now) => {
+      const outcome = finished && parts.senders.finish(finished, progress, now);
+      if (outcome instanceof Problem) return outcome;
+      this.accept(parts, outcome?.released ?? (progress ? [progress] : []), earliest, now);
+      return outcome?.earlier;
     });
-    return { repeated: unlessRefused(repeated), ...(await this.standingOnce(urgent)) };
+    return { earlier: unlessRefused(earlier), ...(await this.standingOnce(urgent)) };
   }
 
-  protected abstract accept(parts: Parts, reports: Progress[], earliest: number, now: number): void;
+  protected abstract accept(parts: Parts, reports: Word[], earliest: number, now: number): void;
   protected abstract standingOnce(urgent: boolean): Standing | Promise<Standing>;
 
   protected closeGaps(parts: Parts, now: number): void {

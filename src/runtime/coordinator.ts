@@ -9,7 +9,6 @@ import {
   FORGOTTEN_AT,
   type Frontier,
   HOLDS_AT,
-  type Progress,
   type Source,
   type SourceStore,
   Sources,
@@ -17,7 +16,7 @@ import {
 } from "../time/sources.ts";
 import type { Layout } from "./actor.ts";
 import { Broadcast, type BroadcastMemo, emptyBroadcastMemo } from "./broadcast.ts";
-import { BaseCollector, type CollectorMemo, type Standing } from "./collector.ts";
+import { BaseCollector, type CollectorMemo, type Standing, type Word } from "./collector.ts";
 import { SENDERS_TABLE, Senders } from "./senders.ts";
 import { SOURCES_TABLE, sourceStoreOver } from "./source-store.ts";
 import type { Host } from "./world.ts";
@@ -86,7 +85,7 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
     const driftMs = sources.driftOf(source);
     if (driftMs > maxDriftMs) {
       const slowest = show(sources.holder?.id);
-      this.excuse(source, DRIFT_RETRY_SECONDS);
+      this.gather([{ source, excusedMs: 1000 * DRIFT_RETRY_SECONDS }], NEVER);
       const detail = `source ${show(source)} is ${describeMs(driftMs)} ahead of ${slowest}, past maxDrift; send again later`;
       throw new Problem(429, detail, { retryAfter: DRIFT_RETRY_SECONDS });
     }
@@ -97,16 +96,8 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
     return this.parts.memo.frontier.quietOffset === null ? this.standing() : this.gather([{ source }], NEVER);
   }
 
-  /** A source that has been told to wait is not idle meanwhile. */
-  excuse(source: string, seconds: number): void {
-    this.transact(({ sources }, now) => {
-      sources.excuse(source, now + seconds * 1000, now);
-      this.#broadcast.hear(NEVER);
-    });
-  }
-
   /** Takes progress that is already in order: from a relay, an upstream shard or a source's own word. */
-  gather(reports: Progress[], earliest: number): Standing {
+  gather(reports: Word[], earliest: number): Standing {
     this.transact((parts, now) => this.accept(parts, reports, earliest, now));
     return this.standing();
   }
@@ -155,8 +146,12 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
     return { memo, senders, store, sources: new Sources(policy, store, memo.frontier) };
   }
 
-  protected accept({ sources }: Parts, reports: Progress[], earliest: number, now: number): void {
-    if (reports.length > 0) sources.report(reports, now);
+  protected accept({ sources, store }: Parts, reports: Word[], earliest: number, now: number): void {
+    const words = reports.map((word) => (isOutdated(word, store, now) ? { ...word, belated: true } : word));
+    if (words.length > 0) sources.report(words, now);
+    for (const { source, excusedMs, belated } of words) {
+      if (excusedMs && !belated) sources.excuse(source, now + excusedMs, now);
+    }
     this.#broadcast.hear(earliest);
   }
 
@@ -165,12 +160,13 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
   }
 
   protected onAlarm(parts: Parts, now: number): void {
+    this.pacer.rang(now);
     this.closeGaps(parts, now);
     parts.sources.tick(now, parts.memo.broadcast.earliest !== null);
   }
 
   protected schedule({ senders, sources }: Parts, now: number): number {
-    return Math.min(senders.nextGapEndsAt, sources.wakesAt, this.#broadcast.schedule(now));
+    return Math.min(this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt)), this.#broadcast.schedule(now));
   }
 
   protected dispatch(): void {
@@ -183,4 +179,10 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
     const watermark = Math.max(sources.watermarkAt(now), memo.broadcast.sent);
     return this.plan.time.domain === "ingestion" && !this.journal.isNew ? Math.max(watermark, now - 1) : watermark;
   }
+}
+
+/** A batch that lingered in one relay must not revive a source that has since signed off through another. */
+function isOutdated({ source: id, state, heardAt = NEVER }: Word, store: SourceStore, now: number): boolean {
+  const source = state === undefined && heardAt < now ? store.get(id) : undefined;
+  return source !== undefined && source.state !== "active" && heardAt < source.seenAt && source.seenAt <= now;
 }

@@ -5,6 +5,7 @@ import { messageOf, Problem, shorten } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
 import { LIMITS } from "../support/limits.ts";
 import { NEVER } from "../time/clock.ts";
+import type { Standing } from "./collector.ts";
 import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
 import { type InputRecord, type PreparedEvent, Preparer, validated } from "./prepare.ts";
 import type { BatchId } from "./receipts.ts";
@@ -32,8 +33,6 @@ export interface Distributed extends Tally {
   /** The first of them, and their number. */
   rejected: { line: number; reason: string }[];
   rejectedCount: number;
-  /** No shard had anything new to take. */
-  repeated: boolean;
   earliest: number;
   shards: Set<number>;
   preparer: Preparer;
@@ -43,16 +42,24 @@ export interface Distributed extends Tally {
 const PART_CHARS = 4 * 1024 * 1024;
 const PART_RECORDS = 25_000;
 const LISTED_REJECTIONS = 10_000;
-/** How many slices of timers a batch waits for before it is told to come back. */
-const MAX_BUSY_CALLS = 50;
+/** How many slices of timers a batch waits for, over all shards, before it is told to come back. */
+const MAX_BUSY_CALLS = 200;
+
+/** What a batch's calls share, so that their number does not multiply with the shards. */
+interface Round {
+  outcome: Distributed;
+  busyCalls: number;
+  woken?: Promise<Standing>;
+}
 
 /** Takes a batch's records through the stateless steps, and has each shard commit its share. */
 export async function distribute(world: World, plan: Plan, batch: Distribution): Promise<Distributed> {
   const preparer = new Preparer(plan, batch, batch.onlyKey);
   const outcome: Distributed = {
     ...{ accepted: 0, rejected: [], rejectedCount: 0, late: 0, setAside: 0 },
-    ...{ repeated: true, earliest: NEVER, shards: new Set(), preparer },
+    ...{ earliest: NEVER, shards: new Set(), preparer },
   };
+  const round: Round = { outcome, busyCalls: 0 };
   const heldKeys = new Set<string>();
   const prepared: PreparedEvent[] = [];
   let part = new Part(0, batch.extras, batch.filtered);
@@ -63,7 +70,7 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
   for (const record of batch.records) {
     if (part.isFull) {
       if (plan.watermarks.scope === "key") for (const key of part.groups.keys()) heldKeys.add(key);
-      await send(world, plan, batch, part, true, outcome);
+      await send(world, plan, batch, part, true, round);
       part = new Part(part.number + 1);
     }
     if ("reason" in record) {
@@ -84,7 +91,7 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
     }
   }
   for (const key of heldKeys) if (!part.groups.has(key)) part.groups.set(key, []);
-  await send(world, plan, batch, part, batch.overtakes ?? false, outcome);
+  await send(world, plan, batch, part, batch.overtakes ?? false, round);
   return outcome;
 }
 
@@ -126,34 +133,28 @@ class Part {
   }
 }
 
-async function send(
-  world: World,
-  plan: Plan,
-  batch: Distribution,
-  part: Part,
-  holdsBack: boolean,
-  outcome: Distributed,
-) {
+async function send(world: World, plan: Plan, batch: Distribution, part: Part, holdsBack: boolean, round: Round) {
+  const { outcome } = round;
   const { id, source, keyWatermark } = batch;
   const shares = Map.groupBy(part.groups, ([key]) => shardOf(key, plan.shards));
   const { emissions, filtered } = part;
-  const extras = { group: groupOf(part.groups.keys().next().value ?? ""), emissions, filtered };
+  // With no key to ride with, they go by sender, or one shard would get every batch that a filter empties.
+  const extras = { group: groupOf(part.groups.keys().next().value ?? id?.sender ?? ""), emissions, filtered };
   const extrasShard = emissions.length + filtered > 0 ? shardOfGroup(extras.group, plan.shards) : undefined;
   if (extrasShard !== undefined && !shares.has(extrasShard)) shares.set(extrasShard, []);
   for (const shard of shares.keys()) outcome.shards.add(shard);
   if (!id) return;
   const common = { id, part: part.number, shards: plan.shards, source, keyWatermark, holdsBack };
   const offers = [...shares].map(([shard, groups]) =>
-    offer(world, plan, shard, {
+    offer(world, plan, round, shard, {
       ...common,
       events: packEvents(groups),
       extras: shard === extrasShard ? extras : undefined,
     }),
   );
-  for (const { late, setAside, repeated, earliest } of await allCalls(offers)) {
+  for (const { late, setAside, earliest } of await allCalls(offers)) {
     outcome.late += late;
     outcome.setAside += setAside;
-    outcome.repeated &&= repeated;
     outcome.earliest = Math.min(outcome.earliest, earliest);
   }
 }
@@ -161,17 +162,20 @@ async function send(
 async function offer(
   world: World,
   plan: Plan,
+  round: Round,
   shard: number,
   share: ShardBatch,
 ): Promise<Intake & { status: "taken" }> {
-  for (let calls = 0; calls < MAX_BUSY_CALLS; calls++) {
+  for (;;) {
     const intake = await shardAt(world, plan, shard).take(share);
     if (intake.status === "taken") return intake;
     if (intake.status === "needsWatermark") {
-      share.watermark = (await coordinatorOf(world, plan).wake(share.source)).watermark;
+      round.woken ??= coordinatorOf(world, plan).wake(share.source);
+      share.watermark = (await round.woken).watermark;
+    } else if (++round.busyCalls > MAX_BUSY_CALLS) {
+      throw new Problem(429, `shard ${shard} is still closing windows; send again shortly`, { retryAfter: 1 });
     }
   }
-  throw new Problem(429, `shard ${shard} is still closing windows; send again shortly`, { retryAfter: 1 });
 }
 
 /** As much of a rejected record as can be kept. */

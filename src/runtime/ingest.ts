@@ -3,11 +3,11 @@ import { Problem } from "../support/errors.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import { pastHint } from "../time/hints.ts";
 import type { Progress } from "../time/sources.ts";
-import type { Report } from "./collector.ts";
+import type { Heard, Report } from "./collector.ts";
 import { type Distributed, distribute } from "./distribute.ts";
 import { collectorOf, coordinatorOf } from "./peers.ts";
 import type { InputRecord } from "./prepare.ts";
-import type { Arrival, Claim, Sequence } from "./senders.ts";
+import type { Arrival, Claim, Sequence, Tally } from "./senders.ts";
 import { settle } from "./settle.ts";
 import { verify } from "./verify.ts";
 import type { World } from "./world.ts";
@@ -41,6 +41,8 @@ export interface Acknowledgement {
 
 /** How long shards remember a batch that has no `seq`, for the edge's own retries. */
 const UNNUMBERED_MEMORY_MS = 60_000;
+/** Enough to tell one batch's tries apart. It is stored for every batch. */
+const ATTEMPT_CHARS = 6;
 
 /** The way of a batch: claim its number, commit it in every shard, and only then report its source's progress. */
 export async function ingest(world: World, plan: Plan, batch: Batch): Promise<Acknowledgement> {
@@ -54,7 +56,7 @@ export async function ingest(world: World, plan: Plan, batch: Batch): Promise<Ac
   await verify(world, plan);
   const claim = await claimFor(world, plan, batch);
   const fresh = claim.state === "done" ? {} : { id: claim.id, overtakes: claim.overtakes };
-  const keyWatermark = batch.watermark === undefined ? undefined : batch.watermark + claim.arrival.skewMs;
+  const keyWatermark = statedWatermark(plan, batch, claim.arrival);
   const outcome = await distribute(world, plan, {
     ...claim.arrival,
     ...fresh,
@@ -64,18 +66,17 @@ export async function ingest(world: World, plan: Plan, batch: Batch): Promise<Ac
     keyWatermark,
   }).catch((error) => excuseAndThrow(world, plan, source, error));
   const { late, setAside } = claim.state === "done" ? claim.tally : outcome;
-  const standing = await report(world, plan, sequence?.sender, {
+  const { watermark, earlier } = await report(world, plan, sequence?.sender, {
     progress: progressOf(plan, source, outcome, keyWatermark),
     earliest: isCoordinated(plan) ? outcome.earliest : NEVER,
-    finished: sequence && { sequence, tally: { late, setAside } },
+    finished: sequence && { sequence, tally: { late, setAside }, attempt: world.randomId().slice(-ATTEMPT_CHARS) },
     urgent: batch.wait,
   });
   if (batch.wait) {
-    if (isCoordinated(plan)) await settle(world, plan, { watermark: standing.watermark });
+    if (isCoordinated(plan)) await settle(world, plan, { watermark });
     else await settle(world, plan, { watermark: START_OF_TIME }, [...outcome.shards]);
   }
-  const duplicate = claim.state === "done" || standing.repeated || (claim.state === "resumed" && outcome.repeated);
-  return acknowledge(outcome, { late, setAside }, duplicate, claim.arrival);
+  return acknowledge(outcome, earlier ?? { late, setAside }, earlier !== undefined, claim.arrival);
 }
 
 /** Uses up the number of a batch that was refused unread, so that later batches do not wait for it. */
@@ -97,6 +98,12 @@ async function claimFor(world: World, plan: Plan, { source, sequence, sentAt }: 
   return { state: "new", id, arrival, overtakes: false };
 }
 
+/** Correcting for the sender's clock must not carry its watermark past `maxFuture`. */
+function statedWatermark(plan: Plan, { watermark }: Batch, { receivedAt, skewMs }: Arrival): number | undefined {
+  if (watermark === undefined || skewMs === 0) return watermark;
+  return Math.min(watermark + skewMs, receivedAt + plan.watermarks.maxFutureMs);
+}
+
 function hasSources(plan: Plan): boolean {
   return isCoordinated(plan) && plan.time.domain === "event";
 }
@@ -111,8 +118,8 @@ function progressOf(
   return { source, watermark: Math.max(preparer.watermark, stated), ...preparer.sightings };
 }
 
-async function report(world: World, plan: Plan, sender: string | undefined, news: Report) {
-  if (!news.finished && !isCoordinated(plan)) return { watermark: START_OF_TIME, repeated: false };
+async function report(world: World, plan: Plan, sender: string | undefined, news: Report): Promise<Heard> {
+  if (!news.finished && !isCoordinated(plan)) return { watermark: START_OF_TIME, crowded: false };
   const standing = await collectorOf(world, plan, sender ?? world.randomId()).report(news);
   if (standing.crowded) world.notes.crowded.add(plan.name);
   else world.notes.crowded.delete(plan.name);
@@ -122,15 +129,15 @@ async function report(world: World, plan: Plan, sender: string | undefined, news
 /** A source that is pushed back must not go idle for obeying. */
 async function excuseAndThrow(world: World, plan: Plan, source: string, error: unknown): Promise<never> {
   if (error instanceof Problem && error.extra.retryAfter !== undefined && hasSources(plan)) {
-    const excusing = coordinatorOf(world, plan).excuse(source, error.extra.retryAfter);
-    await excusing.catch(() => {});
+    const progress = { source, excusedMs: 1000 * error.extra.retryAfter };
+    await report(world, plan, undefined, { progress, earliest: NEVER }).catch(() => {});
   }
   throw error;
 }
 
 function acknowledge(
   { accepted, rejected, rejectedCount, preparer }: Distributed,
-  { late, setAside }: { late: number; setAside: number },
+  { late, setAside }: Tally,
   duplicate: boolean,
   { receivedAt }: Arrival,
 ): Acknowledgement {

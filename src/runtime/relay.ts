@@ -3,9 +3,8 @@ import { fingerprintOf } from "../pipeline/fingerprint.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { decode, encode } from "../support/codec.ts";
 import { NEVER, orNull, START_OF_TIME } from "../time/clock.ts";
-import type { Progress } from "../time/sources.ts";
 import type { Layout } from "./actor.ts";
-import { BaseCollector, type CollectorMemo, type Report, type Standing } from "./collector.ts";
+import { BaseCollector, type CollectorMemo, type Heard, type Report, type Standing, type Word } from "./collector.ts";
 import { Courier, type Shipment } from "./courier.ts";
 import { emptyOutboxMemo, OUTBOX_TABLE, Outbox, type OutboxMemo } from "./outbox.ts";
 import { coordinatorOf, unavailable } from "./peers.ts";
@@ -20,7 +19,7 @@ export interface RelayMemo extends CollectorMemo {
 export const RELAY_TABLES = { senders: SENDERS_TABLE, outbox: OUTBOX_TABLE } as const;
 
 type TableName = keyof typeof RELAY_TABLES;
-type Entry = [reports: Progress[], earliest: number | null];
+type Entry = [reports: Word[], earliest: number | null];
 
 interface Parts {
   senders: Senders;
@@ -50,7 +49,7 @@ export class Relay extends BaseCollector<RelayMemo, TableName, Parts> {
     );
   }
 
-  override report(report: Report): Promise<Standing & { repeated: boolean }> {
+  override report(report: Report): Promise<Heard> {
     if (this.parts.outbox.memo.chars >= this.plan.outboxBytes) throw unavailable("the coordinator is out of reach", 5);
     return super.report(report);
   }
@@ -69,8 +68,9 @@ export class Relay extends BaseCollector<RelayMemo, TableName, Parts> {
     return { senders, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
-  protected accept({ outbox }: Parts, reports: Progress[], earliest: number): void {
-    if (reports.length > 0 || earliest !== NEVER) outbox.append(encode([reports, orNull(earliest)] satisfies Entry));
+  protected accept({ outbox }: Parts, reports: Word[], earliest: number, now: number): void {
+    const dated = reports.map((word) => ({ ...word, heardAt: now }));
+    if (dated.length > 0 || earliest !== NEVER) outbox.append(encode([dated, orNull(earliest)] satisfies Entry));
   }
 
   protected async standingOnce(urgent: boolean): Promise<Standing> {
@@ -80,11 +80,12 @@ export class Relay extends BaseCollector<RelayMemo, TableName, Parts> {
   }
 
   protected onAlarm(parts: Parts, now: number): void {
+    this.pacer.rang(now);
     this.closeGaps(parts, now);
   }
 
   protected schedule({ senders, outbox }: Parts, now: number): number {
-    return Math.min(senders.nextGapEndsAt, this.#courier.schedule(outbox, now));
+    return Math.min(this.pacer.pace(senders.nextGapEndsAt), this.#courier.schedule(outbox, now));
   }
 
   protected dispatch(): void {

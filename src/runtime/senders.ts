@@ -3,10 +3,10 @@ import { decode, encode } from "../support/codec.ts";
 import { Problem, show } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import type { Progress } from "../time/sources.ts";
-import type { BatchId } from "./receipts.ts";
+import { type BatchId, SENDER_MEMORY_MS } from "./receipts.ts";
 
-/** A sender is remembered for this long after its last batch. */
-export const SENDER_MEMORY_MS = 7 * 86_400_000;
+export { SENDER_MEMORY_MS };
+
 /** How many of a sender's finished batches can be told from other content. */
 export const BATCHES_REMEMBERED = 256;
 /** How many later batches an unfinished one may be behind, and how many gaps are kept open. */
@@ -38,9 +38,34 @@ export interface Tally {
   setAside: number;
 }
 
+/** The edge's word on a numbered batch that every shard has taken. */
+export interface Finish {
+  sequence: Sequence;
+  tally: Tally;
+  /** Names the request, so that a report that comes twice is not taken for a batch that came twice. */
+  attempt?: string;
+}
+
+export interface Finished {
+  /** The progress that may now count. */
+  released: Progress[];
+  /** What came of the batch, if another request finished it first. */
+  earlier?: Tally;
+}
+
 export type Claim =
   | { state: "new" | "resumed"; id: BatchId; arrival: Arrival; overtakes: boolean }
   | { state: "done"; tally: Tally; arrival: Arrival };
+
+type Done = [
+  seq: number,
+  digest: string,
+  late: number,
+  setAside: number,
+  receivedAt: number,
+  skewMs: number,
+  attempt?: string,
+];
 
 interface Sender {
   highest: number;
@@ -48,7 +73,7 @@ interface Sender {
   missing: [number, number][];
   claims: number;
   open: { seq: number; digest: string; ticket: number; ordinal: number; arrival: Arrival }[];
-  done: [seq: number, digest: string, late: number, setAside: number, receivedAt: number, skewMs: number][];
+  done: Done[];
   /** The lowest number whose progress has not been let through. */
   released: number;
   /** Finished batches that wait for an earlier one, by number. */
@@ -94,7 +119,7 @@ export class Senders {
     const state = open ? "resumed" : "new";
     if (!open) {
       const crowded = sender.waiting.length >= MAX_BACKLOG || (text?.length ?? 0) > MAX_RECORD_CHARS;
-      if (crowded && seq > sender.highest) {
+      if (crowded && seq > sender.released) {
         return new Problem(429, `too many batches wait for seq ${sender.released}; send that one first`, {
           retryAfter: 1,
         });
@@ -102,27 +127,31 @@ export class Senders {
       if (!takeNumber(sender, seq)) return tooOld(name, seq);
       open = { seq, digest, ticket: this.#memo.tickets++, ordinal: sender.claims++, arrival };
       sender.open.push(open);
-      this.#save(name, sender, now);
     }
+    // A batch that is still being tried, perhaps against a 429, is no gap to give up on.
+    const behind = seq < sender.released ? [] : sender.waiting.filter((batch) => batch.seq > seq);
+    for (const batch of behind) batch.since = now;
+    if (state === "new" || behind.length > 0) this.#save(name, sender, now);
     const keepUntil = open.arrival.receivedAt + SENDER_MEMORY_MS;
-    const id = { sender: `:${name}`, ticket: open.ticket, floor: sender.open[0]!.ticket, keepUntil };
+    const floor = sender.open[0]!.ticket;
+    const id = { sender: `:${name}`, ticket: open.ticket, floor, keepUntil, horizon: this.#memo.tickets };
     return { state, id, arrival: open.arrival, overtakes: hasOtherGap(sender, seq) };
   }
 
-  /** Notes that every shard has the batch. Returns the progress that may now count, or nothing for a repeat. */
-  finish(
-    sequence: Sequence,
-    tally: Tally,
-    progress: Progress | undefined,
-    now: number,
-  ): Progress[] | undefined | Problem {
+  /** Notes that every shard has the batch. */
+  finish({ sequence, tally, attempt = "" }: Finish, progress: Progress | undefined, now: number): Finished | Problem {
     const { sender: name, seq, digest } = sequence;
     const sender = this.#parse(this.#table.get(name), now);
     const open = sender.open.find((batch) => batch.seq === seq && batch.digest === digest);
-    if (!open)
-      return sender.done.some((batch) => batch[0] === seq && batch[1] === digest) ? undefined : tooOld(name, seq);
+    if (!open) {
+      const done = sender.done.find((batch) => batch[0] === seq && batch[1] === digest);
+      if (!done) return tooOld(name, seq);
+      const [, , late, setAside, , , finisher] = done;
+      const released = progress ? [{ source: progress.source }] : [];
+      return finisher === attempt ? { released } : { released, earlier: { late, setAside } };
+    }
     sender.open.splice(sender.open.indexOf(open), 1);
-    sender.done.push([seq, digest, tally.late, tally.setAside, open.arrival.receivedAt, open.arrival.skewMs]);
+    sender.done.push([seq, digest, tally.late, tally.setAside, open.arrival.receivedAt, open.arrival.skewMs, attempt]);
     sender.done = sender.done.slice(-BATCHES_REMEMBERED);
     const overtakes = seq > sender.released;
     // All but the watermark counts at once: the source is alive. A generator needs its events in order.
@@ -133,7 +162,7 @@ export class Senders {
     sender.waiting.sort((a, b) => a.seq - b.seq);
     const released = release(sender);
     this.#save(name, sender, now);
-    return split ? [events ? { source } : { source, timestamps }, ...released] : released;
+    return { released: split ? [events ? { source } : { source, timestamps }, ...released] : released };
   }
 
   /** Gives up on the numbers that have been awaited for too long, and returns the progress that they held back. */
@@ -188,9 +217,9 @@ function takeNumber(sender: Sender, seq: number): boolean {
   return true;
 }
 
-/** Whether a batch other than `seq` is awaited before the sender's highest. */
-function hasOtherGap({ missing, open, released, highest }: Sender, seq: number): boolean {
-  const isAwaited = (other: number) => other !== seq && other >= released && other < highest;
+/** Whether a batch other than `seq` is missing or unfinished. */
+function hasOtherGap({ missing, open, released }: Sender, seq: number): boolean {
+  const isAwaited = (other: number) => other !== seq && other >= released;
   return missing.some(([, to]) => isAwaited(to)) || open.some((batch) => isAwaited(batch.seq));
 }
 
@@ -209,5 +238,6 @@ function tooOld(name: string, seq: number): Problem {
     409,
     `seq ${seq} of sender ${show(name)} was used too long ago to tell whether this is the same batch; ` +
       `a sender's last ${BATCHES_REMEMBERED} batches are remembered, so retry sooner`,
+    { tooOld: true },
   );
 }

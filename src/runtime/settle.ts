@@ -5,32 +5,38 @@ import { shardIndexes } from "./routing.ts";
 import type { Advance } from "./shard.ts";
 import type { World } from "./world.ts";
 
-/** Keeps one request within the platform's 1,000 calls. */
-const MAX_CALLS = 600;
+/** Beyond one call to each shard, over the whole chain. It keeps a request within the platform's 1,000 calls. */
+const MAX_FURTHER_CALLS = 400;
 
 /**
  * Brings the watermark to the shards, and waits until all that follows from it can be read, in pipelines downstream
- * too. Returns the earliest event-time timer that is left in any of them.
+ * too. Returns the watermark of `plan` at which the next event-time timer of any of them comes due.
  */
-export async function settle(world: World, plan: Plan, advance: Advance, shards = shardIndexes(plan)): Promise<number> {
-  let earliest = await settleShards(world, plan, advance, shards);
-  for (const next of world.topology.descendantsOf(plan)) {
-    const watermark = isCoordinated(next) ? (await coordinatorOf(world, next).standing()).watermark : START_OF_TIME;
-    earliest = Math.min(earliest, await settleShards(world, next, { watermark }, shardIndexes(next)));
+export function settle(world: World, plan: Plan, advance: Advance, shards = shardIndexes(plan)): Promise<number> {
+  let furtherCalls = 0;
+
+  async function settleShard(stage: Plan, index: number, step: Advance): Promise<number> {
+    for (;;) {
+      const { settled, earliest } = await shardAt(world, stage, index).advance({ ...step, drain: true });
+      if (settled) return earliest;
+      if (++furtherCalls > MAX_FURTHER_CALLS) throw unavailable("windows are still closing");
+    }
   }
-  return earliest;
+
+  async function settleFrom(stage: Plan, step: Advance, indexes: number[]): Promise<number> {
+    let earliest = Math.min(NEVER, ...(await allCalls(indexes.map((index) => settleShard(stage, index, step)))));
+    for (const next of world.topology.downstreamOf(stage)) {
+      const watermark = isCoordinated(next) ? (await coordinatorOf(world, next).standing()).watermark : START_OF_TIME;
+      const downstream = await settleFrom(next, { watermark, patient: step.patient }, shardIndexes(next));
+      earliest = Math.min(earliest, downstream + holdBackMs(stage));
+    }
+    return earliest;
+  }
+
+  return settleFrom(plan, advance, shards);
 }
 
-async function settleShards(world: World, plan: Plan, advance: Advance, shards: number[]): Promise<number> {
-  let calls = 0;
-  const timers = await allCalls(
-    shards.map(async (index) => {
-      while (calls++ < MAX_CALLS) {
-        const { settled, earliest } = await shardAt(world, plan, index).advance({ ...advance, drain: true });
-        if (settled) return earliest;
-      }
-      throw unavailable("windows are still closing");
-    }),
-  );
-  return Math.min(NEVER, ...timers);
+/** How far the watermark passed downstream trails: final results come out late, yet are dated at their window's end. */
+export function holdBackMs({ operation }: Plan): number {
+  return operation.type === "window" && operation.emit === "final" ? operation.latenessMs : 0;
 }

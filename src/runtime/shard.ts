@@ -9,6 +9,7 @@ import { Problem } from "../support/errors.ts";
 import { END_OF_TIME, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import { Actor, type ActorMemo, type Layout } from "./actor.ts";
+import { AlarmPacer } from "./alarm-pacer.ts";
 import { consumersOf } from "./consumers.ts";
 import { Courier, type LaneStatus } from "./courier.ts";
 import { emptyOutboxMemo, OUTBOX_TABLE, Outbox, type OutboxMemo } from "./outbox.ts";
@@ -17,6 +18,7 @@ import { unavailable } from "./peers.ts";
 import { type BatchId, covers, RECEIPTS_TABLE, Receipts } from "./receipts.ts";
 import { groupOf, groupsOf } from "./routing.ts";
 import { type SampledEvent, Sampler } from "./sampler.ts";
+import { holdBackMs } from "./settle.ts";
 import type { Host } from "./world.ts";
 
 /** One shard's share of one part of a batch. */
@@ -32,7 +34,7 @@ export interface ShardBatch extends EngineBatch {
 }
 
 export type Intake =
-  | { status: "taken"; repeated: boolean; late: number; setAside: number; earliest: number }
+  | { status: "taken"; late: number; setAside: number; earliest: number }
   /** Due timers come first, and the shard has run another slice of them. */
   | { status: "busy" }
   /** Time has been running on at the coordinator, so the shard must be told where it stands. */
@@ -44,6 +46,8 @@ export interface Advance {
   quiet?: boolean;
   /** Answer only when the output so far can be read. */
   drain?: boolean;
+  /** No request is waiting, so timers wait for room in the outbox. */
+  patient?: boolean;
 }
 
 export interface ShardStatus {
@@ -79,13 +83,14 @@ interface Parts {
 
 /** A call runs this many slices of timers at most, and leaves the rest to the next call or the alarm. */
 const SLICES_PER_CALL = 8;
-/** A receipt outlives the last try of its batch by this much, for clocks that differ. */
-const RECEIPT_MARGIN_MS = 10_000;
+/** While time runs on by itself, a full shard asks for the watermark this often. */
+const STALLED_STEP_MS = 60_000;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
 export class Shard extends Actor<ShardMemo, TableName, Parts> {
   readonly #courier: Courier;
   readonly #sampler = new Sampler();
+  readonly #pacer = new AlarmPacer();
   readonly #chained: boolean;
 
   constructor(host: Host, plan: Plan, index: number) {
@@ -110,7 +115,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
     const { memo, tables, engine } = this.parts;
     if (batch.shards !== this.plan.shards) throw unavailable("a deploy is under way");
     if (this.host.now() > batch.id.keepUntil) throw unavailable("the batch took too long to reach its shard");
-    const receipts = new Receipts(tables.receipts, { ...batch.id, keepUntil: batch.id.keepUntil + RECEIPT_MARGIN_MS });
+    const receipts = new Receipts(tables.receipts, batch.id);
     const earlier = receipts.for(batch.part);
     const outcome = { status: "taken" as const, late: 0, setAside: 0 };
     for (const [, , , , late, setAside] of earlier) {
@@ -121,7 +126,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
     const events = earlier.length > 0 ? selectKeys(batch.events, (key) => isNew(groupOf(key))) : batch.events;
     const extras = batch.extras && isNew(batch.extras.group) ? batch.extras : undefined;
     if (receipts.isStale || (events.keys.length === 0 && !extras)) {
-      return { ...outcome, repeated: true, earliest: engine.nextTimer(EVENT_TIME) };
+      return { ...outcome, earliest: engine.nextTimer(EVENT_TIME) };
     }
     this.#requireRoom(memo);
     if (memo.quiet && batch.watermark === undefined) return { status: "needsWatermark" };
@@ -131,30 +136,40 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       if (!engine.fireDue(now)) return { status: "busy" };
       const { counts, watermark } = memo.engine;
       const before = { late: counts.late, rejected: counts.rejected };
-      engine.ingest({ ...batch, events }, now);
+      // A later batch may have left a promise here while one between the two is still missing.
+      engine.ingest({ ...batch, events, holdsBack: batch.holdsBack || receipts.isOvertaken }, now);
       const [late, setAside] = [counts.late - before.late, counts.rejected - before.rejected];
-      receipts.add(batch.part, groupsOf(this.index, this.plan.shards), late, setAside);
+      receipts.add(batch.part, groupsOf(this.index, this.plan.shards), late, setAside, now);
       for (const emission of extras?.emissions ?? []) engine.emit(emission);
       counts.filtered += extras?.filtered ?? 0;
       engine.fireDue(now);
       this.#sampler.record(events, batch.source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
       const totals = { late: outcome.late + late, setAside: outcome.setAside + setAside };
-      return { ...outcome, ...totals, repeated: false, earliest: engine.nextTimer(EVENT_TIME) };
+      return { ...outcome, ...totals, earliest: engine.nextTimer(EVENT_TIME) };
     });
   }
 
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
-  async advance({ watermark, quiet = false, drain = false }: Advance): Promise<{ settled: boolean; earliest: number }> {
+  async advance({
+    watermark,
+    quiet = false,
+    drain,
+    patient,
+  }: Advance): Promise<{ settled: boolean; earliest: number }> {
     let settled = false;
+    let stalled = false;
     for (let slice = 0; !settled && slice < (drain ? SLICES_PER_CALL : 1); slice++) {
       settled = this.transact(({ engine, memo }, now) => {
         engine.advance(watermark);
         memo.quiet ||= quiet;
-        return engine.fireDue(now);
+        stalled = patient === true && this.#isFull(memo);
+        return stalled || engine.fireDue(now);
       });
       if (drain) await this.#courier.drain();
     }
-    return { settled, earliest: this.parts.engine.nextTimer(EVENT_TIME) };
+    const earliest = this.parts.engine.nextTimer(EVENT_TIME);
+    // Timers that are already due run by the shard's own alarm, once there is room.
+    return { settled, earliest: stalled && earliest <= watermark ? watermark + STALLED_STEP_MS : earliest };
   }
 
   windows(key: string): { items: OpenWindow[]; watermark: number } {
@@ -198,6 +213,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
   }
 
   protected onAlarm({ engine, memo }: Parts, now: number): void {
+    this.#pacer.rang(now);
     if (!this.#isFull(memo)) engine.fireDue(now);
   }
 
@@ -205,7 +221,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
     this.#post(parts);
     const deliveriesAt = this.#courier.schedule(parts.outbox, now);
     // Timers wait for room too, or those that repeat would fill the disk while a sink is down.
-    return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : parts.engine.wakesAt(now));
+    return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : this.#pacer.pace(parts.engine.wakesAt(now)));
   }
 
   protected dispatch(): void {
@@ -224,11 +240,8 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
     });
   }
 
-  /** Final results come out when lateness has run out, yet are dated at their window's end. */
   #promise(watermark: number): number {
-    const { operation } = this.plan;
-    const lags = operation.type === "window" && operation.emit === "final" && watermark < END_OF_TIME;
-    return lags ? watermark - operation.latenessMs : watermark;
+    return watermark < END_OF_TIME ? watermark - holdBackMs(this.plan) : watermark;
   }
 
   #isFull({ outbox }: ShardMemo): boolean {
