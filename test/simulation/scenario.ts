@@ -1,0 +1,98 @@
+import { boundedOutOfOrderness, pipeline, session, sliding, tumbling } from "tidegate";
+import { chooseFaults } from "./faults.ts";
+
+/** Longer than any run's faults, so that no source idles and no gap times out before its sender is done. */
+export const PATIENT_MS = 3_600_000;
+export const DOWNSTREAM_WINDOW_MS = 7000;
+
+/** Everything that a seed decides before the run, as plain data. */
+export function chooseScenario(random) {
+  const time = random.chance(0.88) ? "event" : random.pick(["ingestion", "processing"]);
+  const scope = time === "event" && random.chance(0.2) ? "key" : "pipeline";
+  const whenQuiet = random.pick(["hold", "advance"]);
+  // Event times are multiples of 10, so none is exactly a gap from another, where Flink's verdict depends on timing.
+  const windows = [
+    { size: 2000, slide: 2000 },
+    { size: 5000, slide: 5000 },
+    { size: 4000, slide: 1000 },
+    { size: 5000, slide: 2000 },
+    { gap: 805 },
+    { gap: 2505 },
+  ];
+  const latenessMs = time === "event" ? random.pick([0, 0, 1500, 6000]) : 0;
+  const endings = scope === "key" || time !== "event" ? ["advance"] : ["advance", "watermark", "watermark"];
+  return {
+    time,
+    scope,
+    whenQuiet,
+    shards: random.pick([1, 2, 3, 4, 7]),
+    relays: random.pick([0, 0, 1, 3]),
+    window: time === "event" ? random.pick(windows) : windows[0],
+    keepsEvents: random.chance(0.25),
+    latenessMs,
+    emit: latenessMs > 0 && random.chance(0.3) ? "final" : "updates",
+    boundMs: random.pick([0, 500, 3000]),
+    idleAfterMs: random.chance(0.7) ? PATIENT_MS : random.pick([300, 2000]),
+    deduplicates: random.chance(0.25),
+    downstreamShards: scope === "pipeline" && time !== "processing" && random.chance(0.3) ? random.int(1, 3) : 0,
+    sink: random.pick(["none", "flaky", "dead", "picky"]),
+    outboxBytes: random.pick([400, 3000, 1e6]),
+    cacheBytes: random.pick([1, 2000, 1e7]),
+    sources: random.int(1, 3),
+    sharesSource: random.chance(0.1),
+    keys: random.pick([1, 3, 12]),
+    stragglers: random.pick([0, 0, 0.15]),
+    /** What closes the last windows. */
+    ending: whenQuiet === "advance" || time !== "event" ? "clock" : random.pick(endings),
+    faults: chooseFaults(random),
+    faultsEndMs: random.int(3000, 40_000),
+  };
+}
+
+export function sourceOf({ sharesSource }, sender) {
+  return sharesSource ? "shared" : `source${sender}`;
+}
+
+function idOf(event) {
+  if (event.poisonous) throw new Error("poison");
+  return event.id;
+}
+
+/** Gives the ids of a window's events, so that any loss or repeat shows. */
+const ids = {
+  createAccumulator: () => [],
+  add: (sofar, event) => [...sofar, idOf(event)],
+  merge: (a, b) => [...a, ...b],
+  getResult: (all) => all,
+};
+
+/** The scenario's pipelines: "first", and "second" after it if there is a chain. */
+export function definePipelines(scenario, sinks) {
+  const { shards, relays, outboxBytes, window, downstreamShards } = scenario;
+  let events = timed(pipeline("first", { shards, relays, outboxBytes }), scenario).filter((event) => !event.unwanted);
+  if (scenario.deduplicates) events = events.deduplicate("id");
+  let windowed = events.keyBy("key").window(assignerOf(window));
+  if (scenario.latenessMs > 0) windowed = windowed.allowedLateness(scenario.latenessMs).emit(scenario.emit);
+  let first = scenario.keepsEvents ? windowed.process((all) => Array.from(all, idOf)) : windowed.aggregate(ids);
+  for (const { sink, stream } of sinks) first = first.sink(sink, { stream });
+  if (downstreamShards === 0) return [first];
+  const second = pipeline("second", { shards: downstreamShards, outboxBytes })
+    .from(first)
+    .keyBy("key")
+    .window(tumbling(DOWNSTREAM_WINDOW_MS))
+    .aggregate(ids);
+  return [first, second];
+}
+
+function timed(stream, scenario) {
+  const { time, scope, whenQuiet, boundMs, idleAfterMs } = scenario;
+  if (time !== "event") return time === "ingestion" ? stream.ingestionTime() : stream.processingTime();
+  const sources = [...new Set(Array.from({ length: scenario.sources }, (_, sender) => sourceOf(scenario, sender)))];
+  const options = { scope, whenQuiet, idleAfter: idleAfterMs, ...(scope === "pipeline" && { sources }) };
+  return stream.eventTime("at").watermarks(boundedOutOfOrderness(boundMs), options);
+}
+
+function assignerOf({ size, slide, gap }) {
+  if (gap) return session(gap);
+  return size === slide ? tumbling(size) : sliding(size, slide);
+}

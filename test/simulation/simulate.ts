@@ -1,0 +1,88 @@
+import assert from "node:assert/strict";
+import { createCaches } from "../../src/engine/storage/cache.ts";
+import { advance } from "../../src/runtime/control.ts";
+import { END_OF_TIME } from "../../src/time/clock.ts";
+import { seeded } from "../support/random.ts";
+import { Cloud } from "./cloud.ts";
+import { checkAnswers, checkChain, checkOutput } from "./oracle.ts";
+import { chooseScenario, definePipelines, PATIENT_MS } from "./scenario.ts";
+import { persist, runSender, writeTraffic } from "./traffic.ts";
+import { askForWatermark, Reader, WitnessSink, watchWatermarks } from "./witnesses.ts";
+
+const DAY_MS = 86_400_000;
+/** Far more than any run needs. An object that gets there is polling. */
+const MAX_REQUESTS_TO_SETTLE = 400;
+
+export function scenarioOf(seed) {
+  return chooseScenario(seeded(seed));
+}
+
+/** Runs one seed, and throws if any guarantee is broken. Returns what happened, which is the same on every run. */
+export async function simulate(seed) {
+  const random = seeded(seed);
+  const scenario = chooseScenario(random);
+  const { senders, ledger } = writeTraffic(scenario, random);
+  const streams = scenario.sink === "none" ? [] : ["results", "late"];
+  const sinks = streams.map((stream) => ({ stream, sink: new WitnessSink(scenario.sink) }));
+  const caches = createCaches(scenario.cacheBytes, scenario.cacheBytes);
+  const cloud = new Cloud(definePipelines(scenario, sinks), { seed: random.int(0, 2 ** 30), caches });
+  for (const { sink } of sinks) sink.cloud = cloud;
+  const readers = cloud.topology.plans.map((plan) => new Reader(cloud, plan));
+  watchWatermarks(cloud);
+
+  cloud.faults = scenario.faults;
+  cloud.scheduler.after(scenario.faultsEndMs, () => {
+    cloud.faults = {};
+  });
+  await cloud.finish(Promise.all([sendAll(cloud, scenario, senders, ledger), lookOn(cloud, readers)]), PATIENT_MS);
+  await settle(cloud);
+
+  const [output, downstream] = await cloud.finish(Promise.all(readers.map((reader) => reader.readAll())));
+  checkOutput(scenario, ledger, output);
+  checkAnswers(scenario, senders, output);
+  if (downstream) checkChain(output.results, downstream);
+  for (const { stream, sink } of sinks) sink.check(output[stream], output.rejected);
+  await checkRest(cloud, scenario);
+  return { output, downstream, struck: cloud.struck, usage: cloud.usage() };
+}
+
+async function sendAll(cloud, scenario, senders, ledger) {
+  await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
+  if (scenario.ending !== "advance") return;
+  await persist(cloud, (world) => advance(world, cloud.topology.find("first"), END_OF_TIME));
+}
+
+/** It only reads, so it cannot make up for a wake-up that was lost. */
+async function lookOn(cloud, readers) {
+  const { random } = cloud;
+  while (Object.keys(cloud.faults).length > 0) {
+    await askForWatermark(cloud);
+    await random.pick(readers).readPage(random.pick(["results", "results", "late"]), random.int(1, 5));
+    await cloud.scheduler.sleep(random.int(0, 3000));
+  }
+}
+
+/** From here on no request comes, so whatever is left must happen by alarms. */
+async function settle(cloud) {
+  const requests = new Map();
+  cloud.onRequest = ({ name }) => {
+    requests.set(name, (requests.get(name) ?? 0) + 1);
+    if (requests.get(name) > MAX_REQUESTS_TO_SETTLE) cloud.violate(`${name} does not come to rest`);
+  };
+  await cloud.runFor(3 * PATIENT_MS);
+}
+
+/** Only retention may keep an alarm: the feed's, and that of keys' own watermarks. Then that ends too. */
+async function checkRest(cloud, { scope }) {
+  const withAlarms = () => [...cloud.objects.values()].filter(({ alarmAt }) => alarmAt !== null);
+  for (const { name, address, alarmAt } of withAlarms()) {
+    const retains = address.role === "feed" || (address.role === "shard" && scope === "key");
+    assert.ok(retains && alarmAt > cloud.scheduler.now + DAY_MS, `${name} has an alarm left`);
+  }
+  await cloud.runFor(100 * DAY_MS);
+  assert.deepEqual(
+    withAlarms().map(({ name }) => name),
+    [],
+    "alarms are left after retention",
+  );
+}

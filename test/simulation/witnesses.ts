@@ -1,0 +1,95 @@
+import assert from "node:assert/strict";
+import { PermanentFailure } from "../../src/pipeline/sink.ts";
+import { coordinatorOf, feedOf, shardAt } from "../../src/runtime/peers.ts";
+import { injected } from "./faults.ts";
+import { persist } from "./traffic.ts";
+
+/** A sink that notes what it is given. "dead" takes nothing while faults last, and "picky" refuses some items for good. */
+export class WitnessSink {
+  name = "witness";
+  cloud;
+  #temper;
+  #offered = new Map();
+  #taken = new Map();
+
+  constructor(temper) {
+    this.#temper = temper;
+  }
+
+  async deliver({ id, items }, env) {
+    const { cloud } = this;
+    for (const [name, content] of [[`delivery ${id}`, items], ...items.map((item) => [`item ${item.id}`, item])]) {
+      const text = JSON.stringify(content);
+      if ((this.#offered.get(name) ?? text) !== text) cloud.violate(`${name} came again with other content`);
+      this.#offered.set(name, text);
+    }
+    await env.sleep(cloud.random.int(1, 20) + cloud.delayBy("slowCall"));
+    const isDead = this.#temper === "dead" && "failingSink" in cloud.faults;
+    if (isDead || cloud.strikes("failingSink")) throw injected("the sink is down");
+    if (items.some((item) => this.#refuses(item))) throw new PermanentFailure("not to its taste");
+    for (const item of items) this.#taken.set(item.id, item);
+    if (cloud.strikes("failingSink")) throw injected("the sink's answer was lost");
+  }
+
+  /** It has what the feed has, in the same order for each key, but for the items that were set aside. */
+  check(stream, rejected) {
+    const byKey = (items) => Map.groupBy(items, (item) => item.key ?? item.event.key);
+    const idsOf = (items) => items.map(({ id }) => id).sort();
+    const wanted = stream.filter((item) => !this.#refuses(item));
+    assert.deepEqual(byKey(this.#taken.values()), byKey(wanted), "a sink's items differ from the feed's");
+    const setAside = rejected.flatMap(({ item }) => (stream.some(({ id }) => id === item?.id) ? [item] : []));
+    assert.deepEqual(idsOf(setAside), idsOf(stream.filter((item) => this.#refuses(item))), "refused items");
+  }
+
+  #refuses({ id }) {
+    return this.#temper === "picky" && /[27]$/.test(id);
+  }
+}
+
+/** Follows a pipeline's streams by cursor, a few items at a time. */
+export class Reader {
+  streams = { results: [], late: [], rejected: [] };
+  #cursors = {};
+  #cloud;
+  #plan;
+
+  constructor(cloud, plan) {
+    this.#cloud = cloud;
+    this.#plan = plan;
+  }
+
+  /** Returns whether there was anything new. */
+  async readPage(stream, limit) {
+    const query = { stream, limit, after: this.#cursors[stream] };
+    const { items, cursor } = await persist(this.#cloud, (world) => feedOf(world, this.#plan).read(query));
+    this.#cursors[stream] = cursor;
+    this.streams[stream].push(...items.map((item) => JSON.parse(item)));
+    return items.length > 0;
+  }
+
+  async readAll() {
+    for (const [stream, items] of Object.entries(this.streams)) {
+      while (await this.readPage(stream, 1000));
+      assert.equal(new Set(items.map(({ id }) => id)).size, items.length, `an id comes twice in ${stream}`);
+    }
+    return this.streams;
+  }
+}
+
+/** Takes note of every watermark that a shard or a coordinator states, in the order in which it stated them. */
+export function watchWatermarks(cloud) {
+  const highest = new Map();
+  cloud.onAnswer = ({ name, address }, method, { value }) => {
+    if (address.role === "relay" || typeof value?.watermark !== "number") return;
+    if (value.watermark < highest.get(name)) cloud.violate(`the watermark of ${name} fell, in ${method}`);
+    highest.set(name, value.watermark);
+  };
+}
+
+export function askForWatermark(cloud) {
+  const plan = cloud.random.pick(cloud.topology.plans);
+  const index = cloud.random.int(0, plan.shards);
+  const ask = (world) =>
+    index < plan.shards ? shardAt(world, plan, index).status() : coordinatorOf(world, plan).standing();
+  return persist(cloud, ask, { givesUp: true });
+}
