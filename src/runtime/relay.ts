@@ -54,6 +54,11 @@ export class Relay extends BaseCollector<RelayMemo, TableName, Parts> {
     return super.report(report);
   }
 
+  /** When the first wait for a missing `seq` runs out. */
+  status(): { gapEndsAt: number } {
+    return { gapEndsAt: this.parts.senders.nextGapEndsAt };
+  }
+
   protected get layout(): Layout<RelayMemo, TableName> {
     const emptyMemo = () => ({
       fingerprint: fingerprintOf(this.plan),
