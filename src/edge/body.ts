@@ -3,21 +3,45 @@ import { Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 
 const SETTINGS_BYTES = 16 * 1024;
+/** A client that is cut off while it sends sees a reset and not the 413, so the excess is read and dropped. */
+const DISCARD_BYTES = 128 * 1024 * 1024;
 
 /** A whole body. The limit holds whether or not its length was declared. */
 export async function readBytes(
   body: ReadableStream<Uint8Array> | null,
   maxBytes: number = LIMITS.bodyBytes,
+  discardBytes = DISCARD_BYTES,
 ): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let length = 0;
   for await (const chunk of body ?? []) {
     length += chunk.length;
-    if (length > maxBytes)
-      throw new Problem(413, `the body is larger than the limit of ${maxBytes} bytes; send smaller batches`);
-    chunks.push(chunk);
+    if (length <= maxBytes) chunks.push(chunk);
+    else if (length > maxBytes + discardBytes) break;
+  }
+  if (length > maxBytes) {
+    throw new Problem(413, `the body is larger than the limit of ${maxBytes} bytes; send smaller batches`);
   }
   return chunks.length === 1 ? chunks[0]! : concat(chunks);
+}
+
+/** A batch's body, unpacked if it is gzip or deflate. The limit holds for the unpacked size too. */
+export async function readContent({ body, headers }: Request): Promise<Uint8Array> {
+  const bytes = await readBytes(body);
+  const stated = headers.get("content-encoding")?.toLowerCase() ?? "identity";
+  const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
+  if (!isGzip && stated === "identity") return bytes;
+  if (!isGzip && !/^(x-)?gzip$|^deflate$/.test(stated)) {
+    throw new Problem(415, `the content encoding ${show(stated)} cannot be read; use gzip, or none`);
+  }
+  const format = isGzip || stated !== "deflate" ? "gzip" : "deflate";
+  try {
+    return await readBytes(new Response(bytes).body!.pipeThrough(new DecompressionStream(format)), LIMITS.bodyBytes, 0);
+  } catch (error) {
+    throw error instanceof Problem
+      ? error
+      : new Problem(400, `the body is not one whole ${format} stream; is it cut short?`);
+  }
 }
 
 /** A small JSON object with none but the members named. */

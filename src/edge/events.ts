@@ -1,4 +1,6 @@
+import { cloudEvents, structuredFrom } from "../formats/cloudevents.ts";
 import { decodeBody } from "../formats/decode.ts";
+import { inputHintsOf } from "../pipeline/input-hints.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { type Acknowledgement, type Batch, forfeit, ingest } from "../runtime/ingest.ts";
 import type { InputRecord } from "../runtime/prepare.ts";
@@ -6,7 +8,7 @@ import type { World } from "../runtime/world.ts";
 import { Problem } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
 import { confineBatch } from "./access/confine.ts";
-import { readBytes } from "./body.ts";
+import { readContent } from "./body.ts";
 import type { EdgeContext, Grant, Route } from "./context.ts";
 import { readFlag, readId, readTime, readWatermark, readWholeNumber } from "./parameters.ts";
 
@@ -23,11 +25,26 @@ export const eventRoutes: Route[] = [{ method: "POST", path: "/events", scope: "
 
 async function postEvents(c: EdgeContext): Promise<Response> {
   const { world, plan, grant } = c.var;
+  const query = c.req.query();
+  let notes: string[] = [];
   const read = async () => {
-    const bytes = await readBytes(c.req.raw.body);
-    return { bytes, records: decodeBody(bytes, plan) };
+    const { headers } = c.req.raw;
+    const body = await readContent(c.req.raw);
+    const structured = structuredFrom(headers, body);
+    const contentType = structured ? "application/cloudevents+json" : (headers.get("content-type") ?? "");
+    const { charset, path, decimal, missing } = query;
+    const bytes = structured ?? body;
+    const records = decodeBody(
+      bytes,
+      inputHintsOf(plan),
+      { contentType, charset, path, decimal, missing },
+      world.now(),
+    );
+    notes = records.notes;
+    return { bytes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
   };
-  return c.json(await acceptBatch(world, plan, c.req.query(), read, grant));
+  const acknowledgement = await acceptBatch(world, plan, query, read, grant);
+  return c.json(notes.length > 0 ? { hint: notes.join("; "), ...acknowledgement } : acknowledgement);
 }
 
 /** What every way in has in common: HTTP, a WebSocket and a Worker's own code get the same checks and answers. */

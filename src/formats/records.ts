@@ -17,8 +17,46 @@ export type DecodedRecord =
 export interface InputHints {
   /** Names for the columns of CSV that has no header. */
   columns?: readonly string[];
-  /** The fields that it reads by name. */
+  /** The fields that it is known to read. */
   fields?: readonly string[];
-  /** The key's field, which must stay as it was typed. */
-  keyField?: string;
+  /** Those that no event can do without. */
+  requiredFields?: readonly string[];
+  timeFields?: readonly string[];
+  /** Those that are text whatever they look like, as a key is. */
+  textFields?: readonly string[];
+  /** Those that a key or an id is made of. They become numbers only if that keeps their spelling. */
+  exactFields?: readonly string[];
+  numberFields?: readonly string[];
+  /** The pipeline states how its dates are written. */
+  hasDateFormat?: boolean;
+  /** A flatMap may want an object whole, with the array that it holds. */
+  expands?: boolean;
+  /** A map or a schema may supply fields that the input lacks. */
+  reshapes?: boolean;
+}
+
+/** What the sender knows of its input. */
+export interface ReadOptions {
+  contentType?: string;
+  charset?: string;
+  /** The array of events in a JSON object, such as `data.items`. With `.` JSON is taken as it is. */
+  path?: string;
+  /** The decimal mark of CSV: `comma` or `point`. */
+  decimal?: string;
+  /** What stands for no value in CSV, such as `NA`. */
+  missing?: string;
+}
+
+/** Where a reader puts what it finds. */
+export interface Findings {
+  records: DecodedRecord[];
+  /** Remarks for the sender that reject nothing. */
+  notes: string[];
+}
+
+/** Reads one format from text that comes in pieces. */
+export interface Reader {
+  read(text: string, isLast: boolean): void;
+  /** The line that it has come to. */
+  readonly line: number;
 }

@@ -1,4 +1,6 @@
+import type { InputHints } from "../formats/records.ts";
 import { fingerprintOf } from "./fingerprint.ts";
+import { inputHintsOf } from "./input-hints.ts";
 import type { Plan } from "./plan.ts";
 
 /** What a client may know of a pipeline's definition. */
@@ -14,11 +16,11 @@ export interface PipelineDescription {
   windows: string;
   allowedLatenessMs: number;
   /** What a client that decodes files itself needs, to read them as the Worker would. */
-  input: Pick<Plan, "columns" | "fields" | "keyField">;
+  input: InputHints;
 }
 
 export function describePlan(plan: Plan): PipelineDescription {
-  const { name, shards, upstream, time, watermarks, operation, columns, fields, keyField } = plan;
+  const { name, shards, upstream, time, watermarks, operation } = plan;
   return {
     name,
     shards,
@@ -28,6 +30,6 @@ export function describePlan(plan: Plan): PipelineDescription {
     keyed: plan.keyOf !== undefined,
     windows: fingerprintOf(plan).windows!,
     allowedLatenessMs: operation.type === "window" ? operation.latenessMs : 0,
-    input: { columns, fields, keyField },
+    input: inputHintsOf(plan),
   };
 }

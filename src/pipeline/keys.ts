@@ -19,7 +19,8 @@ export function textReader<E>(field: KeyField<E>, step: string, noun: string): (
       return value;
     }
     if (value === undefined || value === null) throw new Error(`${label} is missing; every event needs its ${noun}`);
-    if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+    // Below this it prints as it was sent: the decoders keep as text any whole number that would not.
+    if (typeof value === "number" && Math.abs(value) >= 1e21) {
       throw new Error(`${label} is a number too large to be exact; send the ${noun} as text`);
     }
     if (Number.isFinite(value) || typeof value === "bigint" || typeof value === "boolean") return String(value);

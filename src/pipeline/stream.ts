@@ -1,11 +1,12 @@
 import { DefinitionError, requireFunction, requireKnownOptions, requireOneOf, show } from "../support/errors.ts";
-import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
+import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import type { Json } from "../support/json.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
 import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
+import { type Reading, readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
 import { type KeyField, textReader } from "./keys.ts";
@@ -39,9 +40,9 @@ export interface FromOptions {
 
 /** Events before they are grouped. */
 export class Stream<E> {
-  readonly #draft: Draft;
+  readonly #draft: Draft & Reading;
 
-  constructor(draft: Draft) {
+  constructor(draft: Draft & Reading) {
     this.#draft = draft;
   }
 
@@ -61,7 +62,7 @@ export class Stream<E> {
 
   map<Next>(transform: (event: E) => Next): Stream<Next> {
     requireFunction(transform, "the argument of map");
-    return this.#step((event, next) => {
+    return this.#reading(transform, "map").#step((event, next) => {
       const mapped = transform(event as E);
       if (mapped === undefined) throw new Error("map returned nothing; return the event, or use filter to drop it");
       next(synchronous(mapped, "map"));
@@ -72,24 +73,43 @@ export class Stream<E> {
   filter(keep: (event: E) => unknown): Stream<E>;
   filter(keep: (event: E) => unknown): Stream<E> {
     requireFunction(keep, "the argument of filter");
-    return this.#step((event, next) => {
+    return this.#reading(keep, "filter").#step((event, next) => {
       if (synchronous(keep(event as E), "filter")) next(event);
     });
   }
 
   flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next> {
     requireFunction(expand, "the argument of flatMap");
-    return this.#step((event, next) => {
+    return this.#reading(expand, "flatMap").#step((event, next) => {
       for (const each of synchronous(expand(event as E), "flatMap")) next(each);
     });
   }
 
-  /** Reads each event's own time. Numbers are milliseconds unless `unit` says otherwise. */
-  eventTime(field: Field<E>, options: TimestampOptions = {}): Stream<E> {
-    const read = readerOf(field, "eventTime");
-    const parse = timestampParser(labelOf(field, "the time"), options);
-    const kind = `eventTime(${labelOf(field, "function")}${options.unit && options.unit !== "ms" ? `, ${options.unit}` : ""})`;
-    return this.#timed({ domain: "event", kind, timestampOf: (event) => parse(read(event as E)) }, namesOf(field));
+  /** Reads each event's own time. Numbers are milliseconds unless `unit` says otherwise. Two names are a date and a time. */
+  eventTime(
+    field: Field<E> | readonly [date: FieldName<E>, time: FieldName<E>],
+    options: TimestampOptions = {},
+  ): Stream<E> {
+    const parts = [field].flat() as Field<E>[];
+    if (typeof field === "object" && parts.length !== 2)
+      throw this.#mistake('eventTime takes a field, or two such as ["date", "time"]');
+    const readers = parts.map((part) => readerOf(part, "eventTime"));
+    const read = readers.length === 1 ? readers[0]! : (event: E) => joined(readers.map((reader) => reader(event)));
+    const labelled = (otherwise: string) => parts.map((part) => labelOf(part, otherwise)).join(" with ");
+    const parse = timestampParser(labelled("the time"), options);
+    const kind = `eventTime(${labelled("function")}${options.unit && options.unit !== "ms" ? `, ${options.unit}` : ""})`;
+    const timeFields = parts.flatMap(namesOf);
+    const required = requiring(
+      this.#draft,
+      parts.flatMap((part) => accessedName(part) ?? []),
+    );
+    const stream = new Stream<E>({
+      ...this.#draft,
+      ...required,
+      timeFields,
+      hasDateFormat: options.format !== undefined,
+    });
+    return stream.#timed({ domain: "event", kind, timestampOf: (event) => parse(read(event as E)) }, timeFields);
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
@@ -116,14 +136,25 @@ export class Stream<E> {
     requireKnownOptions(options, "deduplicate", ["within"]);
     const withinMs = positiveMs(options.within ?? "1d", "within");
     const deduplicate = { idOf: textReader(field, "deduplicate", "id"), withinMs };
-    return new Stream({ ...this.#draft, deduplicate, fields: [...this.#draft.fields, ...namesOf(field)] });
+    return new Stream({
+      ...this.#draft,
+      ...readingOfKey(this.#draft, field),
+      deduplicate,
+      fields: [...this.#draft.fields, ...namesOf(field)],
+    });
   }
 
   /** Gives each key its own windows. A key is text: `1` and `"1"` are one key. */
   keyBy(field: KeyField<E>): KeyedStream<E> {
     const fields = [...this.#draft.fields, ...namesOf(field)];
     const keyOf = textReader(field, "keyBy", "key");
-    return new KeyedStream({ ...this.#draft, fields, keyOf, keyField: namesOf(field)[0] });
+    return new KeyedStream({
+      ...this.#draft,
+      ...readingOfKey(this.#draft, field),
+      fields,
+      keyOf,
+      keyField: accessedName(field),
+    });
   }
 
   /** Windows over all events together. One shard does all of the work. */
@@ -139,6 +170,17 @@ export class Stream<E> {
   /** Not a step: it is here to explain itself to code that is not type-checked. */
   window(_useKeyByFirst: never): never {
     throw this.#mistake("window needs a key; put .keyBy(field) before it, or use .windowAll(assigner)");
+  }
+
+  /** Notes what a step's function reads, which helps to match a CSV header and to find the events in JSON. */
+  #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E> {
+    const { inputFields, expands } = this.#draft;
+    const fields = [...this.#draft.fields, ...namesOf(step)];
+    const reshaping = kind !== "filter" && {
+      inputFields: inputFields ?? fields,
+      expands: expands || kind === "flatMap",
+    };
+    return new Stream({ ...this.#draft, fields, ...reshaping });
   }
 
   #step<Next>(step: Step): Stream<Next> {
@@ -160,6 +202,11 @@ export class Stream<E> {
   #mistake(message: string): DefinitionError {
     return new DefinitionError(`pipeline "${this.#draft.name}": ${message}`);
   }
+}
+
+/** A date with its time missing is not midnight. */
+function joined(parts: unknown[]): string | undefined {
+  return parts.some((part) => part === undefined || part === null) ? undefined : parts.join(" ");
 }
 
 function synchronous<T>(value: T, step: string): T {

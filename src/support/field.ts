@@ -25,9 +25,23 @@ function member(holder: unknown, name: string): unknown {
   return has ? (holder as Record<string, unknown>)[name] : undefined;
 }
 
-/** The field's name as a list, which is empty for a function. */
+/** The field's name as a list. For a function, the members that its source is seen to read of its first parameter. */
 export function namesOf<E>(field: Field<E>): string[] {
-  return typeof field === "string" ? [field] : [];
+  if (typeof field !== "function") return [field];
+  const source = String(field);
+  const [start, name, members] = /^(?:function\s*[\w$]*\s*)?\(?\s*(?:([\w$]+)|\{([^{}]*)\})/.exec(source) ?? [];
+  if (name === undefined) return (members ?? "").split(",").flatMap((each) => /^\s*([\w$]+)/.exec(each)?.[1] ?? []);
+  const reads = /(?<![\w$.])([\w$]+)(?:\??\.([\p{ID_Continue}$]+)|(?:\?\.)?\[["']([^"'\\]+)["']\])/gu;
+  const found = [...source.slice(start!.length).matchAll(reads)].filter((read) => read[1] === name);
+  return [...new Set(found.map((read) => read[2] ?? read[3]!))];
+}
+
+/** The field's name, also if it is given as a function that does nothing but return one member. */
+export function accessedName<E>(field: Field<E>): string | undefined {
+  if (typeof field === "string") return field;
+  return /^\(?\s*([\w$]+)\s*\)?\s*=>\s*\1(\.[\w$]+|\["[^"]+"\])\s*$/.test(String(field))
+    ? namesOf(field)[0]
+    : undefined;
 }
 
 /** How an error message refers to the field. */

@@ -1,0 +1,127 @@
+import { once } from "node:events";
+import type { PipelineDescription } from "../../pipeline/description.ts";
+import type { Rejection, Result } from "../../pipeline/items.ts";
+import { show } from "../../support/errors.ts";
+import { type Server, startServer } from "../../testing/server.ts";
+import { type Command, textOption, UsageError } from "../command.ts";
+import { DATA_OPTIONS, DataFile } from "../data-file.ts";
+import { RemotePipeline } from "../remote.ts";
+import { RESULT_FORMATS, resultLines } from "../result-formats.ts";
+import { SortedResults } from "../sorted-results.ts";
+import { Tally } from "../tally.ts";
+import { batchSizeOf, listPipelines, upload } from "../upload.ts";
+
+/** Results are fetched along the way, before the feed's retention can drop them. */
+const BATCHES_PER_FETCH = 10;
+const WRITE_CHARS = 64 * 1024;
+
+export const run: Command = {
+  summary: "Push a data file through a pipeline, end time, and print the results",
+  arguments: ["FILE", "DATA"],
+  options: {
+    pipeline: { value: "NAME", help: "whose results to print, if FILE has several; the data enters its chain's first" },
+    format: { value: "F", help: "table, ndjson or csv (default table)" },
+    ...DATA_OPTIONS,
+  },
+  example: "tidegate run pipelines.ts readings.csv --format csv",
+  async run([file, name], options) {
+    const format = textOption(options, "format") ?? "table";
+    if (!RESULT_FORMATS.includes(format))
+      throw new UsageError(`--format is ${show(format)}, but must be table, ndjson or csv`);
+    const batchSize = batchSizeOf(options);
+    const data = await DataFile.open(name!, options);
+    const [tally, results] = [new Tally(), new SortedResults()];
+    const server = await startServer(file!);
+    try {
+      const chain = chainOf(
+        await listPipelines({ url: server.url("any"), token: undefined }),
+        textOption(options, "pipeline"),
+      );
+      await push(server, chain, data, batchSize, tally, results);
+    } finally {
+      data.close();
+      await server.stop();
+    }
+    if (tally.accepted > 0 || tally.rejected === 0) await print(resultLines(results, format));
+    tally.print();
+    tally.requireSome();
+  },
+};
+
+/** From the pipeline that takes the events to the one whose results are wanted. */
+function chainOf(pipelines: PipelineDescription[], name: string | undefined): PipelineDescription[] {
+  const isLast = (one: PipelineDescription) => !pipelines.some(({ upstream }) => upstream === one.name);
+  const [last, ...others] = pipelines.filter((one) => (name === undefined ? isLast(one) : one.name === name));
+  if (!last || others.length > 0) {
+    const cause = last ? "there are several pipelines" : `there is no pipeline ${show(name)}`;
+    throw new UsageError(`${cause}; choose with --pipeline from ${pipelines.map((one) => one.name).join(", ")}`);
+  }
+  return last.upstream === null ? [last] : [...chainOf(pipelines, last.upstream), last];
+}
+
+async function push(
+  server: Server,
+  chain: PipelineDescription[],
+  data: DataFile,
+  batchSize: number,
+  tally: Tally,
+  results: SortedResults,
+): Promise<void> {
+  const remotes = chain.map(({ name }) => new RemotePipeline(server.url(name), { token: "" }));
+  const remote = remotes[0]!;
+  const newResults = follow<Result>(remotes.at(-1)!, "results");
+  const newRejections = follow<Rejection>(remote, "rejected");
+  const fetchResults = async () => {
+    for await (const { id: _random, ...row } of newResults()) results.add(row);
+  };
+  const fetchSetAside = async (lines: number[]) => {
+    for await (const { line, reason, ...rest } of newRejections()) {
+      // The answers have already named the lines that the edge rejected.
+      if (line === undefined || "key" in rest || "event" in rest) tally.reject(line && lines[line - 1], reason);
+    }
+  };
+  let batches = 0;
+  await upload(data, tally, {
+    ...{ remote, batchSize, hints: chain[0]!.input, sender: "run" },
+    async afterBatch({ setAside }, lines) {
+      if (setAside) await fetchSetAside(lines);
+      if (++batches % BATCHES_PER_FETCH === 0) await fetchResults();
+    },
+  });
+  for (const each of remotes) await each.json("/advance", { method: "POST", body: '{"to":"end"}' });
+  await fetchResults();
+  await fetchSetAside([]);
+  for (const [index, later] of remotes.entries()) {
+    if (index === 0) continue;
+    for await (const _ of follow(later, "late")()) tally.late++;
+    for await (const { reason } of follow<Rejection>(later, "rejected")())
+      tally.reject(undefined, `${chain[index]!.name}: ${reason}`);
+  }
+}
+
+/** Each call gives what is new in a stream. */
+function follow<Item>(remote: RemotePipeline, stream: string): () => AsyncGenerator<Item> {
+  let after = "";
+  return async function* () {
+    for (;;) {
+      const { items, cursor } = await remote.json<{ items: Item[]; cursor: string }>(
+        `/${stream}?limit=10000&after=${after}`,
+      );
+      if (items.length === 0) return;
+      after = cursor;
+      yield* items;
+    }
+  };
+}
+
+async function print(lines: AsyncIterable<string>): Promise<void> {
+  let text = "";
+  if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
+  for await (const line of lines) {
+    text += `${line}\n`;
+    if (text.length < WRITE_CHARS) continue;
+    if (!process.stdout.write(text)) await once(process.stdout, "drain");
+    text = "";
+  }
+  process.stdout.write(text);
+}

@@ -1,0 +1,83 @@
+import type { InputHints } from "../formats/records.ts";
+import { accessedName, type Field, namesOf } from "../support/field.ts";
+import type { Plan } from "./plan.ts";
+
+/** What the builder notes of how a pipeline reads its events, step by step. */
+export interface Reading {
+  /** The fields that the first map or flatMap, and all before it, read. Later ones need not be in the input. */
+  inputFields?: readonly string[];
+  requiredFields?: readonly string[];
+  timeFields?: readonly string[];
+  /** Of keys and ids: those that are one field as it stands, and all that go into them. */
+  keyFields?: readonly string[];
+  exactFields?: readonly string[];
+  hasDateFormat?: boolean;
+  expands?: boolean;
+}
+
+/** What a step that reads a key or an id adds. */
+export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
+  const name = accessedName(field);
+  return {
+    ...requiring(sofar, name === undefined ? [] : [name]),
+    keyFields: [...(sofar.keyFields ?? []), ...(name === undefined ? [] : [name])],
+    exactFields: [...(sofar.exactFields ?? []), ...namesOf(field)],
+  };
+}
+
+export function requiring(sofar: Reading, names: readonly string[]): Reading {
+  return sofar.inputFields ? {} : { requiredFields: [...(sofar.requiredFields ?? []), ...names] };
+}
+
+const known = new WeakMap<Plan, InputHints>();
+
+export function inputHintsOf(plan: Plan & Reading): InputHints {
+  if (!known.has(plan)) known.set(plan, hintsOf(plan));
+  return known.get(plan)!;
+}
+
+function hintsOf(plan: Plan & Reading): InputHints {
+  const { columns, schema, inputFields, keyFields = [], exactFields, timeFields, hasDateFormat, expands } = plan;
+  const types = typesOf(schema);
+  const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
+  const fields = [...new Set([...Object.keys(types), ...plan.fields])];
+  const numberFields = [...typed("number"), ...fields.filter((field) => needsNumber(plan, field))];
+  return {
+    ...{ columns, fields, timeFields, hasDateFormat, expands, exactFields, numberFields },
+    // A schema may supply or rename a field.
+    requiredFields: schema ? [] : plan.requiredFields,
+    textFields: [...typed("string"), ...keyFields],
+    reshapes: inputFields !== undefined || schema !== undefined,
+  };
+}
+
+/** Asks the aggregate itself: it takes a number in this field, and refuses text. */
+function needsNumber({ operation }: Plan, field: string): boolean {
+  const refuses = (value: unknown) => {
+    try {
+      if (operation.type === "window") operation.aggregate?.check?.({ [field]: value });
+      return false;
+    } catch {
+      return true;
+    }
+  };
+  return refuses("text") && !refuses(1);
+}
+
+type Described = {
+  type?: string;
+  shape?: object;
+  entries?: object;
+  wrapped?: Described;
+  def?: { innerType?: Described };
+};
+
+/** Standard Schema does not describe an object's members, but zod and valibot do. */
+function typesOf(schema: unknown): Record<string, string | undefined> {
+  const typeOf = (member: Described | undefined): string | undefined => {
+    const inner = member?.wrapped ?? member?.def?.innerType;
+    return inner ? typeOf(inner) : member?.type;
+  };
+  const { shape, entries } = (schema ?? {}) as Described;
+  return Object.fromEntries(Object.entries(shape ?? entries ?? {}).map(([name, member]) => [name, typeOf(member)]));
+}
