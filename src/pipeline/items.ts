@@ -26,6 +26,8 @@ export interface Result<Value = unknown> {
 /** An item of the `late` stream. */
 export interface LateEvent<E = unknown> {
   id: string;
+  /** Absent for an upstream pipeline's update. */
+  key?: string | null;
   event: E;
   timestamp: number;
   watermark: number;

@@ -20,6 +20,8 @@ export interface ServerOptions {
   secret?: string;
   /** More of Miniflare's options for the Worker, such as `r2Buckets` or `bindings`. */
   worker?: Partial<V4WorkerOptions>;
+  /** Opens the V8 inspector, for a debugger or a profiler. */
+  inspectorPort?: number;
   /** Gets what the Worker logs. The default prints it to standard error. */
   log?: (message: string) => void;
 }
@@ -63,6 +65,7 @@ export async function startWorker(script: string, options: ServerOptions = {}): 
       },
       host: "127.0.0.1",
       port,
+      inspectorPort: options.inspectorPort,
       cf: false,
       resourcePersistencePath: state,
     }),

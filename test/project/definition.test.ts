@@ -59,7 +59,7 @@ test("steps run in order, and an event dropped after its time was read still mov
 test("a line that is rejected counts nowhere and moves no watermark, though part of it was good", async () => {
   const harness = testPipeline(
     pipeline("p")
-      .flatMap((events) => events)
+      .flatMap((events) => [...events])
       .eventTime("t")
       .watermarks(monotonous())
       .keyBy("k")

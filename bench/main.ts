@@ -1,0 +1,21 @@
+// npm run bench [-- SECTION…]. It needs Linux, and Java with Maven for the sections that run Flink.
+import { cpus, totalmem } from "node:os";
+import { profile } from "./profile.ts";
+import { endToEnd, engineAlone } from "./sections/against-flink.ts";
+import { cost } from "./sections/cost.ts";
+import { latency } from "./sections/latency.ts";
+import { state, waking } from "./sections/state.ts";
+import { files, throughput } from "./sections/throughput.ts";
+
+const SECTIONS = { throughput, files, flink: endToEnd, engine: engineAlone, latency, cost, state, waking };
+
+const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
+console.log(
+  `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
+);
+for (const [name, setting] of asked.map((argument) => argument.split(":"))) {
+  const section = { ...SECTIONS, profile }[name];
+  if (!section)
+    throw new Error(`there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")} and profile`);
+  await section(setting);
+}

@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { count, pipeline, sliding, sourceWatermarks, tumbling } from "tidegate";
+import { packEvents } from "../../src/engine/batch.ts";
+import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
+import { createCaches } from "../../src/engine/storage/cache.ts";
+import { Disk } from "../../src/engine/storage/disk.ts";
+import { Journal } from "../../src/engine/storage/journal.ts";
+import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
+import { END_OF_TIME } from "../../src/time/clock.ts";
+import { startFlink } from "../flink.ts";
+import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
+import { startTidegate } from "../workerd.ts";
+import { BOUND_MS, definition, Stream, Totals, WINDOWS } from "../workloads.ts";
+
+const BATCH = 10_000;
+
+function rowOf(windows, ours, theirs) {
+  return {
+    Windows: windows,
+    Tidegate: thousands(ours, "perCpuSecond"),
+    Flink: thousands(theirs, "perCpuSecond"),
+    "Ratio per CPU second": ratio(ours, theirs, "perCpuSecond"),
+    "Ratio per second": ratio(ours, theirs),
+  };
+}
+
+export async function endToEnd() {
+  const rows = [];
+  for (const [windows, events] of Object.entries({ tumbling: 500_000, sessions: 300_000, sliding: 50_000 })) {
+    const stream = new Stream();
+    const contenders = [await startTidegate(definition(windows)), await startFlink("durable", windows)];
+    // Both compilers need to have seen the work, and Flink's takes the longer.
+    const warmUp = [...stream.warmUp(windows), ...(windows === "sliding" ? [] : stream.next(1_000_000, BATCH))];
+    for (const contender of contenders) await contender.send(warmUp);
+    const [ours, theirs] = await takeTurns(
+      contenders.map(({ turn }) => turn),
+      () => stream.next(events, BATCH),
+    );
+    const expected = stream.expected(windows);
+    for (const contender of contenders) await contender.verify(expected);
+    await contenders[0].stop();
+    rows.push(rowOf(windows, ours, theirs));
+  }
+  printTable("End to end against Flink, in thousands of events a CPU second", rows);
+  return rows;
+}
+
+const KEYS = Array.from({ length: 1000 }, (_, key) => `key-${key}`);
+const keyAt = (index) => KEYS[(index * 7919) % KEYS.length];
+const timeAt = (index) => Math.floor(index / 10);
+
+/** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */
+function startEngine(assigner) {
+  const { plan } = pipeline("bench")
+    .eventTime("t")
+    .watermarks(sourceWatermarks())
+    .keyBy("k")
+    .window(assigner)
+    .aggregate(count());
+  const caches = createCaches();
+  const journal = new Journal(new Disk(new MemoryRows()), caches.pages, ENGINE_TABLES, emptyEngineMemo);
+  const engine = new Engine(plan, journal.memo, journal.tables, caches.keys);
+  const emitted = [];
+  const advance = (watermark) => {
+    engine.advance(watermark);
+    while (!engine.fireDue(0));
+    emitted.push(engine.drain());
+    journal.commit(0);
+  };
+  function send({ from, to, step }) {
+    for (let index = from; index < to; ) {
+      const groups = new Map();
+      for (const end = Math.min(to, index + BATCH * step); index < end; index += step) {
+        const event = { timestamp: timeAt(index), line: 0, text: "0" };
+        if (!groups.get(keyAt(index))?.push(event)) groups.set(keyAt(index), [event]);
+      }
+      engine.ingest({ events: packEvents(groups), source: "" }, 0);
+      advance(timeAt(index - step) - BOUND_MS - 1);
+    }
+    return Math.ceil((to - from) / step);
+  }
+  function totals() {
+    advance(END_OF_TIME);
+    const sum = new Totals();
+    for (const { json } of emitted.flat()) sum.add(JSON.parse(json));
+    return sum;
+  }
+  return { send, totals };
+}
+
+function expectedOf(ranges, { size, slide }) {
+  const [slices, windows, totals] = [new Map(), new Map(), new Totals()];
+  for (const { from, to, step } of ranges) {
+    for (let index = from; index < to; index += step) {
+      const slice = Math.floor(timeAt(index) / slide) * KEYS.length + ((index * 7919) % KEYS.length);
+      slices.set(slice, (slices.get(slice) ?? 0) + 1);
+    }
+  }
+  for (const [slice, events] of slices) {
+    for (let later = 1; later <= size / slide; later++) {
+      const window = slice + later * KEYS.length;
+      windows.set(window, (windows.get(window) ?? 0) + events);
+    }
+  }
+  for (const [window, value] of windows) totals.add({ end: Math.floor(window / KEYS.length) * slide, value });
+  return totals;
+}
+
+export async function engineAlone() {
+  const rows = [];
+  const cases = [
+    ["tumbling", tumbling("10s"), 4_000_000],
+    ["sliding", sliding("10m", "10s"), 400_000],
+  ];
+  for (const [windows, assigner, events] of cases) {
+    const [engine, flink] = [startEngine(assigner), await startFlink("heap", windows)];
+    const asBodies = ({ from, to, step }) => [
+      { bytes: Buffer.from(`${from} ${to} ${step}`), events: Math.ceil((to - from) / step) },
+    ];
+    // Ten minutes of thin history, so that every key starts with all of its slices.
+    const ranges = [{ from: 0, to: 6_000_000, step: 97 }];
+    engine.send(ranges[0]);
+    await flink.send(asBodies(ranges[0]));
+    const [ours, theirs] = await takeTurns(
+      [(range) => rateOf(process.pid, () => engine.send(range)), (range) => flink.turn(asBodies(range))],
+      () => ranges[ranges.push({ from: ranges.at(-1).to, to: ranges.at(-1).to + events, step: 1 }) - 1],
+    );
+    const expected = expectedOf(ranges, WINDOWS[windows]);
+    assert.deepEqual(engine.totals(), expected);
+    await flink.verify(expected);
+    rows.push(rowOf(windows, ours, theirs));
+  }
+  printTable("The engine alone against Flink on heap state, in thousands of events a CPU second", rows);
+  return rows;
+}

@@ -1,0 +1,54 @@
+// Counts what Cloudflare would bill. Local workerd runs every object in one isolate, so one tally sees them all.
+import { createWorker } from "tidegate/worker";
+
+const meter = { workerRequests: 0, objectRequests: 0, rowsWritten: 0, rowsRead: 0 };
+
+function metered(Class) {
+  return class extends Class {
+    constructor(ctx, env) {
+      super(ctx, env);
+      const { storage } = ctx;
+      const exec = storage.sql.exec.bind(storage.sql);
+      storage.sql.exec = (...query) => {
+        const cursor = exec(...query);
+        const rows = cursor.toArray();
+        meter.rowsWritten += cursor.rowsWritten;
+        meter.rowsRead += cursor.rowsRead;
+        return { toArray: () => rows };
+      };
+      for (const name of ["setAlarm", "deleteAlarm"]) {
+        const method = storage[name].bind(storage);
+        storage[name] = (...args) => {
+          meter.rowsWritten++;
+          return method(...args);
+        };
+      }
+    }
+
+    call(method, args) {
+      meter.objectRequests++;
+      return super.call(method, args);
+    }
+
+    alarm(info) {
+      meter.objectRequests++;
+      return super.alarm(info);
+    }
+  };
+}
+
+export function createMeteredWorker(pipelines) {
+  const { app, ...made } = createWorker(pipelines);
+  return {
+    WindowShard: metered(made.WindowShard),
+    WatermarkCoordinator: metered(made.WatermarkCoordinator),
+    ResultFeed: metered(made.ResultFeed),
+    app: {
+      fetch(request, env, ctx) {
+        if (request.url.endsWith("/meter")) return Response.json(meter);
+        meter.workerRequests++;
+        return app.fetch(request, env, ctx);
+      },
+    },
+  };
+}
