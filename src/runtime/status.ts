@@ -48,7 +48,7 @@ export interface PipelineStatus extends PipelineDescription {
   sinks: SinkStatus[];
 }
 
-/** It changes nothing, and costs one call to the coordinator and one to each shard. */
+/** It changes nothing, and costs one call to the coordinator, and to each shard and relay. */
 export async function statusOf(world: World, plan: Plan): Promise<PipelineStatus> {
   const found = await survey(world, plan);
   const { now, coordinator, shards } = found;

@@ -2,7 +2,8 @@ import { type Counts, emptyCounts } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
 import type { CoordinatorStatus } from "./coordinator.ts";
-import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
+import { allCalls, coordinatorOf, remote, shardAt } from "./peers.ts";
+import type { Relay } from "./relay.ts";
 import { shardIndexes } from "./routing.ts";
 import type { ShardStatus } from "./shard.ts";
 import type { World } from "./world.ts";
@@ -27,12 +28,17 @@ export interface Survey {
   counts: Counts;
   /** The earliest timer on the clock that ends windows. */
   nextDue: number;
+  /** When the first wait for a missing `seq` runs out, in the coordinator or any relay. */
+  gapEndsAt: number;
   sinks: SinkStatus[];
 }
 
 export async function survey(world: World, plan: Plan): Promise<Survey> {
   const coordinator = await coordinatorOf(world, plan).status();
   const shards = await allCalls(shardIndexes(plan).map((index) => shardAt(world, plan, index).status()));
+  const relayAt = (index: number) => remote<Relay>(world, { pipeline: plan.name, role: "relay", index });
+  const relays = await allCalls(Array.from({ length: plan.relays }, (_, index) => relayAt(index).status()));
+  const gapEndsAt = Math.min(...[coordinator, ...relays].map((collector) => collector.gapEndsAt));
   const counts = emptyCounts();
   for (const name of Object.keys(counts) as (keyof Counts)[]) {
     for (const shard of shards) counts[name] += shard.counts[name];
@@ -41,7 +47,7 @@ export async function survey(world: World, plan: Plan): Promise<Survey> {
     plan.time.domain === "processing" ? shard.nextWallTimer : shard.nextEventTimer,
   );
   const nextDue = Math.min(NEVER, ...timers.filter((time) => time > START_OF_TIME && time < END_OF_TIME));
-  return { plan, now: world.now(), coordinator, shards, counts, nextDue, sinks: sinksOf(shards) };
+  return { plan, now: world.now(), coordinator, shards, counts, nextDue, gapEndsAt, sinks: sinksOf(shards) };
 }
 
 function sinksOf(shards: readonly ShardStatus[]): SinkStatus[] {

@@ -37,7 +37,7 @@ function wrongUnit({ plan, coordinator, nextDue, now }: Survey): string | undefi
   return hint && `In the next window, ${hint}.`;
 }
 
-function missingBatch({ coordinator: { gapEndsAt }, now }: Survey): string | undefined {
+function missingBatch({ gapEndsAt, now }: Survey): string | undefined {
   if (gapEndsAt === NEVER) return undefined;
   return `A sender has skipped a seq, so its later batches move no watermark until that one comes; the wait ends ${inTime(gapEndsAt - now)}.`;
 }

@@ -72,15 +72,17 @@ test("seconds read as milliseconds are pointed out, in either scope", async () =
   }
 });
 
-test("a missing seq is pointed out until the wait for it ends, in either scope", async () => {
-  for (const [scope, state] of [
+test("a missing seq is pointed out until the wait for it ends, in either scope and through relays", async () => {
+  for (const [scope, state, relays = 0] of [
     ["pipeline", "held"],
     ["key", "perKey"],
+    ["pipeline", "held", 2],
   ]) {
-    const run = counting(monotonous(), { scope });
+    const run = start(keyed(monotonous(), { scope }, { relays }).window(tumbling(10)).aggregate(count()));
     const records = at(1, 15).map((event, index) => ({ line: index + 1, event }));
     const sequence = { sender: "s", seq: 1, digest: "d" };
     await ingest(run.world, run.world.topology.plans[0], { source: "x", records, sequence });
+    await run.elapse(0);
     await says(run, state, /skipped a seq.*ends in 60 s/);
     assert.deepEqual(await run.results(), []);
     await run.elapse("1m");
