@@ -21,6 +21,7 @@ export interface PostOptions {
 }
 
 interface Answer extends ProblemBody {
+  tooOld?: boolean;
   accepted?: number;
   rejected?: { line: number; reason: string }[];
 }
@@ -42,7 +43,8 @@ export async function post(
   if (keepalive) keepaliveBytes += bytes;
   try {
     await endpoint.authorize();
-    const url = endpoint.url("events", { sender, seq, source, watermark, wait, sentAt: Date.now() });
+    // With no `path`, a lone event that holds a list could be taken for a wrapper round events.
+    const url = endpoint.url("events", { sender, seq, source, watermark, wait, path: ".", sentAt: Date.now() });
     // A string goes as text/plain, which needs no preflight.
     const init = { method: "POST", body, keepalive, signal: AbortSignal.timeout(timeoutMs) };
     const response = await send(url, init);
@@ -77,10 +79,9 @@ function judge({ status, headers }: Response, answer: Answer, body: string): Out
     return { next: "remove", troubles };
   }
   if (answer.nextSeq !== undefined) return { next: "renumber", troubles: [] };
-  // The other 409, a definition that does not fit the stored state, passes with the next deploy.
-  const isTooOld = status === 409 && message.includes("too long ago");
-  if (isTooOld || status === 413 || (answer.detail && (status === 400 || status === 415))) {
-    const kind = isTooOld ? "unknown" : "refused";
+  // Any other 409 is a definition that does not fit the stored state, which passes with the next deploy.
+  if (answer.tooOld || status === 413 || (answer.detail && (status === 400 || status === 415))) {
+    const kind = answer.tooOld ? "unknown" : "refused";
     return { next: "remove", troubles: [{ kind, message, status, events: eventsOf(lines) }] };
   }
   const retryAfter = headers.get("retry-after") ?? `${answer.retryAfter}`;

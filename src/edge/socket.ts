@@ -5,7 +5,7 @@ import { LIMITS } from "../support/limits.ts";
 import type { EdgeContext, Grant, Route } from "./context.ts";
 import { acceptBatch } from "./events.ts";
 import { problemOf } from "./problems.ts";
-import { readContent, splitMessage } from "./socket-message.ts";
+import { type Query, readMessage, splitMessage } from "./socket-message.ts";
 
 /** A socket is one request, and the free plan allows a request 1,000 calls to objects. The rest is for the last batch. */
 const MAX_CALLS = 500;
@@ -16,8 +16,6 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const RECONNECT = 1012;
 /** These say something of one batch alone. After any other, a later batch would overtake the retry. */
 const BATCH_FAULTS = [400, 409, 413, 415];
-
-type Query = Record<string, string | undefined>;
 
 export const socketRoutes: Route[] = [{ method: "GET", path: "/events", scope: "ingest", handle: openSocket }];
 
@@ -98,8 +96,14 @@ class IngestSession {
     const parameters = { ...this.#defaults, ...own };
     const seq = /^\d+$/.test(parameters.seq ?? "") ? Number(parameters.seq) : undefined;
     try {
-      const read = () => readContent(body, this.#plan);
-      this.#send({ seq, ...(await acceptBatch(this.#world, this.#plan, parameters, read, this.#grant)) });
+      let notes: string[] = [];
+      const read = async () => {
+        const content = await readMessage(body, parameters, this.#plan, this.#world.now());
+        notes = content.notes;
+        return content;
+      };
+      const acknowledgement = await acceptBatch(this.#world, this.#plan, parameters, read, this.#grant);
+      this.#send({ seq, hint: notes.join("; ") || undefined, ...acknowledgement });
     } catch (error) {
       if (error instanceof Problem && BATCH_FAULTS.includes(error.status))
         this.#send({ seq, problem: problemOf(error) });

@@ -9,7 +9,7 @@ import { eventually, serve } from "../support/server.ts";
 import { counted, event, range, tallies } from "./support.ts";
 
 const secret = "a secret that is long enough for these tests";
-const names = range(18).map((index) => `p${index}`);
+const names = range(20).map((index) => `p${index}`);
 const server = await serve(tallies(names), { secret });
 
 /** A client of a fresh pipeline, behind a gateway of its own. */
@@ -101,6 +101,18 @@ test("rejected events are handed back, whether or not their batch had good ones"
   );
   assert.match(troubles[0].message, /soon/);
   assert.deepEqual(await counted(pipeline), [0, 3]);
+});
+
+test("a lone event that holds a list stays one event", async (t) => {
+  const { client, pipeline, troubles } = await setUp(t);
+  const order = { items: [event(0), event(1)] };
+  client.send(order);
+  await client.flush();
+  assert.deepEqual(
+    troubles.map(({ events }) => events),
+    [[order]],
+  );
+  assert.deepEqual(await counted(pipeline), []);
 });
 
 test("a batch that a proxy refuses blocks neither the rest nor the watermark", async (t) => {

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
+import { gzipSync } from "node:zlib";
 import { mintToken } from "../../src/edge/access/tokens.ts";
 import { LIMITS } from "../../src/support/limits.ts";
 import { eventually, serve } from "../support/server.ts";
-import { counted, event, range, tallies } from "./support.ts";
+import { counted, countedEvents, event, range, tallies } from "./support.ts";
 
 const secret = "a secret that is long enough for these tests";
 const names = range(10).map((index) => `p${index}`);
@@ -72,15 +73,15 @@ test("a bad or oversized batch is answered, uses up its number, and leaves the s
   assert.equal((await pipeline.status()).watermark, 5000);
 });
 
-test("a message may be binary, and needs no first line", async (t) => {
+test("a message may be binary, gzipped or CSV, and needs no first line", async (t) => {
   const pipeline = fresh();
   const { ask } = await open(t, pipeline);
   await ask(
     Buffer.from(JSON.stringify(event(0))),
-    Buffer.concat([Buffer.from("?source=b\r\n"), Buffer.from(JSON.stringify(event(1)))]),
-    JSON.stringify([event(2)]),
+    Buffer.concat([Buffer.from("?source=b\r\n"), gzipSync(JSON.stringify(event(1)))]),
+    "?type=text/csv\nkey,at,n\n1.10,1002,2",
   );
-  assert.deepEqual(await counted(pipeline), range(3));
+  assert.deepEqual(await countedEvents(pipeline), [event(0), event(1), event(2, { key: "1.10" })]);
 });
 
 test("what was sent just before a close still counts", async (t) => {

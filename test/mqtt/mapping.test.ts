@@ -24,12 +24,13 @@ test("no payload is dropped or damaged", () => {
     ['{"a":1}\r\n{"a":2}\n', '[{"a":1},{"a":2}]'],
     ['[{"a":1},2]', '[{"a":1},{"value":2}]'],
     ['{"id":12345678901234567891}', '[{"id":12345678901234567891}]'],
+    ['[{"bn":"m/"},{"n":"t","t":-1,"v":2}]', '[{"n":"m/t","t":4,"v":2,"time":4000}]'],
     ["1e999", '[{"value":1e999}]'],
     ["007", '[{"value":"007"}]'],
     ["null", '[{"value":null}]'],
     ['{"a":', '[{"value":"{\\"a\\":"}]'],
   ]) {
-    assert.equal(JSON.stringify(eventsOf(Buffer.from(payload))), json);
+    assert.equal(JSON.stringify(eventsOf(Buffer.from(payload), 5000)), json);
   }
 });
 

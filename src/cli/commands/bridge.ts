@@ -87,7 +87,7 @@ function eventsBySource(messages: Message[], mapping: Mapping): Map<string | und
     const arrival = mapping.timeField === undefined ? {} : { [mapping.timeField]: receivedAt };
     const group = groups.get(source) ?? [];
     // The topic wins over the payload, since it is what the broker's access rules vouch for.
-    for (const event of eventsOf(payload)) group.push({ ...arrival, ...event, ...parts });
+    for (const event of eventsOf(payload, receivedAt)) group.push({ ...arrival, ...event, ...parts });
     groups.set(source, group);
   }
   return groups;
