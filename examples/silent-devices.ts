@@ -10,7 +10,7 @@ export default pipeline<Heartbeat>("silent-devices")
   // If every device fell silent, nothing would move the watermark, so the wall clock takes over.
   .watermarks(boundedOutOfOrderness("2s"), { idleAfter: "10s", whenQuiet: "advance" })
   .keyBy("device")
-  .process<{ silentSince: number }>({
+  .process<{ silentSince: Date }>({
     onEvent({ at }, { state, registerEventTimeTimer, deleteEventTimeTimer, watermark }) {
       const lastSeen = state.get<number>("lastSeen");
       // A straggler must neither pull the deadline back nor repeat an alert.
@@ -20,7 +20,7 @@ export default pipeline<Heartbeat>("silent-devices")
       state.set("lastSeen", at);
     },
     onTimer(time, { state, emit }) {
-      emit({ silentSince: time - SILENCE_MS });
+      emit({ silentSince: new Date(time - SILENCE_MS) });
       state.delete("lastSeen");
     },
   });

@@ -52,7 +52,8 @@ async function main(): Promise<void> {
     import.meta.dirname,
   );
   const server = await startWorker(script, { port });
-  console.log(`API        ${server.origin}/v1/pipelines
+  console.log(`Dashboard  ${server.origin}/
+API        ${server.origin}/v1/pipelines
 
 The events are simulated: a made-up fleet sends them out of order, and some are stragglers.
 The first windows close in a few seconds. Ctrl-C stops.

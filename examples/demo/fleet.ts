@@ -57,7 +57,7 @@ export class Fleet {
       for (const [sensor, usual] of Object.entries(sensors)) {
         const at = moment();
         const celsius = Math.round((usual + 2.5 * Math.sin(at / 9000 + usual) + this.#random()) * 10) / 10;
-        this.#send<Reading>("temperatures", source, { sensor, at, celsius }, delayMs + this.#lag(0.07));
+        this.#send<Reading>("temperatures", source, { sensor, at, celsius }, delayMs + this.#lag(0.08));
       }
     }
   }
@@ -92,9 +92,9 @@ export class Fleet {
     }
   }
 
-  /** Most events take under a second; a straggler takes 5 to 30. */
+  /** Most events take under a second; a straggler takes 5 to 25. */
   #lag(stragglerShare: number): number {
-    return this.#random() < stragglerShare ? 5000 + this.#random() * 25_000 : this.#random() * 800;
+    return this.#random() < stragglerShare ? 5000 + this.#random() * 20_000 : this.#random() * 800;
   }
 
   #send<E extends { at: number }>(pipeline: string, source: string, event: E, delayMs: number): void {

@@ -1,12 +1,12 @@
 import type { LateEvent, Result } from "tidegate";
 
-const clock = (time: number) => new Date(time).toTimeString().slice(0, 8);
+const clock = (time: number) => new Date(time).toISOString().slice(11, 19);
 
 function line(pipeline: string, what: string, when: string, rest: string): string {
   return `${pipeline.padEnd(15)}${what.padEnd(9)}${when.padEnd(19)}${rest}`;
 }
 
-export const HEADING = line("PIPELINE", "", "EVENT TIME", `${"KEY".padEnd(12)}VALUE`);
+export const HEADING = line("PIPELINE", "", "EVENT TIME, UTC", `${"KEY".padEnd(12)}VALUE`);
 
 export function resultLine(pipeline: string, { key, start, end, value, revision, timestamp }: Result): string {
   const rest = `${(key ?? "(all)").padEnd(11)} ${JSON.stringify(value)}`;

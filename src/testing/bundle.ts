@@ -1,6 +1,8 @@
+import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import { type BuildFailure, build, type Plugin } from "esbuild";
 import { DefinitionError, messageOf } from "../support/errors.ts";
 
@@ -12,12 +14,19 @@ const ENTRY_POINTS: Record<string, string> = {
   "tidegate/dashboard": "dashboard/index",
 };
 
+/** In a checkout the dashboard's page may be missing or stale. A package has it built. */
+async function buildDashboard(): Promise<void> {
+  if (extname(here) !== ".ts") return;
+  await promisify(execFile)(process.execPath, [resolve(dirname(here), "../../scripts/build-dashboard.mjs")]);
+}
+
 /** A pipelines module may lie anywhere on disk, so its imports of Tidegate are pointed at the running copy. */
 const runningCopy: Plugin = {
   name: "tidegate",
   setup(bundler) {
-    bundler.onResolve({ filter: /^tidegate($|\/)/ }, ({ path }) => {
+    bundler.onResolve({ filter: /^tidegate($|\/)/ }, async ({ path }) => {
       const entry = ENTRY_POINTS[path];
+      if (path === "tidegate/dashboard") await buildDashboard();
       return entry ? { path: resolve(dirname(here), "..", entry + extname(here)) } : undefined;
     });
   },
@@ -31,6 +40,11 @@ export function workerFor(file: string): string {
 import * as definitions from ${JSON.stringify(path)};
 export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker({ ...definitions }.default);
 export default app;`;
+}
+
+/** The same Worker with the dashboard at `/`. */
+export function withDashboard(worker: string): string {
+  return `import { dashboard } from "tidegate/dashboard";\n${worker}\napp.route("/", dashboard());`;
 }
 
 /** Bundles a Worker's source into one module for workerd. */

@@ -78,7 +78,7 @@ test("failure-rate alerts only above the rate, and only on enough calls", async 
 test("silent-devices alerts once for a silence, stragglers or not", async () => {
   const run = testPipeline(silentDevices);
   const beat = (device, at) => run.send([{ device, at }]);
-  const alerts = async () => (await run.results()).map(({ key, value }) => [key, value.silentSince]);
+  const alerts = async () => (await run.results()).map(({ key, value }) => [key, Date.parse(value.silentSince)]);
   await beat("quiet", 5000);
   await beat("quiet", 1000);
   await beat("busy", 10_000);

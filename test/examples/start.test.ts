@@ -26,6 +26,8 @@ test("npm start says that it simulates, closes a window within 15 s, and stops o
   const [origin, port] = await eventually(() => /http:\/\/127\.0\.0\.1:(\d+)/.exec(run.stdout), 60_000);
   await eventually(() => /^temperatures +closed +[\d:]{8}-[\d:]{8} +\w+ +\{"lowest":/m.test(run.stdout), 15_000);
   assert.match(run.stdout, /simulated/);
+  const [, address] = /^Dashboard +(\S+)$/m.exec(run.stdout);
+  assert.match(await (await fetch(address)).text(), /<title>Tidegate/);
 
   const second = start(t, "--port", port);
   assert.deepEqual(await second.closed, [1, null]);

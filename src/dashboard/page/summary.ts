@@ -1,0 +1,54 @@
+import type { Description } from "./api.ts";
+import { byId, element, say, setChildren, setText } from "./dom.ts";
+import { clock, day, duration, END_OF_TIME, plural, shown, whole } from "./format.ts";
+import type { Scene } from "./scene.ts";
+
+/** The pipeline's definition, its totals, and the server's words on its watermark. */
+export function drawSummary({ pipeline, status, keys }: Scene): void {
+  setText(byId("name"), pipeline.name);
+  setChildren(
+    byId("facts"),
+    factsOf(pipeline).map((fact) => element("li", "", fact)),
+  );
+  const named = keys.slice(0, 100).flatMap((key) => key ?? []);
+  setChildren(
+    byId("keys"),
+    named.sort().map((value) => Object.assign(element("option"), { value })),
+  );
+  if (!status) return;
+  setText(byId("explanation"), shown(status.explanation, 2000));
+  say(byId("advice"), status.advice?.sentence);
+  const { watermark, lagMs, counts } = status;
+  const running = watermark !== null && watermark !== END_OF_TIME;
+  const absent = pipeline.watermarkScope === "key" ? "by key" : "none";
+  const date = running && day(watermark) !== day(Date.now()) ? day(watermark) : "UTC";
+  setChildren(byId("figures"), [
+    running
+      ? figure(`Watermark, ${date}`, clock(watermark))
+      : figure("Watermark", watermark === null ? absent : "ended"),
+    figure(
+      (lagMs ?? 0) < 0 ? "Ahead of the clock" : "Behind the clock",
+      lagMs === null ? "–" : duration(Math.abs(lagMs)),
+    ),
+    figure("Events", whole(counts.events)),
+    figure("Open windows", whole(counts.openWindows)),
+    figure("Results", whole(counts.results)),
+    figure("Late", whole(counts.late), counts.late > 0),
+    figure("Rejected", whole(counts.rejected), counts.rejected > 0),
+  ]);
+}
+
+function figure(name: string, value: string, alarming = false): HTMLElement {
+  return element("div", "", element("dt", "", name), element("dd", alarming ? "bad" : "", value));
+}
+
+function factsOf({ windows, time, allowedLatenessMs, upstream, shards }: Description): string[] {
+  const facts = [
+    windows === "none" ? "keyed process" : windows.replace(/(-?\d+) ms/g, (_, ms) => duration(Number(ms))),
+    `${time} time`,
+    allowedLatenessMs > 0 && `${duration(allowedLatenessMs)} of lateness`,
+    upstream !== null && `from ${upstream}`,
+    plural(shards, "shard"),
+  ];
+  return facts.filter((fact) => fact !== false);
+}

@@ -1,0 +1,81 @@
+import type { Rejection, Result } from "../../pipeline/items.ts";
+import { byId, element, setChildren } from "./dom.ts";
+import { duration, END_OF_TIME, json, keyName, moment, number, shown, span } from "./format.ts";
+import { compareKeys, type Scene, timeOf } from "./scene.ts";
+
+const MAX_ROWS = 100;
+
+export function drawTables(scene: Scene): void {
+  const newestFirst = (a: Result, b: Result) => (timeOf(b) ?? 0) - (timeOf(a) ?? 0) || compareKeys(a.key, b.key);
+  const results = scene.results.toReversed().sort(newestFirst).slice(0, MAX_ROWS);
+  const head = element("tr", "", ...["Key", "Window", "Value", "Timing"].map((name) => element("th", "", name)));
+  const table = element("table", "", element("thead", "", head), element("tbody", "", ...results.map(resultRow)));
+  const forKey = scene.key === undefined ? "" : ` for the key ${keyName(scene.key)}`;
+  fill(
+    "results",
+    results.length > 0 ? table : undefined,
+    `No results${forKey} yet. A window gives one when time passes its end.`,
+  );
+  fill("late", listOf(scene.late.map(lateEntry)), `None${forKey}. An event lands here when its windows have expired.`);
+  fill(
+    "rejected",
+    listOf(scene.rejected.map(rejectedEntry)),
+    `None${forKey}. What cannot be read or handled lands here.`,
+  );
+}
+
+function fill(id: string, content: HTMLElement | undefined, whenEmpty: string): void {
+  setChildren(byId(id), [content ?? element("p", "empty", whenEmpty)]);
+  // Safari lets the keyboard scroll only what can take the focus.
+  byId(id).tabIndex = content ? 0 : -1;
+}
+
+function listOf(entries: HTMLElement[]): HTMLElement | undefined {
+  return entries.length > 0 ? element("ul", "entries", ...entries.reverse()) : undefined;
+}
+
+function resultRow({ key, start, end, timestamp, value, timing, revision }: Result): HTMLElement {
+  const undated = timestamp === undefined ? "global" : moment(timestamp);
+  const label = { early: "early", onTime: "on time", late: revision > 0 ? `update ${revision}` : "late" }[timing];
+  return element(
+    "tr",
+    "",
+    element("td", "key", keyName(key)),
+    element("td", "time", start === null || end === null ? undated : span(start, end)),
+    element("td", "value", ...valueParts(value)),
+    element("td", "timing", element("span", `badge ${timing}`, label)),
+  );
+}
+
+/** A small record reads best as names and values. */
+function valueParts(value: unknown): (HTMLElement | string)[] {
+  const textOf = (part: unknown) => (typeof part === "number" ? number(part) : json(part));
+  const members = typeof value === "object" && value !== null && !Array.isArray(value) ? Object.entries(value) : [];
+  if (members.length === 0 || members.length > 8) return [textOf(value)];
+  return members.map(([name, part]) =>
+    element("span", "member", element("span", "muted", `${shown(name, 40)} `), textOf(part)),
+  );
+}
+
+function lateEntry({ timestamp, watermark, source, event }: Scene["late"][number]): HTMLElement {
+  const reason =
+    watermark === END_OF_TIME ? "Time had ended" : `${duration(watermark - timestamp)} behind the watermark`;
+  return entry(reason, `${moment(timestamp)}, from ${shown(source)}`, json(event));
+}
+
+function rejectedEntry({ reason, line, source, sink, key, text, event, item, contents }: Rejection): HTMLElement {
+  const origin = [line && `line ${line}`, source && `from ${source}`, sink && `sink ${sink}`, key && `key ${key}`];
+  const content = text === undefined ? json(event ?? item ?? contents) : shown(text);
+  return entry(shown(reason, 600), shown(origin.filter(Boolean).join(", ")), content);
+}
+
+function entry(reason: string, origin: string, content: string): HTMLElement {
+  return element(
+    "li",
+    "",
+    element("span", "bad", reason),
+    " ",
+    element("span", "muted", origin),
+    element("code", "", content),
+  );
+}
