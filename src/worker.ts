@@ -30,7 +30,10 @@ export interface TidegateWorker<Env = unknown> extends ObjectClasses {
  * export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker(pipelines);
  * export default app;
  */
-export function createWorker<Env = unknown>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
+export function createWorker(pipelines: Pipelines, options?: AppOptions): TidegateWorker;
+/** The same, with the type of the Worker's bindings for the options and for `ingest`. */
+export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env>;
+export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
   const worldOf = (env: unknown) => cloudflareWorld(topology, env);
   return {

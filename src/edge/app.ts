@@ -9,6 +9,8 @@ import { checkRateLimit, limitRate, type RateLimitOptions } from "./access/rate-
 import { requireUnexpired } from "./access/tokens.ts";
 import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./context.ts";
 import { privateAnswers } from "./headers.ts";
+import { ownParameter, ownPath, withOwnParameters } from "./mounting.ts";
+import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
 import { problemResponse } from "./problems.ts";
 import { PIPELINES_PATH, ROUTES } from "./routes.ts";
 
@@ -34,26 +36,39 @@ type Handler = Route["handle"];
 export function createApp(worldOf: (env: unknown) => World, options: AppOptions = {}): Hono<EdgeEnv> {
   requireKnownOptions(options, "createWorker", ["auth", "rateLimit"]);
   const { auth, rateLimit } = options;
-  const gate = auth === undefined ? [...DOORWAY, checkToken] : ([auth].flat() as unknown as Middleware[]);
+  const doorway = auth === undefined ? DOORWAY : ([auth].flat() as unknown as Middleware[]);
+  const gate = auth === undefined ? [...doorway, checkToken] : doorway;
   for (const middleware of gate) requireFunction(middleware, "auth, or each item in it,");
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
   const app = new Hono<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
-  function add(method: string, path: string, scope: Scope | undefined, handle: Handler): void {
+  function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {
     const begin: Middleware = (c, next) => {
       c.set("world", worldOf(c.env));
-      c.set("needs", scope ? { scope, pipeline: c.req.param("pipeline") } : {});
+      c.set("needs", scope ? { scope, pipeline: ownParameter(c, "pipeline") } : {});
       c.set("grant", undefined);
       return next();
     };
-    for (const handler of [privateAnswers, begin, ...gate, handle]) app.on(method, path, handler);
+    for (const handler of [privateAnswers, begin, ...guards, handle]) app.on(method, path, handler);
   }
 
-  const addressOf = (path: string) => `${PIPELINES_PATH}/:pipeline${path}`;
+  const addressOf = (path: string) => ownPath(`${PIPELINES_PATH}/:pipeline${path}`);
   add("GET", PIPELINES_PATH, undefined, listPipelines);
-  for (const route of ROUTES) add(route.method, addressOf(route.path), route.scope, (c) => serve(c, route, rateLimit));
+  for (const route of ROUTES) {
+    add(route.method, addressOf(route.path), route.scope, (c) =>
+      withOwnParameters(c, () => serve(c, route, rateLimit)),
+    );
+  }
+  // The document is the same for every Worker, so it needs no token.
+  add(
+    "GET",
+    OPENAPI_PATH,
+    undefined,
+    (c) => c.json(openApiDocument(c.req.path.slice(0, -OPENAPI_PATH.length))),
+    doorway,
+  );
   // A mounted app loses its `notFound`, so these are routes too.
-  add("ALL", PIPELINES_PATH, undefined, wrongMethod(["GET"]));
+  for (const path of [PIPELINES_PATH, OPENAPI_PATH]) add("ALL", path, undefined, wrongMethod(["GET"]));
   for (const [path, routes] of Map.groupBy(ROUTES, (route) => route.path)) {
     add("ALL", addressOf(path), undefined, wrongMethod(routes.map((route) => route.method)));
   }
@@ -94,7 +109,11 @@ function noRoute({ req }: EdgeContext): Problem {
   return new Problem(404, `there is no route ${req.method} ${show(req.path)}; start at ${PIPELINES_PATH}`);
 }
 
-/** Hono's own middleware refuses by throwing its answer. */
-function answerError(error: Error): Response {
-  return "getResponse" in error ? (error as { getResponse(): Response }).getResponse() : problemResponse(error);
+function answerError(error: Error, c: EdgeContext): Response {
+  // Hono's own middleware refuses by throwing its answer.
+  if ("getResponse" in error) return (error as { getResponse(): Response }).getResponse();
+  if (error instanceof Problem || c.var.plan) return problemResponse(error);
+  // The caller has not been let in, and may be anyone.
+  console.error("tidegate:", error);
+  return problemResponse(new Problem(500, "the check of access failed; the Worker's log has the cause"));
 }

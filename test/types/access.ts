@@ -1,0 +1,37 @@
+import { Hono } from "hono";
+import { bearerAuth } from "hono/bearer-auth";
+import { cors } from "hono/cors";
+import { count, pipeline, tumbling } from "tidegate";
+import { type Acknowledgement, createWorker, mintToken } from "tidegate/worker";
+
+interface Env {
+  LIMITER: RateLimit;
+}
+declare const env: Env;
+
+const clicks = pipeline<{ page: string }>("clicks")
+  .ingestionTime()
+  .keyBy("page")
+  .window(tumbling("1m"))
+  .aggregate(count());
+const { app, ingest } = createWorker<Env>(clicks, { rateLimit: { binding: (bindings) => bindings.LIMITER } });
+new Hono<{ Bindings: Env }>().route("/stream", app);
+
+export const taken: Acknowledgement = await ingest(env, clicks, [{ page: "/" }], { wait: true });
+await ingest<{ url: string }>(env, "clicks", [{ url: "/" }]);
+// @ts-expect-error: the pipeline gives the type of its events.
+await ingest(env, clicks, [{ url: "/" }]);
+// @ts-expect-error: the bindings come first.
+await ingest(clicks, [{ page: "/" }]);
+
+createWorker(clicks, { auth: [cors(), bearerAuth({ token: "theirs" })] });
+createWorker<Env>(clicks, {
+  auth: async (c, next) =>
+    (await c.env.LIMITER.limit({ key: `${c.var.needs.pipeline}` })).success ? next() : c.text("no", 429),
+});
+// @ts-expect-error: there is no such binding.
+createWorker<Env>(clicks, { rateLimit: { binding: (bindings) => bindings.OTHER } });
+
+// @ts-expect-error: there is no such scope.
+await mintToken("secret", { scopes: ["write"], pipelines: "*" });
+createWorker<Env>(clicks, { auth: [cors(), bearerAuth({ token: "theirs" })] });
