@@ -29,7 +29,10 @@ export interface Layout {
   /** Both null unless the windows are tumbling or sliding. */
   sizeMs: number | null;
   slideMs: number | null;
+  /** The fields that it reads by name, and which of them hold the time and the key. */
+  fields: readonly string[];
   timeField: string | null;
+  keyField: string | null;
 }
 
 export interface Sample {

@@ -105,12 +105,14 @@ async function tailOf<Item>(
   return { items: items.map((item) => JSON.parse(item)), cursor, restarted: seen !== "0" && !continues };
 }
 
-function layoutOf({ operation, time, fields }: Plan): Layout {
+function layoutOf({ operation, time, fields, keyField }: Plan): Layout {
   const assigner = operation.type === "window" ? operation.assigner : undefined;
   return {
     merging: assigner?.merge !== undefined,
     sizeMs: assigner?.grid?.size ?? null,
     slideMs: assigner?.grid?.slide ?? null,
+    fields,
+    keyField: keyField ?? null,
     timeField: fields.find((field) => time.kind.startsWith(`eventTime(${JSON.stringify(field)}`)) ?? null,
   };
 }

@@ -27,7 +27,14 @@ test("events are sampled only while someone looks, and without their content", a
   assert.deepEqual(events, [
     { id: events[0].id, key: "a", timestamp: 1500, source: "gate", arrivedAt: now, watermark: 0, windows },
   ]);
-  assert.deepEqual(layout, { merging: false, sizeMs: 1000, slideMs: 1000, timeField: "at" });
+  assert.deepEqual(layout, {
+    merging: false,
+    sizeMs: 1000,
+    slideMs: 1000,
+    fields: ["at", "key"],
+    timeField: "at",
+    keyField: "key",
+  });
   assert.deepEqual((await sample({ since: now + 1 })).events, []);
   await run.elapse("11s");
   await run.send([{ key: "a", at: 1600 }]);

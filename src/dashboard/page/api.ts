@@ -1,27 +1,3 @@
-/** The part of a pipeline's description that the page reads. */
-export interface Description {
-  name: string;
-  shards: number;
-  upstream: string | null;
-  time: "event" | "ingestion" | "processing";
-  watermarkScope: "pipeline" | "key";
-  windows: string;
-  allowedLatenessMs: number;
-  input: { fields: readonly string[]; keyField?: string };
-}
-
-/** The same for its status. */
-export interface Status {
-  watermark: number | null;
-  lagMs: number | null;
-  heldBy: string | null;
-  explanation: string;
-  sources: { id: string; state: string; watermark: number | null }[];
-  sourceCount: number;
-  counts: Record<"events" | "openWindows" | "results" | "late" | "rejected", number>;
-  advice: { sentence: string } | null;
-}
-
 /** An answer other than 200. The status is 0 if there was none. */
 export class Refusal extends Error {
   readonly status: number;

@@ -1,9 +1,10 @@
-import { type Description, hasToken, messageOf, Refusal, request, setToken } from "./api.ts";
+import { hasToken, messageOf, Refusal, request, setToken } from "./api.ts";
 import { Chart } from "./chart.ts";
 import { byId, element, say, setText } from "./dom.ts";
 import { shown } from "./format.ts";
 import { PasteBox } from "./paste.ts";
 import { Scene } from "./scene.ts";
+import type { Description } from "./shapes.ts";
 import { drawSummary } from "./summary.ts";
 import { drawTables } from "./tables.ts";
 import { Timeline } from "./timeline.ts";

@@ -1,14 +1,9 @@
-import { type Description, messageOf, Refusal, request } from "./api.ts";
+import { messageOf, Refusal, request } from "./api.ts";
 import { byId, element, setText } from "./dom.ts";
 import { END_OF_TIME, plural, shown, whole } from "./format.ts";
 import type { Scene } from "./scene.ts";
+import type { Acknowledgement, Description } from "./shapes.ts";
 import { strideOf } from "./time-axis.ts";
-
-interface Acknowledgement {
-  accepted: number;
-  late: number;
-  rejected: { line: number; reason: string }[];
-}
 
 const MAX_REASONS = 5;
 
@@ -100,7 +95,6 @@ function exampleFor(scene: Scene, fate: string): string {
   const behind = watermark - Math.min(stride, pipeline.allowedLatenessMs / 3);
   const late = watermark - pipeline.allowedLatenessMs - (layout.sizeMs ?? 4 * stride);
   const time = new Date(fate === "onTime" ? onTime : fate === "behind" ? behind : late).toJSON();
-  const exampleOf = (field: string) =>
-    field === layout.timeField ? time : field === pipeline.input.keyField ? key : 1;
-  return JSON.stringify(Object.fromEntries(pipeline.input.fields.map((field) => [field, exampleOf(field)])));
+  const exampleOf = (field: string) => (field === layout.timeField ? time : field === layout.keyField ? key : 1);
+  return JSON.stringify(Object.fromEntries(layout.fields.map((field) => [field, exampleOf(field)])));
 }

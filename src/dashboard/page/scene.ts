@@ -1,6 +1,7 @@
 import type { Result } from "../../pipeline/items.ts";
 import type { Layout, Sample, Sighting } from "../../runtime/sample-shape.ts";
-import type { Description, Query, Status } from "./api.ts";
+import type { Query } from "./api.ts";
+import type { Description, Status } from "./shapes.ts";
 
 export type Key = string | null;
 
@@ -18,7 +19,7 @@ export class Scene {
   readonly key: string | undefined;
   /** Absent until the first poll. */
   status: Status | undefined;
-  layout: Layout = { merging: false, sizeMs: null, slideMs: null, timeField: null };
+  layout: Layout = { merging: false, sizeMs: null, slideMs: null, timeField: null, keyField: null, fields: [] };
   now = Date.now();
   events: Sighting[] = [];
   /** The latest of each window, in order of arrival. */

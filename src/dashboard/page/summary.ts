@@ -1,7 +1,7 @@
-import type { Description } from "./api.ts";
 import { byId, element, say, setChildren, setText } from "./dom.ts";
 import { clock, day, duration, END_OF_TIME, plural, shown, whole } from "./format.ts";
 import type { Scene } from "./scene.ts";
+import type { Description } from "./shapes.ts";
 
 /** The pipeline's definition, its totals, and the server's words on its watermark. */
 export function drawSummary({ pipeline, status, keys }: Scene): void {

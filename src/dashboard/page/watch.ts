@@ -1,6 +1,7 @@
 import type { Sample } from "../../runtime/sample-shape.ts";
-import { request, type Status } from "./api.ts";
+import { request } from "./api.ts";
 import type { Scene } from "./scene.ts";
+import type { Status } from "./shapes.ts";
 
 const BUSY_PAUSE_MS = 1000;
 const CALM_PAUSE_MS = 3000;

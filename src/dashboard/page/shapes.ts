@@ -1,0 +1,30 @@
+// The server's own types would bring the runtime's with them. test/types/dashboard.ts keeps these in step.
+
+/** The part of a pipeline's description that the page reads. */
+export interface Description {
+  name: string;
+  shards: number;
+  upstream: string | null;
+  time: "event" | "ingestion" | "processing";
+  watermarkScope: "pipeline" | "key";
+  windows: string;
+  allowedLatenessMs: number;
+}
+
+/** The same for its status. */
+export interface Status {
+  watermark: number | null;
+  lagMs: number | null;
+  heldBy: string | null;
+  explanation: string;
+  sources: { id: string; state: string; watermark: number | null }[];
+  sourceCount: number;
+  counts: Record<"events" | "openWindows" | "results" | "late" | "rejected", number>;
+  advice: { sentence: string } | null;
+}
+
+export interface Acknowledgement {
+  accepted: number;
+  late: number;
+  rejected: { line: number; reason: string }[];
+}
