@@ -1,4 +1,4 @@
-import { isObject } from "../formats/wrapper.ts";
+import { isObject } from "../formats/shapes.ts";
 import type { Row } from "./sorted-results.ts";
 import { printable } from "./terminal.ts";
 

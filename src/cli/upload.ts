@@ -44,7 +44,7 @@ export async function upload(data: DataFile, tally: Tally, target: Upload): Prom
   async function send(): Promise<void> {
     if (texts.length === 0) return;
     const answer = await post(target, seq++, texts.join("\n"));
-    tally.accepted += answer.accepted;
+    tally.accepted += answer.accepted - (answer.setAside ?? 0);
     tally.late += answer.late;
     tally.rejected += answer.moreRejected ?? 0;
     for (const { line, reason } of answer.rejected) tally.reject(lines[line - 1], reason);

@@ -8,7 +8,7 @@ export const DAMAGED =
 const LONGEST_HELD_BYTES = 64 * 1024;
 /** Western text has its accented letters singly or in pairs among plain ones. Other scripts come out as runs. */
 const NOT_WESTERN =
-  /[\u0080-\u009fÿ\ufffd]|[^\0-\x7f\u00a0«»“”‘’„–—…]{3}|(?<![a-z])[^\0-\x7f\u00a0«»“”‘’„–—…°€]{2}(?![a-z])|[Â-ß][\u00a1-\u00bf]/iu;
+  /[\u0080-\u009fÿ\ufffd]|[^\0-\x7f\u00a0«»“”‘’„–—…]{3}|(?<![a-z])[^\0-\x7f\u00a0«»“”‘’„–—…°€]{2}(?![a-z])|[ÂÃ][\u00a1-\u00bf]/iu;
 
 /** Turns bytes that come in pieces into text whose lines end in `\n`. */
 export class TextReader {

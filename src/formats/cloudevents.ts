@@ -2,7 +2,7 @@ import { Problem } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
 import { decodeBody } from "./decode.ts";
 import type { DecodedRecord } from "./records.ts";
-import { isObject } from "./wrapper.ts";
+import { isObject } from "./shapes.ts";
 
 const REQUIRED = ["specversion", "id", "source", "type"];
 

@@ -4,6 +4,7 @@ import { DAMAGED } from "./charset.ts";
 import { type Column, cellValue, markOf } from "./csv-cells.ts";
 import { folded, type Layout, layoutOf, widthOf } from "./csv-layout.ts";
 import { type Row, RowSplitter } from "./csv-rows.ts";
+import { refuseDisguisedDates } from "./csv-times.ts";
 import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
 
 /** How many rows are searched ahead for each column's decimal mark. */
@@ -83,9 +84,13 @@ function columnsOf(
   const stated = options.decimal && (options.decimal === "comma" ? "," : ".");
   // R quotes its header, and writes NA for a missing number.
   const isFromR = header?.text.startsWith('"') ?? false;
+  const { timeFields = [], hasTimeUnit, hasDateFormat, reshapes } = hints;
+  const epochField = timeFields.length === 1 && !hasTimeUnit && !hasDateFormat && !reshapes ? timeFields[0] : undefined;
+  const isAsWritten = epochField !== undefined && hints.requiredFields?.includes(epochField);
   const columns = names.map((name, index): Column => {
     const kind = (["number", "text", "exact"] as const).find((each) => hints[`${each}Fields`]?.includes(name)) ?? "any";
     const cells = kind === "text" || kind === "exact" ? [] : rows.map((row) => row.cells?.[index]?.trim() ?? "");
+    if (isAsWritten && name === epochField) refuseDisguisedDates(name, cells);
     const missing = options.missing ?? (isFromR && kind === "number" ? "NA" : undefined);
     return { name, kind, missing, mark: stated || cells.map(markOf).find(Boolean) };
   });

@@ -1,6 +1,6 @@
 import { YEAR_LAST } from "../time/date-text.ts";
 import type { DecodedRecord } from "./records.ts";
-import { isObject } from "./wrapper.ts";
+import { isObject } from "./shapes.ts";
 
 const MAX_HELD_RECORDS = 50_000;
 

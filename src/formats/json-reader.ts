@@ -4,7 +4,7 @@ import { DAMAGED } from "./charset.ts";
 import { BROKEN, beginningOf, endOfValue, INCOMPLETE, nextLongInteger, quoteLongIntegers } from "./json-scan.ts";
 import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
 import { packResolver, startsPack } from "./senml.ts";
-import { wrappedPath } from "./wrapper.ts";
+import { twinOf, wrappedPath } from "./shapes.ts";
 
 /** A walk through the text, which yields whenever it needs more of it. */
 type Walk<T = void> = Generator<void, T>;
@@ -23,6 +23,7 @@ export class JsonReader implements Reader {
   #text = "";
   #at = 0;
   #ended = false;
+  #hasCompared = false;
   /** Until the first value that is an event itself. */
   #mayWrap: boolean;
 
@@ -40,6 +41,17 @@ export class JsonReader implements Reader {
     this.#at = 0;
     this.#ended = isLast;
     this.#walk.next();
+    if (!this.#hasCompared) this.#compareNames();
+  }
+
+  /** An aggregate skips a missing value, so a name in the wrong case would otherwise pass in silence. */
+  #compareNames(): void {
+    const first = this.#findings.records.find((record) => "event" in record);
+    this.#hasCompared = first !== undefined;
+    for (const field of (first && !this.#hints.reshapes && this.#hints.fields) || []) {
+      const twin = twinOf(first!.event, field);
+      if (twin) this.#findings.notes.push(`the pipeline reads ${show(field)}, but the first event has ${show(twin)}`);
+    }
   }
 
   *#values(): Walk {

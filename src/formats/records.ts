@@ -19,6 +19,8 @@ export interface InputHints {
   columns?: readonly string[];
   /** The fields that it is known to read. */
   fields?: readonly string[];
+  /** With a map or a flatMap: those that are read of the input itself. */
+  inputFields?: readonly string[];
   /** Those that no event can do without. */
   requiredFields?: readonly string[];
   timeFields?: readonly string[];
@@ -29,6 +31,7 @@ export interface InputHints {
   numberFields?: readonly string[];
   /** The pipeline states how its dates are written. */
   hasDateFormat?: boolean;
+  hasTimeUnit?: boolean;
   /** A flatMap may want an object whole, with the array that it holds. */
   expands?: boolean;
   /** A map or a schema may supply fields that the input lacks. */

@@ -1,6 +1,6 @@
 import { messageOf, show } from "../support/errors.ts";
 import type { DecodedRecord } from "./records.ts";
-import { isObject } from "./wrapper.ts";
+import { isObject } from "./shapes.ts";
 
 const LABELS: Record<string, string> = {
   ...{ bn: "string", bt: "number", bu: "string", bv: "number", bs: "number", bver: "number", n: "string", u: "string" },

@@ -12,17 +12,29 @@ export interface Reading {
   keyFields?: readonly string[];
   exactFields?: readonly string[];
   hasDateFormat?: boolean;
+  hasTimeUnit?: boolean;
+  /** Members that a map copies under a new name, as in `{ sensor: row.id }`. */
+  copies?: readonly (readonly [to: string, from: string])[];
   expands?: boolean;
 }
 
 /** What a step that reads a key or an id adds. */
 export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
   const name = accessedName(field);
+  const names = namesOf(field);
+  const origins = (sofar.copies ?? []).flatMap(([to, from]) => (names.includes(to) ? [from] : []));
+  // After a map, the input's field of that name may be a number that the key is computed from.
+  const asTyped = name === undefined || sofar.inputFields ? [] : [name];
   return {
     ...requiring(sofar, name === undefined ? [] : [name]),
-    keyFields: [...(sofar.keyFields ?? []), ...(name === undefined ? [] : [name])],
-    exactFields: [...(sofar.exactFields ?? []), ...namesOf(field)],
+    keyFields: [...(sofar.keyFields ?? []), ...asTyped],
+    exactFields: [...(sofar.exactFields ?? []), ...names, ...origins],
   };
+}
+
+export function copiesOf(step: (event: never) => unknown): [to: string, from: string][] {
+  const copies = String(step).matchAll(/([\w$]+): ?(?:String\()?[\w$]+(?:\.([\w$]+)|\["([^"]+)"\])\)?\s*[,}]/g);
+  return [...copies].map(([, to, from, quoted]) => [to!, from ?? quoted!]);
 }
 
 export function requiring(sofar: Reading, names: readonly string[]): Reading {
@@ -37,13 +49,14 @@ export function inputHintsOf(plan: Plan & Reading): InputHints {
 }
 
 function hintsOf(plan: Plan & Reading): InputHints {
-  const { columns, schema, inputFields, keyFields = [], exactFields, timeFields, hasDateFormat, expands } = plan;
+  const { columns, schema, inputFields, keyFields = [], timeFields = [], hasDateFormat, hasTimeUnit, expands } = plan;
+  const exactFields = [...(plan.exactFields ?? []), ...(hasDateFormat ? timeFields : [])];
   const types = typesOf(schema);
   const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
   const fields = [...new Set([...Object.keys(types), ...plan.fields])];
   const numberFields = [...typed("number"), ...fields.filter((field) => needsNumber(plan, field))];
   return {
-    ...{ columns, fields, timeFields, hasDateFormat, expands, exactFields, numberFields },
+    ...{ columns, fields, inputFields, timeFields, hasDateFormat, hasTimeUnit, expands, exactFields, numberFields },
     // A schema may supply or rename a field.
     requiredFields: schema ? [] : plan.requiredFields,
     textFields: [...typed("string"), ...keyFields],

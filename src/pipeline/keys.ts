@@ -1,6 +1,7 @@
 import { show } from "../support/errors.ts";
-import { type Field, labelOf, readerOf } from "../support/field.ts";
+import { accessedName, type Field, labelOf, readerOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
+import { explainAbsence } from "./absence.ts";
 
 /** A field that can serve as a key or an id. */
 export type KeyField<E> = Field<E, string | number | bigint | boolean | null | undefined>;
@@ -9,8 +10,9 @@ export type KeyField<E> = Field<E, string | number | bigint | boolean | null | u
 export function textReader<E>(field: KeyField<E>, step: string, noun: string): (event: unknown) => string {
   const read = readerOf(field, step);
   const label = labelOf(field, `the ${noun}`);
+  const name = accessedName(field);
   return (event) => {
-    const value = read(event as E);
+    const value = read(event as E) ?? explainAbsence(event, name);
     if (typeof value === "string") {
       if (value.length > LIMITS.keyChars) {
         throw new Error(`${label} is longer than the limit of ${LIMITS.keyChars} characters for the ${noun}`);

@@ -6,7 +6,8 @@ import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
 import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
-import { type Reading, readingOfKey, requiring } from "./input-hints.ts";
+import { explainAbsence } from "./absence.ts";
+import { copiesOf, type Reading, readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
 import { type KeyField, textReader } from "./keys.ts";
@@ -108,8 +109,10 @@ export class Stream<E> {
       ...required,
       timeFields,
       hasDateFormat: options.format !== undefined,
+      hasTimeUnit: options.unit !== undefined,
     });
-    return stream.#timed({ domain: "event", kind, timestampOf: (event) => parse(read(event as E)) }, timeFields);
+    const timestampOf = (event: unknown) => parse(read(event as E) ?? explainAbsence(event, timeFields[0]));
+    return stream.#timed({ domain: "event", kind, timestampOf }, timeFields);
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
@@ -174,10 +177,11 @@ export class Stream<E> {
 
   /** Notes what a step's function reads, which helps to match a CSV header and to find the events in JSON. */
   #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E> {
-    const { inputFields, expands } = this.#draft;
+    const { inputFields, expands, copies = [] } = this.#draft;
     const fields = [...this.#draft.fields, ...namesOf(step)];
     const reshaping = kind !== "filter" && {
       inputFields: inputFields ?? fields,
+      copies: [...copies, ...copiesOf(step)],
       expands: expands || kind === "flatMap",
     };
     return new Stream({ ...this.#draft, fields, ...reshaping });

@@ -7,6 +7,12 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** A member whose name differs from the absent `name` only in its letter case. */
+export function twinOf(value: unknown, name: string): string | undefined {
+  if (!isObject(value) || name in value) return undefined;
+  return Object.keys(value).find((each) => each.toLowerCase() === name.toLowerCase());
+}
+
 /** The arrays of objects inside an object, each as its path and its first item. */
 export function arraysIn(value: unknown, depth = DEEPEST): [path: string, first: unknown][] {
   if (!isObject(value) || depth === 0) return [];
@@ -18,7 +24,8 @@ export function arraysIn(value: unknown, depth = DEEPEST): [path: string, first:
 
 /** The path to the events, if this object only wraps them: it is no event itself, and the items of one array are. */
 export function wrappedPath(value: unknown, hints: InputHints): string | undefined {
-  const { fields = [], requiredFields = [], expands } = hints;
+  const { requiredFields = [], expands } = hints;
+  const fields = hints.inputFields ?? hints.fields ?? [];
   const arrays = arraysIn(value);
   if (!isObject(value) || arrays.length === 0) return undefined;
   const has = (holder: unknown, field: string) => readerOf(field, "a field")(holder) !== undefined;
