@@ -108,7 +108,7 @@ export const OPERATIONS: Record<string, Operation> = {
     id: "readSavepoint",
     summary: "Begin a savepoint, or read its next lines",
     query: { cursor: described(text, "From the answer before. The last answer has none.") },
-    answer: json(object({ lines: listOf(text) }, { cursor: text })),
+    answer: json(object({ lines: described(text, "NDJSON.") }, { cursor: text })),
   },
   "DELETE /savepoint": {
     id: "abandonSavepoint",
