@@ -26,7 +26,8 @@ export async function differenceFrom(answers, script, player = inProcess(script)
     if (flink !== tidegate) return describe(script, index, `Flink:    ${flink}\nTidegate: ${tidegate}`);
   }
   const rejected = await player.read("rejected");
-  return rejected.length > 0 ? describe(script, script.steps.length - 1, JSON.stringify(rejected)) : undefined;
+  if (rejected.length === 0) return undefined;
+  return describe(script, script.steps.length - 1, `Flink:    no failure\nTidegate: ${JSON.stringify(rejected)}`);
 }
 
 function describe({ steps, ...job }, index, what) {

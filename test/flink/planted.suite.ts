@@ -7,12 +7,12 @@ const SLICES = "engine/operators/slice-operator.ts";
 const WINDOWS = "engine/operators/window-operator.ts";
 
 const OFF_BY_ONE = [
-  [SLICES, "return end - 1 + this.#delayMs", "return end + this.#delayMs"],
+  [SLICES, "return end - 1 + this.#delayMs", "return end - 2 + this.#delayMs"],
   [SLICES, "return end - 1 + this.#latenessMs", "return end + this.#latenessMs"],
   [WINDOWS, "EVENT_TIME) <= visit.watermark", "EVENT_TIME) < visit.watermark"],
   [WINDOWS, "this.#latenessMs <= visit.watermark", "this.#latenessMs < visit.watermark"],
   ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
-  ["engine/operators/process-operator.ts", "<= through", "<= through + 1"],
+  ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],
   ["windows/grid.ts", "time >= edge", "time > edge"],
   ["windows/triggers.ts", "seen < count", "seen <= count"],
@@ -26,7 +26,7 @@ const OFF_BY_ONE = [
 
 function compareWith(...change) {
   const args = ["--conditions=tidegate-source", join(import.meta.dirname, "planted.ts"), ...change];
-  return execFileSync(process.execPath, args, { encoding: "utf8" });
+  return execFileSync(process.execPath, args, { encoding: "utf8", timeout: 120_000 });
 }
 
 test("the comparison passes when what is planted changes nothing", () => {
