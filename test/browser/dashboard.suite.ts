@@ -196,7 +196,8 @@ test("the paste box tells what became of each line, and keeps what was typed", a
   await says("#outcome", "Took 1 event, 1 too late.");
 });
 
-test("events pasted at the end of a chain go to its head", async (t) => {
+test("events pasted at the end of a chain go to its head, as the source that it already has", async (t) => {
+  await api("head").send([event(0)], { source: "gate" });
   const { page, shows } = await visit(t, "tail");
   await page.fill("#events", JSON.stringify([event(1, 1, "a"), event(1, 1, "b"), event(13)]));
   await page.press("#events", "Control+Enter");

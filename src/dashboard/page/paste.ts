@@ -2,7 +2,7 @@ import { messageOf, Refusal, request } from "./api.ts";
 import { byId, element, setText } from "./dom.ts";
 import { END_OF_TIME, plural, shown, whole } from "./format.ts";
 import type { Scene } from "./scene.ts";
-import type { Acknowledgement, Description } from "./shapes.ts";
+import type { Acknowledgement, Description, Status } from "./shapes.ts";
 import { strideOf } from "./time-axis.ts";
 
 const MAX_REASONS = 5;
@@ -40,8 +40,7 @@ export class PasteBox {
     this.#scene = scene;
     this.#target = headOfChain(pipeline.name, pipelines);
     const direct = this.#target === pipeline.name;
-    // A new source would hold the watermark back until it went idle.
-    this.#source.placeholder = (direct && (status?.heldBy ?? status?.sources[0]?.id)) || "default";
+    this.#source.placeholder = direct ? (usualSource(status) ?? "default") : "the slowest";
     byId("examples").hidden = layout.timeField === null;
     const where = direct ? "" : `They go to ${this.#target}, which feeds this pipeline. `;
     setText(byId("paste-note"), `${where}They count like any others, and move their source's watermark.`);
@@ -52,9 +51,9 @@ export class PasteBox {
     this.#sending = true;
     const outcome = byId("outcome");
     outcome.replaceChildren(element("p", "muted", "Sending…"));
-    const source = this.#source.value || this.#source.placeholder;
-    const query = { wait: "true", source: source === "default" ? undefined : source };
     try {
+      const source = this.#source.value || usualSource(await request<Status>(`/${this.#target}`));
+      const query = { wait: "true", source };
       const { accepted, late, rejected } = await request<Acknowledgement>(
         `/${this.#target}/events`,
         query,
@@ -70,6 +69,11 @@ export class PasteBox {
     this.#sending = false;
     this.#onSent();
   }
+}
+
+/** A new source would hold the watermark back until it went idle. */
+function usualSource(status: Status | undefined): string | undefined {
+  return status?.heldBy ?? status?.sources[0]?.id;
 }
 
 function reasonsOf(rejected: Acknowledgement["rejected"]): HTMLElement[] {
