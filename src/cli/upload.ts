@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { InputHints } from "../formats/records.ts";
 import type { PipelineDescription } from "../pipeline/description.ts";
 import type { Acknowledgement } from "../runtime/ingest.ts";
-import { messageOf, show } from "../support/errors.ts";
+import { messageOf } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { numberOption, type Options } from "./command.ts";
 import type { DataFile } from "./data-file.ts";
@@ -103,7 +103,8 @@ async function persist(
       if (whole.status !== 429 && (whole.status < 500 || ++failures >= maxFailures)) return whole;
       const asked = response.headers.get("retry-after") ?? "1";
       askedMs = /^\d+$/.test(asked) ? Number(asked) * 1000 : Date.parse(asked) - Date.now();
-      if (whole.status === 429 && askedMs >= 5000) console.error(`the server is busy; waiting for ${show(asked)}`);
+      if (whole.status === 429 && askedMs >= 5000)
+        console.error(`the server is busy; waiting for ${Math.ceil(askedMs / 1000)} s`);
     } catch (error) {
       if (++failures >= maxFailures) {
         throw new Error(

@@ -15,12 +15,10 @@ export interface Row {
 export class RowSplitter {
   line = 1;
   readonly #delimiter: string;
-  readonly #staysOpen: (line: string, startsOpen: boolean) => boolean | undefined;
   #rest = "";
 
   constructor(delimiter: string) {
     this.#delimiter = delimiter;
-    this.#staysOpen = (line, startsOpen) => endsInQuotes(line, delimiter, startsOpen);
   }
 
   get heldChars(): number {
@@ -37,10 +35,10 @@ export class RowSplitter {
     for (let hopelessUntil = 0; first < complete; ) {
       let last = first;
       const hasQuotes = lines[first]!.includes('"');
-      let open = hasQuotes && (this.#staysOpen(lines[first]!, false) ?? false);
+      let open = hasQuotes && (endsInQuotes(lines[first]!, this.#delimiter, false) ?? false);
       let isSound = !open || first >= hopelessUntil;
       for (let chars = 0; open && isSound && last + 1 < complete; ) {
-        const verdict = this.#staysOpen(lines[++last]!, true);
+        const verdict = endsInQuotes(lines[++last]!, this.#delimiter, true);
         chars += lines[last]!.length;
         isSound = verdict !== undefined && last - first < MAX_LINES_IN_ROW && chars < LIMITS.eventChars;
         open = verdict ?? true;
@@ -52,7 +50,10 @@ export class RowSplitter {
         text: last === first ? lines[first]! : lines.slice(first, last + 1).join("\n"),
       };
       if (!hasQuotes) row.cells = row.text.split(this.#delimiter);
-      else if (!open && isSound) quoted.push(row);
+      else if (!open && isSound) {
+        row.cells = simpleCells(row.text, this.#delimiter);
+        if (!row.cells) quoted.push(row);
+      }
       rows.push(row);
       this.line += last + 1 - first;
       first = last + 1;
@@ -83,6 +84,17 @@ export class RowSplitter {
       this.#parse(rows.slice(rows.length >> 1));
     }
   }
+}
+
+/** The cells of a row whose quotes hide no delimiter and no quote. Most are such, and the parser is far slower. */
+function simpleCells(text: string, delimiter: string): string[] | undefined {
+  const cells = text.split(delimiter);
+  for (const [index, cell] of cells.entries()) {
+    if (!cell.includes('"')) continue;
+    if (cell[0] !== '"' || cell.indexOf('"', 1) !== cell.length - 1) return undefined;
+    cells[index] = cell.slice(1, -1);
+  }
+  return cells;
 }
 
 /** Whether a line ends inside a quoted cell. Nothing if a quote closes in the middle of a cell. */

@@ -87,8 +87,9 @@ export class Decoder {
 
   /** NDJSON is still JSON when its first lines are not. */
   #isJson(): boolean {
-    const lines = this.#head.trimStart().slice(0, HEAD_CHARS).split("\n", 20);
-    return JSON_START.test(lines[0]!) || lines.some((line) => /^\s*\[?\{\s*"[^"]*"\s*:|^[[{]$/.test(line));
+    const start = this.#head.trimStart().slice(0, HEAD_CHARS).split("\n", 20).join("\n");
+    // After a quote, a lone bracket may lie inside a cell of CSV.
+    return JSON_START.test(start) || /^[ \t]*\[?\{\s*"[^"]*"\s*:/m.test(start) || /^[^"]*\n[[{]\n/.test(start);
   }
 
   #open(): Reader {

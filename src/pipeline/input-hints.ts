@@ -3,19 +3,11 @@ import { accessedName, type Field, namesOf } from "../support/field.ts";
 import type { Plan } from "./plan.ts";
 
 /** What the builder notes of how a pipeline reads its events, step by step. */
-export interface Reading {
-  /** The fields that the first map or flatMap, and all before it, read. Later ones need not be in the input. */
-  inputFields?: readonly string[];
-  requiredFields?: readonly string[];
-  timeFields?: readonly string[];
-  /** Of keys and ids: those that are one field as it stands, and all that go into them. */
+export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFields" | "numberFields" | "reshapes"> {
+  /** Keys and ids that are one field of the input as it stands. */
   keyFields?: readonly string[];
-  exactFields?: readonly string[];
-  hasDateFormat?: boolean;
-  hasTimeUnit?: boolean;
   /** Members that a map copies under a new name, as in `{ sensor: row.id }`. */
   copies?: readonly (readonly [to: string, from: string])[];
-  expands?: boolean;
 }
 
 /** What a step that reads a key or an id adds. */

@@ -1,11 +1,13 @@
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { startServer } from "tidegate/testing";
 import { LIMITS } from "../../src/support/limits.ts";
-import { ROOT, tidegate } from "../support/cli.ts";
+import { CLI, ROOT, tidegate } from "../support/cli.ts";
 import { pipelineAt, rows, scratch } from "../support/server.ts";
 
 const file = join(scratch(), "pipelines.ts");
@@ -17,7 +19,7 @@ import * as v from ${JSON.stringify(join(ROOT, "node_modules/valibot/dist/index.
 const summing = (name, options = {}, [time, key, value] = ["t", "k", "v"]) =>
   pipeline(name, { shards: 1, ...options }).eventTime(time).watermarks(monotonous()).keyBy(key).window(tumbling(10)).aggregate(sum(value));
 export default [
-  ...["packed", "large", "western", "sent"].map((name) => summing(name)),
+  ...["packed", "large", "western", "sent", "live"].map((name) => summing(name)),
   summing("zod", { schema: z.object({ k: z.number(), t: z.number(), v: z.number().min(0), zip: z.string().optional() }) }),
   summing("valibot", { schema: v.object({ k: v.number(), t: v.number(), v: v.pipe(v.number(), v.minValue(0)), zip: v.optional(v.string()) }) }),
   summing("cloud", {}, ["time", "subject", "data.v"]),
@@ -111,4 +113,13 @@ test("send reads packed standard input, names the file's lines, and counts a rep
     assert.match(stderr, /^2 accepted, 0 late, 2 rejected\n {2}line 5: .*\n {2}line 7: .*warm/);
   }
   assert.deepEqual(await closed("sent"), [["01", 0, 10, 3.5]]);
+});
+
+test("send posts what it has while standard input is still open", async (t) => {
+  const child = spawn(process.execPath, [...CLI, "send", server.url("live")], { stdio: ["pipe", "ignore", "ignore"] });
+  t.after(() => child.kill());
+  child.stdin.write("k,t,v\na,1,2\na,10,1\n");
+  assert.deepEqual(rows(await pipelineAt(server.url("live")).collect(1, "results", 60_000)), [["a", 0, 10, 2]]);
+  child.stdin.end();
+  assert.deepEqual(await once(child, "exit"), [0, null]);
 });

@@ -224,3 +224,7 @@ test("SenML records take their base fields, and relative times count from now", 
   ]);
   assert.match(found[3], /needs one of v/);
 });
+
+test("CSV with JSON in a cell is still CSV", () => {
+  assert.deepEqual(events('k,t,note\na,1,"x\n{\n""n"": 1\n}"'), [{ k: "a", t: 1, note: 'x\n{\n"n": 1\n}' }]);
+});

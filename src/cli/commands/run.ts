@@ -37,6 +37,11 @@ export const run: Command = {
         await listPipelines({ url: server.url("any"), token: undefined }),
         textOption(options, "pipeline"),
       );
+      if (chain.some(({ time }) => time === "processing")) {
+        tally.notes.add(
+          "processing time cannot be ended, so windows that the wall clock has not closed are not printed",
+        );
+      }
       await push(server, chain, data, batchSize, tally, results);
     } finally {
       data.close();
