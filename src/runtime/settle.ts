@@ -2,11 +2,13 @@ import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import { allCalls, coordinatorOf, shardAt, unavailable } from "./peers.ts";
 import { shardIndexes } from "./routing.ts";
-import type { Advance } from "./shard.ts";
+import type { Advance, Advanced } from "./shard.ts";
 import type { World } from "./world.ts";
 
 /** Beyond one call to each shard, over the whole chain. It keeps a request within the platform's 1,000 calls. */
 const MAX_FURTHER_CALLS = 400;
+/** While time runs on by itself, a shard with a full outbox is brought the watermark this often. */
+export const STALLED_STEP_MS = 60_000;
 
 /**
  * Brings the watermark to the shards, and waits until all that follows from it can be read, in pipelines downstream
@@ -15,20 +17,23 @@ const MAX_FURTHER_CALLS = 400;
 export function settle(world: World, plan: Plan, advance: Advance, shards = shardIndexes(plan)): Promise<number> {
   let furtherCalls = 0;
 
-  async function settleShard(stage: Plan, index: number, step: Advance): Promise<number> {
+  async function settleShard(stage: Plan, index: number, step: Advance): Promise<Advanced> {
     for (;;) {
-      const { settled, earliest } = await shardAt(world, stage, index).advance({ ...step, drain: true });
-      if (settled) return earliest;
+      const reply = await shardAt(world, stage, index).advance({ ...step, drain: true });
+      if (reply.settled) return reply;
       if (++furtherCalls > MAX_FURTHER_CALLS) throw unavailable("windows are still closing");
     }
   }
 
   async function settleFrom(stage: Plan, step: Advance, indexes: number[]): Promise<number> {
-    let earliest = Math.min(NEVER, ...(await allCalls(indexes.map((index) => settleShard(stage, index, step)))));
+    const replies = await allCalls(indexes.map((index) => settleShard(stage, index, step)));
+    let earliest = Math.min(NEVER, ...replies.map((reply) => reply.earliest));
+    // A stalled shard passes no watermark on, so asking again at once would fire nothing downstream.
+    const soonest = replies.some(({ stalled }) => stalled) ? step.watermark + STALLED_STEP_MS : START_OF_TIME;
     for (const next of world.topology.downstreamOf(stage)) {
       const watermark = isCoordinated(next) ? (await coordinatorOf(world, next).standing()).watermark : START_OF_TIME;
       const downstream = await settleFrom(next, { watermark, patient: step.patient }, shardIndexes(next));
-      earliest = Math.min(earliest, downstream + holdBackMs(stage));
+      earliest = Math.min(earliest, Math.max(soonest, downstream + holdBackMs(stage)));
     }
     return earliest;
   }

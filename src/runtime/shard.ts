@@ -18,7 +18,7 @@ import { unavailable } from "./peers.ts";
 import { type BatchId, covers, RECEIPTS_TABLE, Receipts } from "./receipts.ts";
 import { groupOf, groupsOf } from "./routing.ts";
 import { type SampledEvent, Sampler } from "./sampler.ts";
-import { holdBackMs } from "./settle.ts";
+import { holdBackMs, STALLED_STEP_MS } from "./settle.ts";
 import type { Host } from "./world.ts";
 
 /** One shard's share of one part of a batch. */
@@ -48,6 +48,15 @@ export interface Advance {
   drain?: boolean;
   /** No request is waiting, so timers wait for room in the outbox. */
   patient?: boolean;
+}
+
+export interface Advanced {
+  /** False if due timers are left for the next call. */
+  settled: boolean;
+  /** Its timers wait for room in the outbox. */
+  stalled: boolean;
+  /** The watermark that it next needs. */
+  earliest: number;
 }
 
 export interface ShardStatus {
@@ -83,8 +92,6 @@ interface Parts {
 
 /** A call runs this many slices of timers at most, and leaves the rest to the next call or the alarm. */
 const SLICES_PER_CALL = 8;
-/** While time runs on by itself, a full shard asks for the watermark this often. */
-const STALLED_STEP_MS = 60_000;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
 export class Shard extends Actor<ShardMemo, TableName, Parts> {
@@ -150,12 +157,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
   }
 
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
-  async advance({
-    watermark,
-    quiet = false,
-    drain,
-    patient,
-  }: Advance): Promise<{ settled: boolean; earliest: number }> {
+  async advance({ watermark, quiet = false, drain, patient }: Advance): Promise<Advanced> {
     let settled = false;
     let stalled = false;
     for (let slice = 0; !settled && slice < (drain ? SLICES_PER_CALL : 1); slice++) {
@@ -169,7 +171,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
     }
     const earliest = this.parts.engine.nextTimer(EVENT_TIME);
     // Timers that are already due run by the shard's own alarm, once there is room.
-    return { settled, earliest: stalled && earliest <= watermark ? watermark + STALLED_STEP_MS : earliest };
+    return { settled, stalled, earliest: stalled && earliest <= watermark ? watermark + STALLED_STEP_MS : earliest };
   }
 
   windows(key: string): { items: OpenWindow[]; watermark: number } {

@@ -17,3 +17,7 @@ test("500 seeded runs under faults end with the output of a batch computation", 
 test("a seed replays exactly", async () => {
   for (const seed of [3, 68, 371]) assert.deepEqual(await simulate(seed), await simulate(seed));
 });
+
+test("a quiet chain does not poll while a dead sink has filled its outbox", async () => {
+  assert.ok((await simulate(1676)).usage.requests < 600);
+});
