@@ -1,7 +1,7 @@
-import { problemResponse } from "../src/edge/problems.ts";
 import { expired } from "../src/runtime/cursor.ts";
 import type { Feed } from "../src/runtime/feed.ts";
 import type { Answer } from "../src/runtime/world.ts";
+import { problemResponse } from "../src/support/problems.ts";
 import { Readers } from "./readers.ts";
 import { Shell } from "./shell.ts";
 

@@ -1,7 +1,7 @@
-import { problemOf } from "../src/edge/problems.ts";
 import type { Feed, FeedPage } from "../src/runtime/feed.ts";
 import { FORMATS, type Subscription } from "../src/runtime/live.ts";
 import { Problem } from "../src/support/errors.ts";
+import { problemOf } from "../src/support/problems.ts";
 import { NEVER } from "../src/time/clock.ts";
 
 /** Kept with its socket, and so through hibernation. `after` is how far the stream has been searched for it. */

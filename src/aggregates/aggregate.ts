@@ -1,4 +1,5 @@
 import { DefinitionError, show } from "../support/errors.ts";
+import { measuredTogether, withMeasuredForm } from "./measured.ts";
 
 /** Where an event stands among the others of its key. */
 export interface Stamp {
@@ -22,8 +23,6 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
   readonly kind?: string;
   /** The fields that it reads by name, which helps to match a CSV header. */
   readonly fields?: readonly string[];
-  /** True spares decoding the event, and `add` gets `undefined` for it. */
-  readonly ignoresEvents?: boolean;
 }
 
 export type AggregateRecord<E> = Record<string, Aggregate<E>>;
@@ -61,11 +60,10 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
   const members = names.map((name) => toAggregate(record[name]!, `${path}.${name}`));
   const layout = Object.keys(record).map((name) => [name, names.indexOf(name)] as const);
   const checked = members.filter((member) => member.check);
-  return {
+  const combined: Aggregate<E, unknown[], Record<string, unknown>> = {
     kind: `{ ${names.map((name, index) => `${name}: ${members[index]!.kind ?? "custom"}`).join(", ")} }`,
     fields: members.flatMap((member) => member.fields ?? []),
     ordered: members.some((member) => member.ordered),
-    ignoresEvents: members.every((member) => member.ignoresEvents),
     createAccumulator: () => members.map((member) => member.createAccumulator()),
     add(parts, event, stamp) {
       for (let index = 0; index < members.length; index++)
@@ -84,6 +82,7 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
       return result;
     },
   };
+  return withMeasuredForm(combined, measuredTogether(members));
 }
 
 /** `add`, guarded against the commonest slip: changing the accumulator and not returning it. */

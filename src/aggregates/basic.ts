@@ -1,4 +1,5 @@
 import type { Aggregate } from "./aggregate.ts";
+import { withMeasuredForm } from "./measured.ts";
 import { type NumberField, overNumbers } from "./numeric.ts";
 
 const plus = (a: number, b: number) => a + b;
@@ -6,14 +7,9 @@ const itself = <T>(value: T) => value;
 
 /** The number of events. */
 export function count(): Aggregate<unknown, number, number> {
-  return {
-    kind: "count()",
-    ignoresEvents: true,
-    createAccumulator: () => 0,
-    add: (total) => total + 1,
-    merge: plus,
-    getResult: itself,
-  };
+  const add = (total: number) => total + 1;
+  const aggregate = { kind: "count()", createAccumulator: () => 0, add, merge: plus, getResult: itself<number> };
+  return withMeasuredForm(aggregate, { measures: [], add });
 }
 
 /** The total of a field: `sum("bytes")`. */

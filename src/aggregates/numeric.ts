@@ -1,6 +1,7 @@
 import { show } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import type { Aggregate, Stamp } from "./aggregate.ts";
+import { type Measured, withMeasuredForm } from "./measured.ts";
 
 /** A field that holds a number, or nothing. */
 export type NumberField<E> = Field<E, number | null | undefined>;
@@ -11,6 +12,8 @@ export interface NumberFold<E, Accumulator, Result> {
   add(accumulator: Accumulator, value: number, event: E, stamp: Stamp): Accumulator;
   merge(a: Accumulator, b: Accumulator): Accumulator;
   getResult(accumulator: Accumulator): Result;
+  /** Without it, `add` may get nothing but the value. */
+  needsEvents?: true;
 }
 
 /** An aggregate over a numeric field. It skips a missing value, and rejects an event that has anything else there. */
@@ -27,8 +30,9 @@ export function overNumbers<E, Accumulator, Result>(
     if (value === undefined || value === null) return undefined;
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; send one, or leave it out`);
   };
-  return {
-    ...fold,
+  const { needsEvents, ...methods } = fold;
+  const aggregate: Aggregate<E, Accumulator, Result> = {
+    ...methods,
     kind: `${name}(${labelOf(field, "function")})`,
     fields: namesOf(field),
     check: numberOf,
@@ -37,4 +41,13 @@ export function overNumbers<E, Accumulator, Result>(
       return value === undefined ? accumulator : fold.add(accumulator, value, event, stamp);
     },
   };
+  const addValue = fold.add as (accumulator: Accumulator, value: number) => Accumulator;
+  const form: Measured<Accumulator> = {
+    measures: [numberOf],
+    add(accumulator, from, first) {
+      const value = from.measurement(first);
+      return Number.isNaN(value) ? accumulator : addValue(accumulator, value);
+    },
+  };
+  return withMeasuredForm(aggregate, needsEvents ? undefined : form);
 }

@@ -2,6 +2,7 @@ import { Hono, type MiddlewareHandler } from "hono";
 import { describePlan } from "../pipeline/description.ts";
 import type { World } from "../runtime/world.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
+import { problemResponse } from "../support/problems.ts";
 import { checkToken } from "./access/bearer.ts";
 import { confineRequest } from "./access/confine.ts";
 import { DOORWAY } from "./access/doorway.ts";
@@ -11,7 +12,6 @@ import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./context.ts";
 import { privateAnswers } from "./headers.ts";
 import { ownParameter, ownPath, withOwnParameters } from "./mounting.ts";
 import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
-import { problemResponse } from "./problems.ts";
 import { PIPELINES_PATH, ROUTES } from "./routes.ts";
 
 /** Hono middleware that sees what a request `needs`, and may set its `grant`. */

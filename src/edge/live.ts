@@ -2,8 +2,8 @@ import { stubOf } from "../runtime/cloudflare.ts";
 import { lastEventId, type Subscription } from "../runtime/live.ts";
 import { unavailable } from "../runtime/peers.ts";
 import { messageOf, Problem } from "../support/errors.ts";
+import type { ProblemDocument } from "../support/problems.ts";
 import type { EdgeContext } from "./context.ts";
-import type { ProblemDocument } from "./problems.ts";
 
 /** Keeps proxies from dropping a quiet stream, and finds out that a reader has gone. */
 const HEARTBEAT_MS = 15_000;

@@ -2,9 +2,9 @@ import type { Plan } from "../pipeline/plan.ts";
 import type { World } from "../runtime/world.ts";
 import { Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
+import { problemOf } from "../support/problems.ts";
 import type { EdgeContext, Grant, Route } from "./context.ts";
 import { acceptBatch } from "./events.ts";
-import { problemOf } from "./problems.ts";
 import { type Query, readMessage, splitMessage } from "./socket-message.ts";
 
 /** A socket is one request, and the free plan allows a request 1,000 calls to objects. The rest is for the last batch. */

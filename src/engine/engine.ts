@@ -49,7 +49,7 @@ export interface EngineBatch {
   keyWatermark?: number;
 }
 
-/** The bounds of one slice of timers. A key gets its allowance whole, so that a timer loop can be told from progress. */
+/** The bounds of one slice of timers. */
 const TIMERS_PER_SLICE = 4000;
 const TIMERS_PER_KEY = 1000;
 const CHARS_PER_SLICE = 2 * 1024 * 1024;
@@ -198,15 +198,11 @@ export class Engine {
   /** Returns how many timers it ran. After a failure it goes one timer at a time, to set aside only the culprits. */
   #fireKey(key: string, clock: Clock, now: number): number {
     let fired = 0;
-    let encores = 0;
     const run = (limit: number) =>
       this.#attempt(key, now, (visit) => {
-        visit.encores = encores;
         fired = this.#fireTimers(visit, clock, limit);
-        encores = visit.encores;
       });
     if (run(TIMERS_PER_KEY) === undefined) return fired;
-    encores = 0;
     const charsBefore = this.#emittedChars;
     let steps = 0;
     for (

@@ -22,8 +22,14 @@ interface Extras {
   clock?: KeyClock;
 }
 
-/** `cells` alternates slots and values, and is null once they have entries of their own. */
-type Stored = [head: unknown, lastSlot: number, cells: unknown[] | null, extras?: Extras];
+/** The first line of a key's entry. A small key's cells follow, a line each; one line alone means that they lie apart. */
+type StoredHead = [head: unknown, lastSlot: number, extras?: Extras];
+
+/** What saving a head needs to know. */
+export interface Filing<Head> {
+  pack(head: Head): unknown;
+  timesOf(state: KeyState<Head>): readonly number[];
+}
 
 interface Cell {
   value: unknown;
@@ -47,6 +53,8 @@ export class KeyState<Head> implements Resident {
   readonly #cells = new Map<number, Cell>();
   /** Slots to write or delete, once cells have entries of their own. */
   #changedSlots: number[] | undefined;
+  /** The head as it was last saved. Most batches change only a cell. */
+  #filed: { head: string; times: readonly number[] } | undefined;
   #lastSlot = 0;
   #headChars = 0;
   #cellChars = 0;
@@ -60,15 +68,18 @@ export class KeyState<Head> implements Resident {
       this.head = codec.createHead();
       return;
     }
-    const [head, lastSlot, cells, extras] = decode<Stored>(text);
+    const [headText, ...cells] = text.split("\n");
+    const [head, lastSlot, extras] = decode<StoredHead>(headText!);
     this.head = codec.unpack(head);
     this.variables = extras?.variables;
     this.clock = extras?.clock;
     this.#lastSlot = lastSlot;
     this.#headChars = text.length;
-    if (!cells) this.#changedSlots = [];
-    for (let at = 0; cells && at < cells.length; at += 2) {
-      this.#cells.set(cells[at] as number, { value: cells[at + 1], changed: false, chars: 0 });
+    if (cells.length === 0) this.#changedSlots = [];
+    for (const line of cells) {
+      const gap = line.indexOf(" ");
+      if (gap > 0)
+        this.#cells.set(Number(line.slice(0, gap)), { value: decode(line.slice(gap + 1)), changed: false, chars: 0 });
     }
   }
 
@@ -99,10 +110,15 @@ export class KeyState<Head> implements Resident {
   }
 
   set(slot: number, value: unknown): void {
+    this.change(slot).value = value;
+  }
+
+  /** A cell whose value the caller will change or replace. */
+  change(slot: number): { value: unknown } {
     const cell = this.#cell(slot);
     if (!cell.changed) this.#changedSlots?.push(slot);
-    cell.value = value;
     cell.changed = true;
+    return cell;
   }
 
   delete(slot: number): void {
@@ -112,24 +128,22 @@ export class KeyState<Head> implements Resident {
     this.headChanged = true;
   }
 
-  /** Whether `save` will write the head, and so needs its times. */
-  get savesHead(): boolean {
-    return this.headChanged || !this.#changedSlots;
-  }
-
   /** Writes the changes to the table. If a value cannot be stored, it throws and has written nothing. */
-  save(packedHead: unknown, times: readonly number[]): void {
-    const { savesHead } = this;
-    let head = this.#changedSlots || this.#cells.size > INLINE_CELLS ? undefined : this.#encodeHead(packedHead, true);
-    if (head === undefined || (head.length > INLINE_CHARS && this.#cells.size > 0)) {
-      this.#changedSlots ??= [...this.#cells.keys()];
-      head = savesHead ? this.#encodeHead(packedHead, false) : undefined;
+  save(filing: Filing<Head>): void {
+    if (this.headChanged) this.#filed = undefined;
+    if (this.#changedSlots && !this.headChanged) {
       this.#saveCells();
+      return;
     }
-    if (head !== undefined) {
-      this.#table.set(this.key, 0, head, times);
-      this.#headChars = head.length;
+    this.#filed ??= { head: this.#encodeHead(filing.pack(this.head)), times: filing.timesOf(this) };
+    let text = this.#changedSlots ? undefined : this.#withCells(this.#filed.head);
+    if (text === undefined) {
+      this.#changedSlots ??= [...this.#cells.keys()];
+      this.#saveCells();
+      text = this.#filed.head;
     }
+    this.#table.set(this.key, 0, text, this.#filed.times);
+    this.#headChars = text.length;
     this.headChanged = false;
   }
 
@@ -161,13 +175,19 @@ export class KeyState<Head> implements Resident {
     return cell;
   }
 
-  #encodeHead(head: unknown, withCells: boolean): string {
-    const cells: unknown[] | null = withCells ? [] : null;
-    if (cells) for (const [slot, { value }] of this.#cells) cells.push(slot, value);
-    const stored: Stored = [head, this.#lastSlot, cells];
+  #encodeHead(head: unknown): string {
+    const stored: StoredHead = [head, this.#lastSlot];
     const { variables, clock } = this;
     if (clock || variables?.length) stored.push({ ...(variables?.length && { variables }), ...(clock && { clock }) });
     return bounded(encode(stored));
+  }
+
+  /** The whole key as one entry, if it is small enough. Encoded text has no line ends, so they can part it. */
+  #withCells(head: string): string | undefined {
+    if (this.#cells.size > INLINE_CELLS) return undefined;
+    let text = this.#cells.size > 0 ? head : `${head}\n`;
+    for (const [slot, { value }] of this.#cells) text += `\n${slot} ${encode(value)}`;
+    return text.length <= INLINE_CHARS || this.#cells.size === 0 ? text : undefined;
   }
 
   #saveCells(): void {

@@ -1,6 +1,6 @@
 import { EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { KeyClocks } from "./key-clock.ts";
-import { KeyState } from "./key-state.ts";
+import { type Filing, KeyState } from "./key-state.ts";
 import type { Operator } from "./operators/operator.ts";
 import type { Budget } from "./storage/cache.ts";
 import type { Table } from "./storage/table.ts";
@@ -10,7 +10,7 @@ import { expiryOf } from "./variables.ts";
 const MAX_RESIDENT_BYTES = 4 * 1024 * 1024;
 
 /** Every key's state: decoded while the budget allows, and filed in the table under the times when it is due. */
-export class Keys<Head> {
+export class Keys<Head> implements Filing<Head> {
   readonly #table: Table;
   readonly #budget: Budget;
   readonly #operator: Operator<Head>;
@@ -44,8 +44,7 @@ export class Keys<Head> {
       state.erase();
       this.discard(state);
     } else {
-      if (state.savesHead) state.save(operator.pack(state.head), this.#dueTimes(state));
-      else state.save(undefined, []);
+      state.save(this);
       if (state.bytes > MAX_RESIDENT_BYTES) state.shed();
       this.#budget.charge(state, state.bytes);
     }
@@ -58,7 +57,11 @@ export class Keys<Head> {
     state.evict();
   }
 
-  #dueTimes({ head, variables, clock }: KeyState<Head>): number[] {
+  pack(head: Head): unknown {
+    return this.#operator.pack(head);
+  }
+
+  timesOf({ head, variables, clock }: KeyState<Head>): number[] {
     const eventTimer = this.#operator.nextTimer(head, EVENT_TIME);
     let wallTimer = this.#operator.nextTimer(head, WALL_TIME);
     if (variables) for (const variable of variables) wallTimer = Math.min(wallTimer, expiryOf(variable));

@@ -30,8 +30,6 @@ export class Visit<Head = unknown> {
   emittedChars = 0;
   partlyLate = 0;
   unassigned = 0;
-  /** Timers that set themselves again in a way that could go on for ever. */
-  encores = 0;
 
   constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number) {
     this.state = state;

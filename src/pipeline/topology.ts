@@ -39,10 +39,6 @@ export class Topology {
   downstreamOf(plan: Plan): Plan[] {
     return this.plans.filter(({ upstream }) => upstream?.plan.name === plan.name);
   }
-
-  descendantsOf(plan: Plan): Plan[] {
-    return this.downstreamOf(plan).flatMap((next) => [next, ...this.descendantsOf(next)]);
-  }
 }
 
 function finished(given: unknown): Pipeline {

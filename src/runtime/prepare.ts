@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { type Measured, measuredFormOf } from "../aggregates/measured.ts";
 import type { KeyedEvent } from "../engine/batch.ts";
 import type { DecodedRecord } from "../formats/records.ts";
 import { isCoordinated, type Plan, type Step } from "../pipeline/plan.ts";
@@ -31,6 +32,7 @@ export class Preparer {
   readonly #arrival: Arrival;
   readonly #onlyKey: string | undefined;
   readonly #check: ((event: unknown) => void) | undefined;
+  readonly #measures: Measured["measures"] | undefined;
   readonly #keepsText: boolean;
   readonly #keepsSightings: boolean;
 
@@ -40,7 +42,8 @@ export class Preparer {
     this.#plan = plan;
     this.#arrival = arrival;
     this.#onlyKey = onlyKey;
-    this.#check = aggregate?.check?.bind(aggregate);
+    this.#measures = measuredFormOf(aggregate)?.measures;
+    this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
     this.#keepsText = !plan.schema && plan.stepsBefore.length + plan.stepsAfter.length === 0;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
   }
@@ -63,10 +66,10 @@ export class Preparer {
 
   /** What the coordinator needs to run a custom generator. */
   get sightings(): { timestamps: Float64Array; events?: string[] } {
-    if (!this.#keepsSightings) return { timestamps: Float64Array.from(this.timestamps) };
+    if (!this.#keepsSightings) return { timestamps: new Float64Array(this.timestamps) };
     let from = this.#texts.length;
     for (let chars = 0; from > 0 && chars < MAX_SIGHTING_CHARS; ) chars += this.#texts[--from]!.length;
-    return { timestamps: Float64Array.from(this.timestamps.slice(from)), events: this.#texts.slice(from) };
+    return { timestamps: new Float64Array(this.timestamps.slice(from)), events: this.#texts.slice(from) };
   }
 
   #date(record: InputRecord, event: unknown, into: PreparedEvent[]): void {
@@ -101,6 +104,7 @@ export class Preparer {
       throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
     }
     this.#check?.(event);
+    const measurements = this.#measures?.map((measure) => measure(event as never) ?? Number.NaN);
     const text = (this.#keepsText ? record.text : undefined) ?? encode(event);
     if (text.length > LIMITS.eventChars) {
       throw new Error(`the event is larger than the limit of ${LIMITS.eventChars} characters; send less in each`);
@@ -109,7 +113,7 @@ export class Preparer {
     if (text.length > 2 * LIMITS.nesting && nestsDeeper(event, LIMITS.nesting)) {
       throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
     }
-    return { key, timestamp, line: record.line, text, id: deduplicate?.idOf(event) };
+    return { key, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
   }
 }
 

@@ -15,6 +15,7 @@ const LEAF_PROTOTYPES = new Set<unknown>(
 
 /** One line of text from which `decode` gives an equal value. Throws for a value that would come back changed. */
 export function encode(value: unknown): string {
+  if (Number.isFinite(value) && value !== 0) return String(value);
   return isJson(value, 0) ? JSON.stringify(value) : RICH + stringify(value);
 }
 

@@ -14,7 +14,8 @@ export type Clock = typeof EVENT_TIME | typeof WALL_TIME;
 
 /** The remainder with the divisor's sign: `%` would misplace times before 1970. */
 export function floorMod(value: number, divisor: number): number {
-  const remainder = value % divisor;
+  // Several times quicker than `%`, which is a library call beyond 32 bits. The quotient may round up by one.
+  const remainder = value - Math.floor(value / divisor) * divisor;
   return remainder < 0 ? remainder + divisor : remainder + 0;
 }
 

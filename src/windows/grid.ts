@@ -5,11 +5,14 @@ export class Grid {
   readonly size: number;
   readonly slide: number;
   readonly offset: number;
+  /** How far into each step a window ends. */
+  readonly #endAt: number;
 
   constructor(size: number, slide: number, offset: number) {
     this.size = size;
     this.slide = slide;
     this.offset = offset;
+    this.#endAt = size % slide;
   }
 
   /** The latest start at or before `time`. */
@@ -29,7 +32,7 @@ export class Grid {
 
   sliceStart(time: number): number {
     const start = this.lastStart(time);
-    const edge = start + (this.size % this.slide);
+    const edge = start + this.#endAt;
     return time >= edge ? edge : start;
   }
 }

@@ -144,3 +144,17 @@ test("a wrong argument fails when the pipeline is defined", () => {
   assert.throws(() => windowed().aggregate({ n: t.count }), /aggregate\.n is a function.*parentheses/);
   assert.throws(() => windowed().aggregate({ add: (n) => n }), /lacks createAccumulator and getResult/);
 });
+
+test("numbers read at the edge give what the events themselves would, and a changed built-in runs as written", async () => {
+  const members = { n: t.count(), total: t.sum("v"), more: { low: t.min("t"), average: t.mean("v") } };
+  const weighted = { ...t.count(), add: (total, event) => total + event.t };
+  const values = [];
+  for (const aggregate of [members, { ...members, weighted }]) {
+    const harness = testPipeline(windowed().aggregate(aggregate));
+    await harness.send(events);
+    await harness.advance(9);
+    values.push((await harness.results()).find(({ start }) => start === 0).value);
+  }
+  const expected = { n: 6, total: 25, more: { low: 1, average: 5 } };
+  assert.deepEqual(values, [expected, { ...expected, weighted: 24 }]);
+});

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, tumbling } from "tidegate";
-import { problemResponse } from "../../src/edge/problems.ts";
 import { coordinatorOf, shardAt } from "../../src/runtime/peers.ts";
+import { problemResponse } from "../../src/support/problems.ts";
 import { counting, isShard, NOW, on, rigUp } from "./rig.ts";
 
 function switchableSink() {

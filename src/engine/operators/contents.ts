@@ -1,4 +1,5 @@
 import { type Aggregate, addTo } from "../../aggregates/aggregate.ts";
+import { measuredFormOf } from "../../aggregates/measured.ts";
 import type { WindowEvents } from "../../pipeline/functions.ts";
 import { clone, decode } from "../../support/codec.ts";
 import { LIMITS } from "../../support/limits.ts";
@@ -24,17 +25,19 @@ export interface Contents {
 /** One accumulator in one cell: `held` is its slot. */
 export class Accumulated implements Contents {
   readonly #aggregate: Aggregate;
+  readonly #accumulate: Accumulate;
   readonly #exposed: boolean;
 
   /** `exposed` says that a user's function sees the result, and might change the accumulator through it. */
   constructor(aggregate: Aggregate, exposed: boolean) {
     this.#aggregate = aggregate;
+    this.#accumulate = accumulatorFor(aggregate);
     this.#exposed = exposed;
   }
 
   add(state: KeyState<unknown>, held: Held, element: Element): void {
     if (held.length === 0) held.push(state.add(this.#aggregate.createAccumulator()));
-    accumulate(this.#aggregate, state, held[0]!, element);
+    this.#accumulate(state, held[0]!, element);
   }
 
   merge(state: KeyState<unknown>, into: Held, from: Held): void {
@@ -58,9 +61,18 @@ export class Accumulated implements Contents {
   }
 }
 
-export function accumulate(aggregate: Aggregate, state: KeyState<unknown>, slot: number, element: Element): void {
-  const event = aggregate.ignoresEvents ? undefined : element.takeEvent();
-  state.set(slot, addTo(aggregate, state.get(slot), event, element));
+/** Adds an event to the accumulator in a cell. */
+export type Accumulate = (state: KeyState<unknown>, slot: number, element: Element) => void;
+
+export function accumulatorFor(aggregate: Aggregate): Accumulate {
+  const measured = measuredFormOf(aggregate);
+  return (state, slot, element) => {
+    const cell = state.change(slot);
+    cell.value =
+      measured?.measures.length === element.width
+        ? measured.add(cell.value, element, 0)
+        : addTo(aggregate, cell.value, element.takeEvent(), element);
+  };
 }
 
 export function merged(aggregate: Aggregate, a: unknown, b: unknown): unknown {

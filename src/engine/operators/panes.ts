@@ -23,6 +23,7 @@ interface Rarities {
 
 /** One window of one key. A key's panes are kept in order of end, then start. */
 export interface Pane extends Window {
+  end: number;
   held: Held;
   /** The trigger's. Cleanup is derived from the window's end, so no trigger can delete it. */
   timers: TimerLists;
@@ -69,6 +70,21 @@ export function insertPane(panes: Pane[], window: Window): Pane {
 
 export function removePane(panes: Pane[], pane: Pane): void {
   panes.splice(placeOf(panes, pane), 1);
+}
+
+/**
+ * The commonest merge, done in place: an event extends its key's last session, which has not fired. It is right only
+ * under the default trigger, whose one timer the event then sets again.
+ */
+export function growLastSession(panes: readonly Pane[], window: Window): Pane | undefined {
+  const last = panes[panes.length - 1];
+  if (!last || last.revision > 0 || window.start < last.start || window.start > last.end) return undefined;
+  if (window.end > last.end) {
+    last.end = window.end;
+    last.timers[0].pop();
+    last.timers[1].pop();
+  }
+  return last;
 }
 
 /** The merges that a new window brings about. Each lists the new window too, if it takes part. */

@@ -10,7 +10,7 @@ import type { Element } from "../batch.ts";
 import type { KeyState } from "../key-state.ts";
 import type { Variable } from "../variables.ts";
 import type { Firing, Visit } from "../visit.ts";
-import { accumulate, merged } from "./contents.ts";
+import { type Accumulate, accumulatorFor, merged } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
 import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
 
@@ -36,6 +36,7 @@ type PackedSlices = [starts: number[], slots: number[], nextEnd: number | null, 
 export class SliceOperator implements Operator<Slices> {
   readonly #grid: Grid;
   readonly #aggregate: Aggregate;
+  readonly #accumulate: Accumulate;
   readonly #process: Windowing["process"];
   readonly #clock: Clock;
   readonly #latenessMs: number;
@@ -45,6 +46,7 @@ export class SliceOperator implements Operator<Slices> {
   constructor({ assigner, aggregate, process, latenessMs, emit }: Windowing, clock: Clock) {
     this.#grid = assigner.grid!;
     this.#aggregate = aggregate!;
+    this.#accumulate = accumulatorFor(aggregate!);
     this.#process = process;
     this.#clock = clock;
     this.#latenessMs = clock === EVENT_TIME ? latenessMs : 0;
@@ -76,7 +78,7 @@ export class SliceOperator implements Operator<Slices> {
       else visit.unassigned++;
       return;
     }
-    accumulate(this.#aggregate, state, this.#slotFor(state, grid.sliceStart(timestamp)), element);
+    this.#accumulate(state, this.#slotFor(state, grid.sliceStart(timestamp)), element);
     const firstEnd = grid.firstEnd(timestamp);
     const isOnTime = this.#firesAt(firstEnd) > watermark;
     const openEnd = isOnTime ? firstEnd : grid.firstEnd(watermark - this.#delayMs + 1);

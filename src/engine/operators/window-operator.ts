@@ -3,6 +3,7 @@ import type { Windowing } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { Heap } from "../../support/heap.ts";
 import { LIMITS } from "../../support/limits.ts";
+import { insertSorted } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
@@ -17,6 +18,7 @@ import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
 import {
   checkWindow,
   findPane,
+  growLastSession,
   insertPane,
   mergesFor,
   type PackedPane,
@@ -40,6 +42,7 @@ export class WindowOperator implements Operator<Pane[]> {
   readonly #clock: Clock;
   readonly #latenessMs: number;
   readonly #trigger: Trigger;
+  readonly #waitsForEnd: boolean;
   readonly #contents: Contents;
 
   constructor(windowing: Windowing, clock: Clock) {
@@ -49,6 +52,7 @@ export class WindowOperator implements Operator<Pane[]> {
     this.#clock = clock;
     this.#latenessMs = clock === EVENT_TIME ? latenessMs : 0;
     this.#trigger = emit === "final" ? SILENT : (trigger ?? atEnd);
+    this.#waitsForEnd = this.#trigger === atEnd;
     if (evictor) this.#contents = new Evicted(evictor, aggregate);
     else this.#contents = aggregate ? new Accumulated(aggregate, process !== undefined) : new Listed(false);
   }
@@ -146,6 +150,10 @@ export class WindowOperator implements Operator<Pane[]> {
   #paneFor(visit: Visit<Pane[]>, assigned: Window): Pane | undefined {
     const { merge } = this.#windowing.assigner;
     const panes = visit.state.head;
+    if (merge === "touching" && this.#waitsForEnd) {
+      const grown = growLastSession(panes, assigned);
+      if (grown) return grown;
+    }
     let window = assigned;
     for (const { windows, into } of merge ? mergesFor(merge, panes, assigned) : []) {
       if (windows.some((part) => compareWindows(part, assigned) === 0)) window = into;
@@ -183,6 +191,11 @@ export class WindowOperator implements Operator<Pane[]> {
     visit.state.headChanged = true;
     this.#contents.add(visit.state, pane.held, element);
     if (this.#windowing.fillEmptyMs > 0) this.#fillUntil(pane, timestamp + this.#windowing.fillEmptyMs);
+    if (this.#waitsForEnd && !this.#isPast(visit, pane)) {
+      // All that the default trigger would do, without making it a context.
+      insertSorted(pane.timers[this.#clock], maxTimestamp(pane));
+      return;
+    }
     const event = trigger.ignoresEvents ? undefined : element.takeEvent();
     const verdict = trigger.onElement?.(event, timestamp, this.#context(visit, pane));
     this.#obey(visit, pane, verdict as Verdict, this.#isPast(visit, pane) ? "late" : "early", timestamp);

@@ -28,7 +28,7 @@ export class Table {
   readonly #shape: TableShape;
   readonly #pages: Pages;
   readonly #heads = new Map<string, RecentEntry>();
-  readonly #cells = new Map<string, RecentEntry>();
+  readonly #cells = new Map<string, Map<number, RecentEntry>>();
   #unlogged: RecentEntry[] = [];
   /** For each order: null for none, and a hole when it must be found again. */
   #earliest: (Earliest | null | undefined)[] = [];
@@ -119,7 +119,7 @@ export class Table {
   checkpoint(now: number): PageListing[] {
     const order = this.#shape.expiresBy;
     this.#pages.absorb(
-      [...this.#heads.values(), ...this.#cells.values()],
+      [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]),
       order === undefined ? order : { order, now },
     );
     this.#heads.clear();
@@ -130,12 +130,13 @@ export class Table {
   }
 
   #recent(key: string, slot: number): RecentEntry | undefined {
-    return slot === 0 ? this.#heads.get(key) : this.#cells.get(`${slot}:${key}`);
+    return slot === 0 ? this.#heads.get(key) : this.#cells.get(key)?.get(slot);
   }
 
   #remember(entry: RecentEntry): void {
     if (entry.slot === 0) this.#heads.set(entry.key, entry);
-    else this.#cells.set(`${entry.slot}:${entry.key}`, entry);
+    else if (!this.#cells.get(entry.key)?.set(entry.slot, entry))
+      this.#cells.set(entry.key, new Map([[entry.slot, entry]]));
   }
 
   #noteTimes(key: string, times: readonly number[]): void {

@@ -1,4 +1,4 @@
-import { messageOf, Problem } from "../support/errors.ts";
+import { messageOf, Problem } from "./errors.ts";
 
 const TITLES: Record<number, string> = {
   400: "Bad Request",

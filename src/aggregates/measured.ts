@@ -1,0 +1,42 @@
+import type { Aggregate } from "./aggregate.ts";
+
+/** Numbers that were read from an event at the edge. NaN is a missing value. */
+export interface Measurements {
+  measurement(index: number): number;
+}
+
+/** An aggregate that needs nothing of an event but some numbers. The edge reads them, and a shard decodes nothing. */
+export interface Measured<Accumulator = unknown> {
+  /** Each throws as the aggregate's `check` would. */
+  readonly measures: readonly ((event: never) => number | undefined)[];
+  /** Its own measurements start at `first`. */
+  add(accumulator: Accumulator, from: Measurements, first: number): Accumulator;
+}
+
+/** Kept by the `add` function, so that an aggregate made by copying a built-in one and changing it is run as written. */
+const forms = new WeakMap<object, Measured & { check: unknown }>();
+
+export function withMeasuredForm<A extends Aggregate<never>>(aggregate: A, form: Measured | undefined): A {
+  if (form) forms.set(aggregate.add, { ...form, check: aggregate.check });
+  return aggregate;
+}
+
+export function measuredFormOf(aggregate: Aggregate<never> | undefined): Measured | undefined {
+  const form = aggregate && forms.get(aggregate.add);
+  return form?.check === aggregate?.check ? form : undefined;
+}
+
+/** The form of a record of aggregates, if every member has one. */
+export function measuredTogether(members: readonly Aggregate<never>[]): Measured<unknown[]> | undefined {
+  const parts = members.flatMap((member) => measuredFormOf(member) ?? []);
+  if (parts.length < members.length) return undefined;
+  return {
+    measures: parts.flatMap(({ measures }) => measures),
+    add(accumulators, from, first) {
+      for (let index = 0, at = first; index < parts.length; at += parts[index++]!.measures.length) {
+        accumulators[index] = parts[index]!.add(accumulators[index], from, at);
+      }
+      return accumulators;
+    },
+  };
+}
