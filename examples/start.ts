@@ -1,7 +1,7 @@
 // `npm start [-- --port N]`: serves worker.ts, feeds it from a simulated fleet, and prints windows as they close.
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { numberOption } from "../src/cli/command.ts";
+import { exitWhenInterrupted, numberOption } from "../src/cli/command.ts";
 import { RemotePipeline } from "../src/cli/remote.ts";
 import { printable } from "../src/cli/terminal.ts";
 import { messageOf } from "../src/support/errors.ts";
@@ -11,8 +11,7 @@ import { Fleet } from "./demo/fleet.ts";
 import { HEADING, lateLine, resultLine } from "./demo/lines.ts";
 import pipelines from "./pipelines.ts";
 
-// Miniflare stops workerd and removes its files when the process exits.
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(0));
+exitWhenInterrupted();
 process.stdout.on("error", () => process.exit(0));
 
 async function everySecond(step: () => Promise<unknown>): Promise<never> {

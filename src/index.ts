@@ -22,3 +22,14 @@ export {
   type WatermarkRule,
 } from "./time/watermarks.ts";
 export * from "./windows/index.ts";
+
+// Empty stand-ins, which merge with the Workers types where a project has them. A page or a Node test that only
+// imports a pipeline then needs none, and is spared their clash with the DOM's.
+declare global {
+  namespace Cloudflare {
+    interface Env {}
+  }
+  interface D1Database {}
+  interface Queue<Body = unknown> {}
+  interface R2Bucket {}
+}

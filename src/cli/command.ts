@@ -29,9 +29,26 @@ export function numberOption(options: Options, name: string, min: number, max: n
   throw new UsageError(`--${name} is ${JSON.stringify(text)}, but must be a whole number from ${min} to ${max}`);
 }
 
-/** Resolves on Ctrl-C or SIGTERM. */
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"];
+/** One Ctrl-C arrives twice where a parent such as npm passes it on. */
+const ECHO_MS = 1000;
+
+/** Resolves on Ctrl-C or SIGTERM. Another, a little later, ends the process at once. */
 export function interrupted(): Promise<void> {
   return new Promise((resolve) => {
-    for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve());
+    for (const signal of STOP_SIGNALS) {
+      process.on(signal, function listener() {
+        setTimeout(() => process.off(signal, listener), ECHO_MS).unref();
+        resolve();
+      });
+    }
   });
+}
+
+/**
+ * Makes Ctrl-C or SIGTERM the normal end of a server. Call it before Miniflare starts, whose own listener would exit
+ * with a failure. Miniflare stops workerd and removes its files as the process exits.
+ */
+export function exitWhenInterrupted(): void {
+  for (const signal of STOP_SIGNALS) process.on(signal, () => process.exit(0));
 }

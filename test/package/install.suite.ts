@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
@@ -16,7 +16,14 @@ const env = {
   WRANGLER_SEND_METRICS: "false",
   CLOUDFLARE_CF_FETCH_ENABLED: "false",
 };
-const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: "pipe" });
+
+function run(cwd, command, ...args) {
+  const { status, stdout, stderr, error } = spawnSync(command, args, { cwd, env, encoding: "utf8" });
+  assert.equal(status, 0, `${command} ${args.join(" ")}\n${error ?? stdout + stderr}`);
+  return stdout;
+}
+
+const tool = (cwd, name, ...args) => run(cwd, process.execPath, `${ROOT}node_modules/${name}`, ...args);
 const install = (cwd, ...specs) => run(cwd, "npm", "install", "--no-audit", "--no-fund", "--prefer-offline", ...specs);
 const bin = (folder) => join(folder, "node_modules/.bin/tidegate");
 
@@ -32,8 +39,10 @@ function projectWith(spec) {
   return folder;
 }
 
+/** Gives the exit code after Ctrl-C. */
 async function assertServes(cwd, command, args) {
   const server = spawn(command, args, { cwd, env, detached: true });
+  const closed = once(server, "close");
   let output = "";
   for (const stream of [server.stdout, server.stderr]) stream.on("data", (text) => (output += text));
   try {
@@ -44,9 +53,10 @@ async function assertServes(cwd, command, args) {
     assert.deepEqual((await (await fetch(`${url}/results`)).json()).items[0].value, { readings: 1, peak: 20 });
     assert.match(await (await fetch(origin)).text(), /<title>/);
   } finally {
-    process.kill(-server.pid, "SIGTERM");
-    await once(server, "close");
+    if (server.exitCode === null) process.kill(-server.pid, "SIGINT");
+    await closed;
   }
+  return server.exitCode;
 }
 
 async function assertWorks(folder) {
@@ -54,23 +64,35 @@ async function assertWorks(folder) {
     .trim()
     .split("\n");
   assert.deepEqual(JSON.parse(results[0]).value, { readings: 2, peak: 23.5 });
-  await assertServes(folder, bin(folder), ["dev", "pipelines.ts", "--port", "0"]);
+  assert.equal(await assertServes(folder, bin(folder), ["dev", "pipelines.ts", "--port", "0"]), 0);
 
-  writeFileSync(
-    join(folder, "types.ts"),
-    `import type { ValueOf } from "tidegate";
-import * as client from "tidegate/client";
-import { testPipeline } from "tidegate/testing";
-import pipelines from "./pipelines.ts";
+  assertTyped(folder);
+  assert.match(tool(folder, "wrangler/bin/wrangler.js", "deploy", "--dry-run", "--name", "trial"), /WindowShard/);
+}
+
+const PAGE = `import type { ValueOf } from "tidegate";
+import { createClient, subscribe } from "tidegate/client";
+import type pipelines from "./pipelines.ts";
 export const peak: ValueOf<typeof pipelines>["peak"] = 1;
 // @ts-expect-error: the types are real, and not any
 export const wrong: ValueOf<typeof pipelines>["peak"] = "hot";
-export const used = [client, testPipeline];`,
-  );
-  const tool = (name, ...args) => run(folder, process.execPath, `${ROOT}node_modules/${name}`, ...args);
-  const strict = ["--strict", "--noEmit", "--skipLibCheck", "--allowImportingTsExtensions", "--module", "nodenext"];
-  tool("typescript/bin/tsc", ...strict, "types.ts", "worker.ts");
-  assert.match(tool("wrangler/bin/wrangler.js", "deploy", "--dry-run", "--name", "trial"), /WindowShard/);
+createClient("/").send({ page: location.href });
+subscribe<typeof pipelines>("/", { onItem: ({ value }) => document.body.append(value.readings.toFixed()) });`;
+
+const UNIT_TEST = `import { testPipeline } from "tidegate/testing";
+import pipelines from "./pipelines.ts";
+// @ts-expect-error: there is no such method
+testPipeline(pipelines).rewind();`;
+
+/** With every declaration checked, and the Workers types only for the Worker. */
+function assertTyped(folder) {
+  writeFileSync(join(folder, "page.ts"), PAGE);
+  writeFileSync(join(folder, "unit.ts"), UNIT_TEST);
+  const strict = ["--strict", "--noEmit", "--allowImportingTsExtensions", "--module", "nodenext"];
+  const compile = (...args) => tool(folder, "typescript/bin/tsc", ...strict, ...args);
+  compile("--lib", "es2024,dom", "page.ts");
+  compile("--lib", "es2024", "--types", "@cloudflare/workers-types", "worker.ts");
+  compile("unit.ts");
 }
 
 let packed: string;

@@ -1,6 +1,6 @@
 import { bundle, withDashboard, workerFor } from "../../testing/bundle.ts";
 import { startWorker } from "../../testing/server.ts";
-import { type Command, interrupted, numberOption, textOption } from "../command.ts";
+import { type Command, exitWhenInterrupted, numberOption, textOption } from "../command.ts";
 
 export const dev: Command = {
   summary: "Serve a pipelines module and its dashboard on 127.0.0.1",
@@ -13,13 +13,12 @@ export const dev: Command = {
   example: "tidegate dev pipelines.ts --state .tidegate",
   async run([file], options) {
     const port = numberOption(options, "port", 0, 65_535) ?? 8787;
+    exitWhenInterrupted();
     const server = await startWorker(await bundle(withDashboard(workerFor(file!))), {
       port,
       state: textOption(options, "state"),
       secret: textOption(options, "secret"),
     });
     console.log(`Serving ${server.origin}/v1/pipelines\nDashboard at ${server.origin}/`);
-    await interrupted();
-    await server.stop();
   },
 };
