@@ -105,6 +105,6 @@ async function evict(miniflare: Miniflare, pipeline: string): Promise<void> {
 function startUpFailure(error: unknown, log: string, port: number): unknown {
   const text = `${log}\n${error instanceof Error ? error.message : ""}`;
   if (/address already in use/i.test(text)) return new DefinitionError(`port ${port} is in use; choose another`);
-  const thrown = /Uncaught (?:DefinitionError: |Error: )?(.+)/.exec(text)?.[1];
+  const thrown = /Uncaught (?:DefinitionError: |Error: )*(.+)/.exec(text)?.[1];
   return thrown ? new DefinitionError(thrown) : error;
 }

@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { ROOT, tidegate } from "../support/cli.ts";
+import { CLI, ROOT, tidegate } from "../support/cli.ts";
 import { scratch, writePipelines } from "../support/server.ts";
 
 const commands = readdirSync(`${ROOT}src/cli/commands`).map((file) => file.replace(".ts", ""));
@@ -59,4 +61,35 @@ test("init leaves a folder with files in it alone", async () => {
   writeFileSync(join(folder, "package.json"), "mine");
   await assertFails(["init", folder], 1, /is not empty/);
   assert.deepEqual(readdirSync(folder), ["package.json"]);
+});
+
+test("dev ends with 0 on Ctrl-C, and leaves neither a server nor files", async (t) => {
+  const temporary = scratch();
+  const args = [...CLI, "dev", `${ROOT}template/pipelines.ts`, "--port", "0"];
+  const child = spawn(process.execPath, args, { env: { ...process.env, TMPDIR: temporary } });
+  t.after(() => child.kill());
+  const [origin] = /http:\/\/[\d.:]+/.exec(await once(child.stdout, "data"));
+  assert.equal((await fetch(origin)).status, 200);
+  assert.notDeepEqual(readdirSync(temporary), []);
+  child.kill("SIGINT");
+  assert.deepEqual(await once(child, "close"), [0, null]);
+  await assert.rejects(fetch(origin));
+  assert.deepEqual(readdirSync(temporary), []);
+});
+
+test("a Ctrl-C that arrives twice does not cut a clean stop short, but a later one does", async () => {
+  const script = `import { setTimeout as sleep } from "node:timers/promises";
+import { interrupted } from ${JSON.stringify(`${ROOT}src/cli/command.ts`)};
+const stopping = interrupted();
+const ctrlC = (ms) => process.kill(process.pid, "SIGINT") && sleep(ms);
+setInterval(() => {}, 1000);
+process.kill(process.pid, "SIGINT");
+await stopping;
+await ctrlC(1500);
+console.log("still stopping");
+await ctrlC(20_000);
+process.exit(0);`;
+  const child = spawn(process.execPath, ["--input-type=module", "--eval", script]);
+  const [output, closed] = await Promise.all([child.stdout.toArray(), once(child, "close")]);
+  assert.deepEqual([String(output), closed], ["still stopping\n", [null, "SIGINT"]]);
 });
