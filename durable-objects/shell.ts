@@ -6,6 +6,8 @@ import { answer } from "../src/runtime/peers.ts";
 import { type Address, type Answer, addressOf } from "../src/runtime/world.ts";
 import { cloudflareHost } from "./host.ts";
 
+const REMOVED_ALARM_MS = 3_600_000;
+
 /** A Durable Object that gives storage, an alarm and calls to the logic that its name asks for. */
 export abstract class Shell extends DurableObject<unknown> implements Callable {
   protected abstract readonly topology: Topology;
@@ -18,8 +20,9 @@ export abstract class Shell extends DurableObject<unknown> implements Callable {
 
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {
     this.#lastAlarmAt = info?.scheduledTime ?? 0;
-    // A pipeline that a deploy has removed keeps its state, and costs nothing more.
     if (this.isDeployed) this.actor.alarm();
+    // A pipeline that a deploy has removed keeps its state, and what is due must still run if it comes back.
+    else await this.ctx.storage.setAlarm(this.now + REMOVED_ALARM_MS);
   }
 
   protected get actor(): AnyActor {

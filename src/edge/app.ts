@@ -12,6 +12,7 @@ import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./context.ts";
 import { privateAnswers } from "./headers.ts";
 import { ownParameter, ownPath, withOwnParameters } from "./mounting.ts";
 import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
+import { waitingOutSavepoints } from "./patience.ts";
 import { PIPELINES_PATH, ROUTES } from "./routes.ts";
 
 /** Hono middleware that sees what a request `needs`, and may set its `grant`. */
@@ -85,6 +86,7 @@ async function serve(c: EdgeContext, route: Route, rateLimit: RateLimitOptions |
   const plan = world.topology.find(name);
   if (!plan) throw new Problem(404, `there is no pipeline ${show(name)}; GET ${PIPELINES_PATH} lists them`);
   c.set("plan", plan);
+  c.set("world", waitingOutSavepoints(world, plan));
   if (rateLimit) await limitRate(c, rateLimit);
   if (grant) await confineRequest(c, route, grant);
   return route.handle(c);

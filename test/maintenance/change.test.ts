@@ -97,3 +97,38 @@ test("a reset forgets windows, watermark and streams, and a damaged savepoint is
   await pipeline.advance("end");
   assert.deepEqual(rows(await pipeline.read()), closed);
 });
+
+test("a refused deploy can be saved and rolled back, with its timers, and any definition may follow a reset", async () => {
+  const state = scratch();
+  const all = (shards, fewer) => `[
+    ${define("sparse", { shards })}, ${define("emptied", { shards })},
+    pipeline("clock", { shards: ${fewer} }).processingTime().keyBy("k").window(session("3s")).aggregate(count()),
+    pipeline("own", { shards: ${fewer} }).eventTime("t").watermarks(monotonous(), { scope: "key" })
+      .keyBy("k").window(tumbling(10)).aggregate(count()),
+  ]`;
+  let server = await serve(all(4, 4), { state });
+  await server.pipeline("sparse").send(events.slice(0, 1));
+  await server.pipeline("emptied").send(events);
+  assert.equal((await server.pipeline("emptied").call("POST", "/reset")).status, 200);
+  for (const name of ["own", "clock"]) await server.pipeline(name).send(events.slice(0, 1));
+  await server.stop();
+
+  server = await serve(all(8, 2), { state });
+  assert.equal((await server.pipeline("emptied").send(events)).status, 200);
+  for (const name of ["sparse", "own", "clock"]) {
+    assert.equal((await server.pipeline(name).send(events)).status, 409);
+    assert.equal((await server.pipeline(name).call("GET", "")).status, 409);
+    const { code, stderr } = await tidegate(["savepoint", server.url(name), join(state, name)]);
+    assert.equal(code, 0, stderr);
+  }
+  await server.stop();
+
+  server = await serve(all(4, 4), { state });
+  assert.equal((await server.pipeline("clock").collect(1))[0].value, 1);
+  for (const name of ["sparse", "own", "clock"]) {
+    const { status, text } = await server.pipeline(name).send(events.slice(1));
+    assert.equal(status, 200, text);
+  }
+  await server.pipeline("sparse").advance("end");
+  assert.deepEqual(rows(await server.pipeline("sparse").read()), closed);
+});

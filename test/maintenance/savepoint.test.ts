@@ -201,3 +201,41 @@ test("a restore needs an empty pipeline that fits, and can start over if it was 
   await after.advance("end");
   assert.deepEqual(rows(await after.results()), [["a", 0, 10, 1]]);
 });
+
+test("a retry after a restore is told of each late event once, and receipts do not multiply", async () => {
+  const before = start(counting({ shards: 2 }));
+  await before.send([{ k: "a", t: 100 }]);
+  const events = Array.from({ length: 60 }, (_, k) => ({ k, t: 1 }));
+  const { call } = before.world;
+  before.world.call = (address, method, args) =>
+    method === "report" ? Promise.reject(new Error("down")) : call(address, method, args);
+  await assert.rejects(numbered(before, 0, events), { status: 503 });
+  let moving = before;
+  for (let move = 0; move < 3; move++) {
+    const saved = await save(moving);
+    const receipts = saved.filter((record) => record[0] === "receipts");
+    assert.equal(receipts.flatMap((record) => JSON.parse(record[3]).receipts).length, move === 0 ? 2 : 4);
+    moving = start(counting({ shards: 4 }));
+    await load(moving, saved);
+  }
+  assert.equal((await numbered(moving, 0, events)).late, 60);
+  assert.equal((await moving.status()).counts.late, 60);
+});
+
+test("a batch that slips in as a restore begins is kept, and the restore is refused", async () => {
+  const before = start(counting({}));
+  await before.send([{ k: "a", t: 1 }]);
+  const saved = await save(before);
+  const after = start(counting({}));
+  const { call } = after.world;
+  after.world.call = async (address, method, args) => {
+    if (method === "maintain" && args[0][0] === "hold") {
+      after.world.call = call;
+      await after.send(Array(3).fill({ k: "a", t: 2 }));
+    }
+    return call(address, method, args);
+  };
+  await assert.rejects(load(after, saved), /is not empty/);
+  await after.advance("end");
+  assert.deepEqual(rows(await after.results()), [["a", 0, 10, 3]]);
+});

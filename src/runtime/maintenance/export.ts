@@ -30,7 +30,13 @@ function sectionsOf(workshop: Workshop): Section[] {
   const tables = SAVED_TABLES.map((name): Section => {
     const table = workshop.journal.tables[name];
     const finite = (time: number) => (time === NEVER ? null : time);
-    return (page) => table?.page(page)?.map(({ key, slot, text, times }) => [name, key, slot, text, times.map(finite)]);
+    // Only the request that brought a batch with no `seq` can try it again.
+    const lasts = (key: string) => name !== "receipts" || !key.startsWith("~");
+    return (page) =>
+      table
+        ?.page(page)
+        ?.filter(({ key }) => lasts(key))
+        .map(({ key, slot, text, times }) => [name, key, slot, text, times.map(finite)]);
   });
   return [
     (step) => (step === 0 ? memoRecords(workshop) : undefined),

@@ -13,8 +13,10 @@ export interface Hold {
 
 export function refusalUnder(hold: Hold | undefined, { name }: Plan, now: number): Problem | undefined {
   if (!hold || (hold.until !== undefined && hold.until <= now)) return undefined;
-  const remedy = hold.reason === "savepoint" ? "" : `, or run the ${hold.reason} again if it was interrupted`;
+  const brief = hold.reason === "savepoint";
+  const remedy = brief ? "" : `, or run the ${hold.reason} again if it was interrupted`;
   return new Problem(503, `a ${hold.reason} of pipeline "${name}" is under way; try again shortly${remedy}`, {
     retryAfter: 1,
+    ...(brief && { savepoint: true }),
   });
 }

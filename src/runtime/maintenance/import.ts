@@ -88,7 +88,7 @@ function importEntry(
     text = encode(sender);
     times = times.map((time) => time + downtimeMs);
   } else if (name === "receipts") {
-    // Every old shard's receipts, since this one may own key groups from any of them.
+    // This shard may own key groups from several of the old ones.
     const [mine, theirs]: SenderReceipts[] = [
       JSON.parse(table.get(key) ?? '{"floor":0,"receipts":[]}'),
       JSON.parse(saved),

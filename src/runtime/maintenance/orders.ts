@@ -4,6 +4,7 @@ import type { Plan } from "../../pipeline/plan.ts";
 import { Problem } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
 import type { CoordinatorMemo } from "../coordinator.ts";
+import { SENDERS_TABLE } from "../senders.ts";
 import type { ShardMemo } from "../shard.ts";
 import type { Host } from "../world.ts";
 import { exportRecords, type Place } from "./export.ts";
@@ -32,21 +33,27 @@ export interface Inspection {
 
 const ORDERS = {
   inspect({ journal }: Workshop): Inspection {
-    const { fingerprint, hold, engine, frontier, tickets = 0 } = journal.memo;
-    const taken = engine ? engine.counts.events + engine.counts.rejected : tickets + (frontier?.known ?? 0);
+    const { fingerprint, hold, engine, frontier } = journal.memo;
+    const taken = engine ? engine.counts.events + engine.counts.rejected : (frontier?.known ?? 0);
+    const hasSenders = journal.tables.senders?.first(SENDERS_TABLE.expiresBy) !== undefined;
     const watermark = engine?.watermark ?? frontier?.watermark ?? START_OF_TIME;
     return {
       fingerprint: journal.isNew ? undefined : fingerprint,
       hold,
-      isEmpty: taken === 0 && watermark === START_OF_TIME,
+      isEmpty: taken === 0 && !hasSenders && watermark === START_OF_TIME,
     };
   },
 
-  hold({ journal, host, plan, write }: Workshop, hold: Hold): void {
+  /** `stored` is for an object with no state yet, which must not take on a definition that the others refuse. */
+  hold(workshop: Workshop, hold: Hold, stored?: Fingerprint): void {
+    const { journal, host, plan, write } = workshop;
     const before = journal.memo.hold;
     const refusal = before?.id !== hold.id && hold.reason === "savepoint" && refusalUnder(before, plan, host.now());
     if (refusal) throw refusal;
+    // A batch may have come since the restore looked.
+    if (hold.reason === "restore" && !ORDERS.inspect(workshop).isEmpty) throw notEmpty(plan);
     write(() => {
+      if (journal.isNew && stored) journal.memo.fingerprint = stored;
       journal.memo.hold = hold;
       journal.checkpoint(host.now());
     });
@@ -106,6 +113,13 @@ export type Order = [name: OrderName, ...args: unknown[]];
 
 export function carryOut([name, ...args]: Order, workshop: Workshop): unknown {
   return (ORDERS[name] as (workshop: Workshop, ...args: unknown[]) => unknown)(workshop, ...args);
+}
+
+export function notEmpty({ name }: Plan): Problem {
+  return new Problem(
+    409,
+    `pipeline "${name}" is not empty; restore under another name, or stop its senders and run tidegate reset first`,
+  );
 }
 
 /** A lapsed hold still counts until a transaction clears it, since until then nothing has changed. */

@@ -1,6 +1,5 @@
-import { fingerprintOf } from "../../pipeline/fingerprint.ts";
-import type { Plan } from "../../pipeline/plan.ts";
-import { coordinatorOf } from "../peers.ts";
+import { isCoordinated, type Plan } from "../../pipeline/plan.ts";
+import { verify } from "../verify.ts";
 import type { World } from "../world.ts";
 import { Crew, storedFingerprint } from "./crew.ts";
 
@@ -17,5 +16,7 @@ export async function reset(world: World, plan: Plan): Promise<void> {
   await crew.tell(crew.feed, "wipe");
   await crew.tellAll([...crew.relays, ...crew.shards], "wipe");
   await crew.tell(crew.coordinator, "wipe");
-  await coordinatorOf(world, plan).verify(fingerprintOf(plan));
+  world.notes.verified.delete(plan.name);
+  // Any definition may follow, unless batches can pass the coordinator by: other isolates will not ask it again.
+  if (!isCoordinated(plan)) await verify(world, plan);
 }

@@ -3,11 +3,13 @@ import type { Plan } from "../../pipeline/plan.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
 import { allCalls } from "../peers.ts";
-import { relayOf, shardOf } from "../routing.ts";
+import type { Receipt, SenderReceipts } from "../receipts.ts";
+import { groupsOf, relayOf, shardOf } from "../routing.ts";
 import { settle } from "../settle.ts";
 import type { Address, World } from "../world.ts";
 import { Crew, storedFingerprint } from "./crew.ts";
-import { SAVEPOINT_FORMAT, type SavedRecord, type SavepointHeader } from "./records.ts";
+import { notEmpty } from "./orders.ts";
+import { type EntryRecord, SAVEPOINT_FORMAT, type SavedRecord, type SavepointHeader } from "./records.ts";
 import { reset } from "./reset.ts";
 
 /** Holds an empty pipeline until the restore is finished. Returns the restore's id, which ends in the downtime. */
@@ -17,17 +19,17 @@ export async function beginRestore(world: World, plan: Plan, header: SavepointHe
   const old = new Crew(world, plan, stored);
   const found = await old.tellAll(old.stateful, "inspect");
   const interrupted = found[0]?.hold?.reason === "restore";
-  if (!interrupted && !found.every(({ isEmpty }) => isEmpty)) {
-    throw new Problem(
-      409,
-      `pipeline "${plan.name}" is not empty; restore under another name, or run tidegate reset first`,
-    );
-  }
+  if (!interrupted && !found.every(({ isEmpty }) => isEmpty)) throw notEmpty(plan);
   if (interrupted || changesBetween(stored, fingerprintOf(plan)).length > 0) await reset(world, plan);
   const crew = new Crew(world, plan);
   const id = `${world.randomId()}.${Math.max(0, world.now() - header.takenAt)}`;
-  await crew.tell(crew.coordinator, "hold", { id, reason: "restore" });
-  await crew.tellAll([...crew.relays, ...crew.shards], "hold", { id, reason: "restore" });
+  try {
+    await crew.tell(crew.coordinator, "hold", { id, reason: "restore" });
+    await crew.tellAll([...crew.relays, ...crew.shards], "hold", { id, reason: "restore" });
+  } catch (error) {
+    await release(crew, id).catch(() => {});
+    throw error;
+  }
   return id;
 }
 
@@ -59,14 +61,18 @@ export async function restorePart(
   );
 }
 
-/** The coordinator goes last: while it is held, a new restore knows that it may start over. */
 export async function finishRestore(world: World, plan: Plan, id: string): Promise<void> {
   const crew = new Crew(world, plan);
   await crew.tell(crew.coordinator, "import", id, 0, [], 0);
-  await crew.tellAll([...crew.shards, ...crew.relays], "release", id);
-  await crew.tell(crew.coordinator, "release", id);
+  await release(crew, id);
   // A pipeline downstream that is not ready yet gets its results later.
   await settle(world, plan, { watermark: START_OF_TIME }).catch(() => {});
+}
+
+/** The coordinator goes last: while it is held, a new restore knows that it may start over. */
+async function release(crew: Crew, id: string): Promise<void> {
+  await crew.tellAll([...crew.shards, ...crew.relays], "release", id);
+  await crew.tell(crew.coordinator, "release", id);
 }
 
 function requireRestorable(plan: Plan, header: SavepointHeader): void {
@@ -105,8 +111,9 @@ function homesOf({ coordinator, relays, shards }: Crew, record: SavedRecord): [A
     case "senders":
       return to(relays.length > 0 ? relays[relayOf(record[1], relays.length)]! : coordinator);
     case "arrivals":
-    case "receipts":
       return to(...shards);
+    case "receipts":
+      return shareReceipts(record, shards);
     case "totals":
       return to(shards[0]!);
     case "keys":
@@ -122,4 +129,18 @@ function homesOf({ coordinator, relays, shards }: Crew, record: SavedRecord): [A
     default:
       throw new Problem(400, `the savepoint has a record of the unknown kind ${show(record[0])}`);
   }
+}
+
+/** Cuts each receipt to the new shards' key groups. Its tallies go with its first group, so that they count once. */
+function shareReceipts([table, sender, slot, text, times]: EntryRecord, shards: Address[]): [Address, SavedRecord][] {
+  const { floor, receipts }: SenderReceipts = JSON.parse(text);
+  return shards.flatMap((address): [Address, SavedRecord][] => {
+    const [first, end] = groupsOf(address.index, shards.length);
+    const own = receipts.flatMap(([ticket, part, from, to, late, setAside]): Receipt[] => {
+      if (to <= first || from >= end) return [];
+      const tallies: [number, number] = from >= first ? [late, setAside] : [0, 0];
+      return [[ticket, part, Math.max(from, first), Math.min(to, end), ...tallies]];
+    });
+    return own.length > 0 ? [[address, [table, sender, slot, JSON.stringify({ floor, receipts: own }), times]]] : [];
+  });
 }

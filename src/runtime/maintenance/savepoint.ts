@@ -1,3 +1,4 @@
+import { changesBetween, fingerprintOf } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { Problem } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
@@ -25,13 +26,14 @@ export async function beginSavepoint(world: World, plan: Plan): Promise<Savepoin
   const hold: Hold = { id: world.randomId(), reason: "savepoint", until: takenAt + LEASE_MS };
   try {
     // Progress stops first, so that no saved watermark can be ahead of the saved events.
-    await crew.tellAll([crew.coordinator, ...crew.relays], "hold", hold);
-    // What cannot be delivered now is saved as undelivered.
-    const drains = crew.shards.map(({ index }) =>
+    await crew.tellAll([crew.coordinator, ...crew.relays], "hold", hold, fingerprint);
+    // What cannot be delivered now is saved as undelivered. No shard may run under a definition that does not fit.
+    const running = changesBetween(fingerprint, fingerprintOf(plan)).length === 0 ? crew.shards : [];
+    const drains = running.map(({ index }) =>
       shardAt(world, plan, index).advance({ watermark: START_OF_TIME, drain: true }),
     );
     await allCalls(drains).catch(() => {});
-    await crew.tellAll(crew.shards, "hold", hold);
+    await crew.tellAll(crew.shards, "hold", hold, fingerprint);
   } catch (error) {
     await crew.tellAll(crew.stateful, "release", hold.id).catch(() => {});
     throw error;
