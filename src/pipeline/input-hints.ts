@@ -1,14 +1,6 @@
 import type { InputHints } from "../formats/records.ts";
 import { accessedName, type Field, namesOf } from "../support/field.ts";
-import type { Plan } from "./plan.ts";
-
-/** What the builder notes of how a pipeline reads its events, step by step. */
-export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFields" | "numberFields" | "reshapes"> {
-  /** Keys and ids that are one field of the input as it stands. */
-  keyFields?: readonly string[];
-  /** Members that a map copies under a new name, as in `{ sensor: row.id }`. */
-  copies?: readonly (readonly [to: string, from: string])[];
-}
+import type { Plan, Reading } from "./plan.ts";
 
 /** What a step that reads a key or an id adds. */
 export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
@@ -35,12 +27,12 @@ export function requiring(sofar: Reading, names: readonly string[]): Reading {
 
 const known = new WeakMap<Plan, InputHints>();
 
-export function inputHintsOf(plan: Plan & Reading): InputHints {
+export function inputHintsOf(plan: Plan): InputHints {
   if (!known.has(plan)) known.set(plan, hintsOf(plan));
   return known.get(plan)!;
 }
 
-function hintsOf(plan: Plan & Reading): InputHints {
+function hintsOf(plan: Plan): InputHints {
   const { columns, schema, inputFields, keyFields = [], timeFields = [], hasDateFormat, hasTimeUnit, expands } = plan;
   const exactFields = [...(plan.exactFields ?? []), ...(hasDateFormat ? timeFields : [])];
   const types = typesOf(schema);

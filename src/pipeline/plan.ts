@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Aggregate } from "../aggregates/aggregate.ts";
+import type { InputHints } from "../formats/records.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { Evictor } from "../windows/evictors.ts";
@@ -49,8 +50,16 @@ export interface Processing {
   handlers: KeyedProcess;
 }
 
+/** What the builder notes of how a pipeline reads its events, step by step. */
+export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFields" | "numberFields" | "reshapes"> {
+  /** Keys and ids that are one field of the input as it stands. */
+  keyFields?: readonly string[];
+  /** Members that a map copies under a new name, as in `{ sensor: row.id }`. */
+  copies?: readonly (readonly [to: string, from: string])[];
+}
+
 /** Everything that the builder was told, as plain data with the types left behind. */
-export interface Plan extends Settings {
+export interface Plan extends Settings, Reading {
   upstream?: { plan: Plan; updates: "late" | "all" };
   /** Stateless steps before timestamps are read, and after. */
   stepsBefore: readonly Step[];

@@ -7,7 +7,7 @@ import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import { explainAbsence } from "./absence.ts";
-import { copiesOf, type Reading, readingOfKey, requiring } from "./input-hints.ts";
+import { copiesOf, readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
 import { type KeyField, textReader } from "./keys.ts";
@@ -41,9 +41,9 @@ export interface FromOptions {
 
 /** Events before they are grouped. */
 export class Stream<E> {
-  readonly #draft: Draft & Reading;
+  readonly #draft: Draft;
 
-  constructor(draft: Draft & Reading) {
+  constructor(draft: Draft) {
     this.#draft = draft;
   }
 
@@ -82,7 +82,12 @@ export class Stream<E> {
   flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next> {
     requireFunction(expand, "the argument of flatMap");
     return this.#reading(expand, "flatMap").#step((event, next) => {
-      for (const each of synchronous(expand(event as E), "flatMap")) next(each);
+      const events = synchronous(expand(event as E), "flatMap");
+      // Text is iterable too, and would become an event for each character.
+      if (typeof events !== "object" || !events?.[Symbol.iterator]) {
+        throw new Error(`flatMap returned ${show(events)}; return a list of events, or [] for none`);
+      }
+      for (const each of events) next(each);
     });
   }
 

@@ -13,9 +13,10 @@ import { requireEvictor, requireTrigger } from "../windows/checks.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import { completePlan } from "./complete.ts";
-import type { WindowEvents, WindowFunction } from "./functions.ts";
+import type { WindowFunction } from "./functions.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Draft, Plan, Windowing } from "./plan.ts";
+import { overArray } from "./window-events.ts";
 
 /** Events in windows, waiting for the function that gives each window its value. */
 export class WindowedStream<E> {
@@ -78,14 +79,17 @@ export class WindowedStream<E> {
     return this.#finish(folding(initial, fold));
   }
 
-  /** Keeps every event, and hands them all to `process` when the window fires. */
-  process<Value>(process: WindowFunction<WindowEvents<E>, Value>): Pipeline<Value, E> {
+  /**
+   * Keeps every event, and hands them all to `process` when the window fires, in order of arrival. `length` and
+   * `for…of` read from storage as they go, so there may be millions; any other use of the array loads them all.
+   */
+  process<Value>(process: WindowFunction<E[], Value>): Pipeline<Value, E> {
     requireFunction(process, "a window's function");
-    return this.#finish(undefined, process);
+    return this.#finish(undefined, overArray(process));
   }
 
   /** Flink's older name for `process`. */
-  apply<Value>(apply: WindowFunction<WindowEvents<E>, Value>): Pipeline<Value, E> {
+  apply<Value>(apply: WindowFunction<E[], Value>): Pipeline<Value, E> {
     return this.process(apply);
   }
 

@@ -46,12 +46,14 @@ export function monotonous(): WatermarkRule {
 }
 
 /** Moves the watermark only on marked events: `punctuated((event, t) => (event.last ? t : undefined))`. */
-export function punctuated<E>(watermarkFor: WatermarkRule<E>["watermarkFor"]): WatermarkRule<E> {
+export function punctuated<E>(
+  watermarkFor: (event: E, timestamp: number) => number | undefined | null | false,
+): WatermarkRule<E> {
   requireFunction(watermarkFor, "the argument of punctuated");
   return {
     watermarkFor(event, timestamp) {
-      const watermark = watermarkFor(event, timestamp);
-      return watermark === undefined || watermark === null ? undefined : checkWatermark(watermark);
+      const watermark = watermarkFor(event, timestamp) ?? false;
+      return watermark === false ? undefined : checkWatermark(watermark);
     },
   };
 }
