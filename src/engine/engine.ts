@@ -5,7 +5,7 @@ import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time
 import type { DelaySketch } from "../time/delays.ts";
 import { isGlobal, type Window } from "../windows/window.ts";
 import { Element, type PackedEvents } from "./batch.ts";
-import { KeyClocks } from "./key-clock.ts";
+import { KeyClocks, type KeyFailure } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
 import type { Operator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
@@ -27,6 +27,7 @@ export interface EngineMemo {
   counts: Counts;
   /** Filled only where each key has its own watermark. */
   delays: DelaySketch;
+  generatorFailure?: KeyFailure;
 }
 
 export function emptyEngineMemo(): EngineMemo {
@@ -266,6 +267,9 @@ export class Engine {
     counts.openWindows += this.#keys.save(visit.state);
     counts.partlyLate += visit.partlyLate;
     counts.unassigned += visit.unassigned;
+    const failure = visit.state.clock?.generator?.failure;
+    if (failure) this.#memo.generatorFailure = { ...failure, key: visit.key };
+    else if (this.#memo.generatorFailure?.key === visit.key) delete this.#memo.generatorFailure;
     for (const emission of visit.emissions) this.emit(emission);
   }
 

@@ -1,6 +1,6 @@
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
 import { type DelaySketch, recordDelays } from "../time/delays.ts";
-import type { Sightings } from "../time/generator.ts";
+import type { GeneratorFailure, Sightings } from "../time/generator.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Element } from "./batch.ts";
 
@@ -17,8 +17,11 @@ export interface KeyClock {
   ranOnMs: number;
   /** The watermark has risen, and timers behind it have yet to run. */
   firing: boolean;
-  generator?: { state: string; movedAt: number; tickAt: number | null };
+  /** Its `failure` stays until a later batch of the key passes through it. */
+  generator?: { state: string; movedAt: number; tickAt: number | null; failure?: GeneratorFailure };
 }
+
+export type KeyFailure = GeneratorFailure & { key: string | null };
 
 /** How long a missing batch is awaited where nothing goes idle. */
 const LONGEST_HOLD_MS = 3_600_000;
@@ -117,10 +120,11 @@ export class KeyClocks {
     const before = clock.generator;
     delete clock.generator;
     if (!generator) return;
-    const { state, watermark } = generator.run(before?.state, sightings, now);
+    const standing = sightings.events?.length ? undefined : before?.failure;
+    const { state, watermark, failure = standing } = generator.run(before?.state, sightings, now);
     const movedAt = watermark > clock.promised || sightings.events ? now : (before?.movedAt ?? now);
     const tickAt = generator.nextRun(now, { seenAt: clock.seenAt, movedAt });
-    clock.generator = { state, movedAt, tickAt: tickAt === NEVER ? null : tickAt };
+    clock.generator = { state, movedAt, tickAt: tickAt === NEVER ? null : tickAt, ...(failure && { failure }) };
     clock.promised = Math.max(clock.promised, watermark);
   }
 }

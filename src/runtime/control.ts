@@ -1,5 +1,5 @@
 import type { OpenWindow } from "../pipeline/items.ts";
-import { isCoordinated, type Plan } from "../pipeline/plan.ts";
+import type { Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER, orNull } from "../time/clock.ts";
 import type { Progress } from "../time/sources.ts";
@@ -19,15 +19,21 @@ export async function advance(world: World, plan: Plan, to: number): Promise<num
 
 /** A source's own word on its watermark or its state. Returns the pipeline's watermark. */
 export async function updateSource(world: World, plan: Plan, progress: Progress, wait: boolean): Promise<number> {
-  if (!isCoordinated(plan) || !plan.time.timestampOf) {
-    throw new Problem(400, `pipeline "${plan.name}" takes no watermarks from sources, so there is nothing to set`);
-  }
+  const reason = whyNoSources(plan);
+  if (reason) throw new Problem(400, `pipeline "${plan.name}" takes no watermarks from sources, as ${reason}`);
   await verify(world, plan);
   await coordinatorOf(world, plan).admitNew(progress.source);
   const collector = collectorOf(world, plan, progress.source);
   const { watermark } = await collector.report({ progress, earliest: NEVER, urgent: true });
   if (wait) await settle(world, plan, { watermark });
   return watermark;
+}
+
+function whyNoSources({ upstream, time, watermarks }: Plan): string | undefined {
+  if (upstream) return `its input is "${upstream.plan.name}"; set the source there`;
+  if (!time.timestampOf) return "its time is the wall clock; leave this request out, or use .eventTime(…)";
+  if (watermarks.scope === "key") return "each key has its own; send ?watermark= with a key's events, or POST /advance";
+  return undefined;
 }
 
 /** A key's open windows, and the watermark that they wait for. */

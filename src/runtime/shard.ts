@@ -67,6 +67,7 @@ export interface ShardStatus {
   outboxChars: number;
   lanes: LaneStatus[];
   delays: DelaySketch;
+  generatorFailure: EngineMemo["generatorFailure"];
 }
 
 export interface ShardMemo extends ActorMemo {
@@ -186,6 +187,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       watermark: memo.engine.watermark,
       counts: memo.engine.counts,
       delays: memo.engine.delays,
+      generatorFailure: memo.engine.generatorFailure,
       nextEventTimer: engine.nextTimer(EVENT_TIME),
       nextWallTimer: engine.nextTimer(WALL_TIME),
       outboxChars: memo.outbox.chars,

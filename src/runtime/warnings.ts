@@ -42,9 +42,12 @@ function missingBatch({ gapEndsAt, now }: Survey): string | undefined {
   return `A sender has skipped a seq, so its later batches move no watermark until that one comes; the wait ends ${inTime(gapEndsAt - now)}.`;
 }
 
-function failingGenerator({ coordinator: { failure }, now }: Survey): string | undefined {
-  if (!failure) return undefined;
-  return `The watermark generator threw for source ${show(failure.source)} ${describeMs(Math.max(0, now - failure.at))} ago: ${failure.error}.`;
+function failingGenerator({ plan, coordinator, shards, now }: Survey): string | undefined {
+  const [latestOfKeys] = shards.flatMap(({ generatorFailure }) => generatorFailure ?? []).sort((a, b) => b.at - a.at);
+  const failure = coordinator.failure ?? latestOfKeys;
+  if (!failure || !plan.watermarks.generator) return undefined;
+  const owner = "source" in failure ? `source ${show(failure.source)}` : `key ${show(failure.key)}`;
+  return `The watermark generator threw for ${owner} ${describeMs(Math.max(0, now - failure.at))} ago: ${failure.error}.`;
 }
 
 function unreachableShards({ coordinator: { broadcast }, now }: Survey): string | undefined {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { boundedOutOfOrderness, count, monotonous, pipeline, sourceWatermarks, tumbling } from "tidegate";
+import { updateSource } from "../../src/runtime/control.ts";
 import { ingest } from "../../src/runtime/ingest.ts";
 import { renderMetrics } from "../../src/runtime/metrics.ts";
 import { at, counting, keyed, NOW, start } from "./support.ts";
@@ -99,6 +100,37 @@ test("a generator that throws loses no event, and is reported until it works", a
   const slow = counting({ onEvent: async () => {} });
   await slow.send(at(1));
   await says(slow, "held", /cannot be async/);
+});
+
+test("a key's generator that throws is reported until that key's batch passes, or the key is forgotten", async () => {
+  const generator = { onEvent: (_state, event, t, output) => output.emit(event.bad ? "soon" : t), onPeriodic() {} };
+  const run = counting(generator, { scope: "key", forgetAfter: "1m" });
+  await run.send([...at(1), { k: "a", t: 2, bad: true }]);
+  await run.send([..."bcdefgh"].map((k) => ({ k, t: 1 })));
+  await run.elapse("3s");
+  run.evict();
+  await says(run, "perKey", /generator threw for key "a" 3 s ago.*not "soon"/);
+  await run.send(at(9));
+  assert.doesNotMatch((await run.status()).explanation, /threw/);
+  assert.equal((await run.results())[0].value, 3);
+  await run.send([{ k: "a", t: 12, bad: true }]);
+  await says(run, "perKey", /generator threw/);
+  await run.elapse("2m");
+  assert.deepEqual((await run.status()).warnings, []);
+});
+
+test("a pipeline with no sources says what to do instead of setting one", async () => {
+  const upstream = keyed(monotonous()).window(tumbling(10)).aggregate(count());
+  const remedies = [
+    [keyed(monotonous(), { scope: "key" }), /each key has its own; send \?watermark=/],
+    [pipeline("q").ingestionTime().keyBy("k"), /its time is the wall clock/],
+    [pipeline("q").from(upstream).keyBy("key"), /its input is "p"; set the source there/],
+  ];
+  for (const [stream, message] of remedies) {
+    const definition = stream.window(tumbling(10)).aggregate(count());
+    const setting = updateSource(start(definition).world, definition.plan, { source: "x", state: "done" }, true);
+    await assert.rejects(setting, { status: 400, message });
+  }
 });
 
 test("a failing sink and a full outbox are reported, in the metrics too, and the source is excused", async () => {
