@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { test } from "node:test";
 import { ROOT } from "../support/cli.ts";
@@ -67,7 +67,7 @@ async function assertWorks(folder) {
   assert.equal(await assertServes(folder, bin(folder), ["dev", "pipelines.ts", "--port", "0"]), 0);
 
   assertTyped(folder);
-  assert.match(tool(folder, "wrangler/bin/wrangler.js", "deploy", "--dry-run", "--name", "trial"), /WindowShard/);
+  assert.match(tool(folder, "wrangler/bin/wrangler.js", "deploy", "--dry-run"), /WindowShard/);
 }
 
 const PAGE = `import type { ValueOf } from "tidegate";
@@ -121,6 +121,7 @@ test("installed from a git URL, it does the same", async () => {
 test("init makes a project that passes its test, type-checks, runs, and is served and bundled by wrangler", async () => {
   const folder = join(scratch(), "My Windows");
   run(packed, bin(packed), "init", folder);
+  assert.match(readFileSync(join(folder, "wrangler.toml"), "utf8"), /^name = "my-windows"$/m);
   install(folder);
   assert.match(run(folder, "npm", "test"), /pass 1/);
   run(folder, "npm", "run", "typecheck");

@@ -11,6 +11,7 @@ interface Manifest {
 
 const require = createRequire(import.meta.url);
 const ROOT = dirname(require.resolve("tidegate/package.json"));
+const TEMPLATE_NAME = "tidegate-project";
 
 /** Written here, since npm leaves a .gitignore out of a package, and tools would take the others for its own. */
 const GITIGNORE = "node_modules\n.wrangler\n.tidegate\n.dev.vars\n";
@@ -40,14 +41,14 @@ export const init: Command = {
     const name =
       basename(folder)
         .toLowerCase()
+        .slice(0, 50)
         .match(/[a-z0-9]+/g)
-        ?.join("-")
-        .slice(0, 50) ?? "tidegate-project";
+        ?.join("-") ?? TEMPLATE_NAME;
     const write = (file: string, text: string) => writeFileSync(join(folder, file), text);
     const json = (value: object) => `${JSON.stringify(value, null, 2)}\n`;
     const tarball = packInto(join(folder, "vendor"));
     for (const file of readdirSync(join(ROOT, "template"))) {
-      write(file, readFileSync(join(ROOT, "template", file), "utf8").replace("PROJECT_NAME", name));
+      write(file, readFileSync(join(ROOT, "template", file), "utf8").replace(TEMPLATE_NAME, name));
     }
     write("package.json", json(manifestOf(name, tarball)));
     write("tsconfig.json", json(TSCONFIG));
