@@ -2,15 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { FAULTS } from "./faults.ts";
 import { simulate } from "./simulate.ts";
+import { inThread } from "./thread.ts";
 
 test("500 seeded runs under faults end with the output of a batch computation", async () => {
-  const struck = new Set();
-  for (let seed = 0; seed < 500; seed++) {
-    const run = await simulate(seed).catch((cause) => {
-      throw new Error(`seed ${seed} failed; replay it with: npm run simulate -- --seed ${seed}`, { cause });
-    });
-    for (const fault of Object.keys(run.struck)) struck.add(fault);
-  }
+  const struck = await inThread("./simulate.ts", "simulateFirst", 500);
   assert.deepEqual(struck, new Set(Object.keys(FAULTS)));
 });
 

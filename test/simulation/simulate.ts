@@ -46,6 +46,18 @@ export async function simulate(seed) {
   return { output, downstream, struck: cloud.struck, usage: cloud.usage() };
 }
 
+/** Runs the first seeds, up to the first that fails. Returns the kinds of fault that struck. */
+export async function simulateFirst(seeds) {
+  const struck = new Set();
+  for (let seed = 0; seed < seeds; seed++) {
+    const run = await simulate(seed).catch((cause) => {
+      throw new Error(`seed ${seed} failed; replay it with: npm run simulate -- --seed ${seed}`, { cause });
+    });
+    for (const fault of Object.keys(run.struck)) struck.add(fault);
+  }
+  return struck;
+}
+
 async function sendAll(cloud, scenario, senders, ledger) {
   await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
   if (scenario.ending !== "advance") return;
