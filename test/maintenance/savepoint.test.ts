@@ -151,6 +151,18 @@ test("the time between a savepoint and its restore makes no source idle", async 
   assert.equal((await after.status()).watermark, 94);
 });
 
+test("nor does that time count as silence of a key with its own watermark", async () => {
+  const define = () => counting({}, { scope: "key", whenQuiet: "advance" });
+  const before = start(define());
+  await before.send([{ k: "a", t: 1 }]);
+  const after = start(define(), NOW + 3_600_000);
+  await load(after, await save(before));
+  await after.elapse("30s");
+  assert.equal((await after.send([{ k: "a", t: 2 }])).late, 0);
+  await after.elapse("61s");
+  assert.deepEqual(rows(await after.results()), [["a", 0, 10, 2]]);
+});
+
 test("a chain restores from its last pipeline to its first, with other shard counts", async () => {
   const define = (shards) =>
     t.pipeline("next").from(counting({ shards })).windowAll(t.tumbling(100)).aggregate(t.sum("value"));
@@ -197,6 +209,7 @@ test("a restore needs an empty pipeline that fits, and can start over if it was 
     saved.slice(1),
   );
   await assert.rejects(after.send([{ k: "a", t: 2 }]), /run the restore again/);
+  await assert.rejects(load(after, [saved[0], ["keys"]]), { status: 400, message: /line 1 is not a record/ });
   await load(after, saved);
   await after.advance("end");
   assert.deepEqual(rows(await after.results()), [["a", 0, 10, 1]]);

@@ -1,5 +1,5 @@
+import type { KeyClock } from "../../engine/key-clock.ts";
 import type { Counts } from "../../engine/output.ts";
-import type { Table } from "../../engine/storage/table.ts";
 import { decode, encode } from "../../support/codec.ts";
 import { NEVER } from "../../time/clock.ts";
 import { emptyFrontier, FORGOTTEN_AT, type Progress, type Source, Sources, WAKES_AT } from "../../time/sources.ts";
@@ -46,8 +46,7 @@ export function importRecords(workshop: Workshop, records: readonly SavedRecord[
         new Outbox(memo.outbox!, tables.outbox!).append(parcelFor(record[1], record[2], record[3]));
         break;
       default:
-        if (record[0] !== "sources" || !workshop.plan.upstream)
-          importEntry(tables[record[0]]!, record, downtimeMs, workshop.host.now());
+        if (record[0] !== "sources" || !workshop.plan.upstream) importEntry(workshop, record, downtimeMs);
     }
   }
 }
@@ -70,18 +69,17 @@ function sourcesOf({ plan, journal }: Workshop): Sources {
   return new Sources(plan.watermarks, sourceStoreOver(journal.tables.sources!), journal.memo.frontier!);
 }
 
-function importEntry(
-  table: Table,
-  [name, key, slot, saved, savedTimes]: EntryRecord,
-  downtimeMs: number,
-  now: number,
-): void {
+function importEntry({ journal, plan, host }: Workshop, record: EntryRecord, downtimeMs: number): void {
+  const [name, key, slot, saved, savedTimes] = record;
+  const table = journal.tables[name]!;
   let text = saved;
   let times = savedTimes.map((time) => time ?? NEVER);
   if (name === "sources") {
     const source: Source = JSON.parse(saved);
     text = JSON.stringify({ ...source, seenAt: source.seenAt + downtimeMs });
     times = times.map((time, order) => (order === WAKES_AT || order === FORGOTTEN_AT ? time + downtimeMs : time));
+  } else if (name === "keys" && slot === 0 && plan.watermarks.scope === "key") {
+    text = saved.replace(/^[^\n]+/, (head) => withClockPaused(head, downtimeMs));
   } else if (name === "senders") {
     const sender = decode<{ waiting: { since: number }[] }>(saved);
     for (const batch of sender.waiting) batch.since += downtimeMs;
@@ -98,9 +96,19 @@ function importEntry(
       receipts: [...mine!.receipts, ...theirs!.receipts],
     });
     // The merged entry must outlive each of them.
-    times = times.map((time) => Math.max(time, now + SENDER_MEMORY_MS));
+    times = times.map((time) => Math.max(time, host.now() + SENDER_MEMORY_MS));
   }
   table.set(key, slot, text, times);
+}
+
+/** A key that is woken too soon is only filed again, so its entry's times can stay. */
+function withClockPaused(head: string, downtimeMs: number): string {
+  const stored = decode<[unknown, number, { clock?: KeyClock }?]>(head);
+  const clock = stored[2]?.clock;
+  if (!clock) return head;
+  clock.seenAt += downtimeMs;
+  if (clock.heldSince !== undefined) clock.heldSince += downtimeMs;
+  return encode(stored);
 }
 
 function addInto<Name extends PropertyKey>(totals: Record<Name, number>, more: Record<Name, number>): void {

@@ -42,10 +42,7 @@ export async function restorePart(
   records: SavedRecord[],
 ): Promise<void> {
   const crew = new Crew(world, plan);
-  const shares = Map.groupBy(
-    records.flatMap((record) => homesOf(crew, record)),
-    ([address]) => address,
-  );
+  const shares = Map.groupBy(placeAll(crew, records), ([address]) => address);
   const downtimeMs = Number(id.split(".")[1]);
   await allCalls(
     [...shares].map(([address, share]) =>
@@ -94,6 +91,17 @@ function requireRestorable(plan: Plan, header: SavepointHeader): void {
       `pipeline "${plan.name}" does not fit the savepoint: it changed ${changes.join(", and ")}. Only shards and relays may differ.`,
     );
   }
+}
+
+function placeAll(crew: Crew, records: SavedRecord[]): [Address, SavedRecord][] {
+  return records.flatMap((record, index) => {
+    try {
+      return homesOf(crew, record);
+    } catch (error) {
+      if (error instanceof Problem) throw error;
+      throw new Problem(400, `line ${index + 1} is not a record of a savepoint; use tidegate restore`);
+    }
+  });
 }
 
 function homesOf({ coordinator, relays, shards }: Crew, record: SavedRecord): [Address, SavedRecord][] {
