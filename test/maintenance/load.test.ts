@@ -98,3 +98,24 @@ test("pipelines on processing time and on ingestion time move too, untouched or 
     );
   }
 });
+
+test("a reset under load leaves a pipeline that counts every later batch", async () => {
+  const pipeline = server.pipeline("busy");
+  const batchOf = (prefix) => Array.from({ length: 20 }, (_, k) => ({ k: prefix + k, t: 1 }));
+  let [sending, answers] = [true, 0];
+  const senders = ["a", "b", "c"].map(async (sender) => {
+    for (let seq = 100_000; sending; answers++) {
+      const { status, text } = await pipeline.send(batchOf("old"), { sender, seq: seq++ });
+      assert.ok([200, 409, 503].includes(status), text);
+    }
+  });
+  await eventually(() => answers > 5);
+  const { status } = await pipeline.call("POST", "/reset");
+  sending = false;
+  await Promise.all(senders);
+  assert.equal(status, 200);
+  for (const sender of ["a", "b", "c"])
+    assert.equal((await pipeline.send(batchOf("new"), { sender, seq: 0 })).json.late, 0);
+  await pipeline.advance("end");
+  assert.equal(total((await pipeline.read()).filter(({ key }) => key.startsWith("new"))), 60);
+});

@@ -4,7 +4,7 @@ import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
 import { writeSavepoint } from "../savepoint-file.ts";
 
 export const savepoint: Command = {
-  summary: "Copy a pipeline's whole state to a file; senders get 503 meanwhile",
+  summary: "Copy a pipeline's whole state to a file; senders wait meanwhile",
   arguments: ["URL", "OUT"],
   options: TOKEN_OPTION,
   example: "tidegate savepoint http://127.0.0.1:8787/v1/pipelines/temperatures temperatures.savepoint",
