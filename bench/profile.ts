@@ -7,7 +7,7 @@ import { definition, Stream } from "./workloads.ts";
 export async function profile(setting = "") {
   const [windows, keys = 1000, batch = 1000] = (setting || "tumbling").split(",");
   const [stream, tidegate] = [new Stream(Number(keys)), await startTidegate(definition(windows), { inspectorPort: 0 })];
-  const events = Math.min(300 * batch, 1_000_000);
+  const events = keys > 10_000 ? 50_000 : Math.min(300 * batch, 1_000_000);
   await tidegate.send([...stream.warmUp(windows), ...stream.next(events, Number(batch))]);
   const [inspector, bodies] = [await inspect(tidegate), stream.next(events, Number(batch))];
   await inspector.ask("Profiler.enable");

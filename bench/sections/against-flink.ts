@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { count, pipeline, sliding, sourceWatermarks, tumbling } from "tidegate";
-import { packEvents } from "../../src/engine/batch.ts";
+import { Packer } from "../../src/engine/batch.ts";
 import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
 import { createCaches } from "../../src/engine/storage/cache.ts";
 import { Disk } from "../../src/engine/storage/disk.ts";
@@ -69,12 +69,13 @@ function startEngine(assigner) {
   };
   function send({ from, to, step }) {
     for (let index = from; index < to; ) {
-      const groups = new Map();
+      const [packer, places] = [new Packer(), new Map()];
       for (const end = Math.min(to, index + BATCH * step); index < end; index += step) {
-        const event = { timestamp: timeAt(index), line: 0, text: "0" };
-        if (!groups.get(keyAt(index))?.push(event)) groups.set(keyAt(index), [event]);
+        const key = keyAt(index);
+        const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
+        packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
       }
-      engine.ingest({ events: packEvents(groups), source: "" }, 0);
+      engine.ingest({ events: packer.pack(), source: "" }, 0);
       advance(timeAt(index - step) - BOUND_MS - 1);
     }
     return Math.ceil((to - from) / step);

@@ -68,9 +68,8 @@ export async function state() {
 
 /** Each turn first moves the log on, so that the rounds meet it at different lengths. */
 export async function waking() {
-  const shards = await Promise.all(
-    [250_000, 1].map((keys) => filled(keys, (stream) => stream.history(), { shards: 1 })),
-  );
+  const oneShard = (keys) => filled(keys, (stream) => stream.history(), { shards: 1 });
+  const shards = [await oneShard(250_000), await oneShard(1)];
   const turns = shards.map(({ stream, tidegate }) => async () => {
     await tidegate.send(stream.next(2000, 500));
     const [{ bytes }] = stream.next(1, 1);

@@ -2,18 +2,22 @@ import type { Stamp } from "../aggregates/aggregate.ts";
 import type { Measurements } from "../aggregates/measured.ts";
 import { decode } from "../support/codec.ts";
 
-const [TIMESTAMP, LINE, TEXT_END, FIRST_MEASUREMENT] = [0, 1, 2, 3];
+const TIMESTAMP = 0;
+const LINE = 1;
+const TEXT_START = 2;
+const TEXT_END = 3;
+const FIRST_MEASUREMENT = 4;
 
 /** Events grouped by key, in a shape that is cheap to send: no object per event. */
 export interface PackedEvents {
   keys: string[];
   /** For each key, the index after its last event. */
   keyEnds: number[];
-  /** For each event: its timestamp, its line, where its text ends, and its measurements. */
+  /** For each event: its timestamp, its line, where its text starts and ends, and its measurements. */
   numbers: Float64Array;
   /** How many measurements each event has. */
   width: number;
-  /** The encoded events, end to end. */
+  /** The encoded events, in their order of arrival. */
   text: string;
   /** Each event's own id, where the pipeline deduplicates. */
   ids?: string[];
@@ -29,28 +33,52 @@ export interface KeyedEvent {
   measurements?: readonly number[];
 }
 
-export function packEvents(groups: Iterable<readonly [key: string, events: readonly KeyedEvent[]]>): PackedEvents {
-  const keys: string[] = [];
-  const keyEnds: number[] = [];
-  const events: KeyedEvent[] = [];
-  for (const [key, group] of groups) {
-    for (const event of group) events.push(event);
-    keys.push(key);
-    keyEnds.push(events.length);
+/** Gathers events as they come, and groups them by key at the end. */
+export class Packer {
+  readonly #keys: string[] = [];
+  readonly #counts: number[] = [];
+  /** For each event, its key's place and then its numbers. */
+  readonly #rows: number[] = [];
+  readonly #texts: string[] = [];
+  readonly #ids: string[] = [];
+  #chars = 0;
+  #width = 0;
+
+  /** Enters a new key, and returns its place. */
+  addKey(key: string): number {
+    this.#counts.push(0);
+    return this.#keys.push(key) - 1;
   }
-  const width = events[0]?.measurements?.length ?? 0;
-  const numbers = new Float64Array(events.length * (FIRST_MEASUREMENT + width));
-  let at = 0;
-  let textEnd = 0;
-  for (const { timestamp, line, text, measurements } of events) {
-    textEnd += text.length;
-    numbers[at++] = timestamp;
-    numbers[at++] = line;
-    numbers[at++] = textEnd;
-    for (let index = 0; index < width; index++) numbers[at++] = measurements![index]!;
+
+  add(place: number, { timestamp, line, text, id, measurements }: KeyedEvent): void {
+    this.#counts[place]!++;
+    this.#rows.push(place, timestamp, line, this.#chars, this.#chars + text.length);
+    this.#chars += text.length;
+    this.#texts.push(text);
+    if (id !== undefined) this.#ids.push(id);
+    if (!measurements) return;
+    this.#width = measurements.length;
+    for (const measurement of measurements) this.#rows.push(measurement);
   }
-  const ids = events[0]?.id === undefined ? undefined : events.map(({ id }) => id!);
-  return { keys, keyEnds, numbers, width, text: events.map(({ text }) => text).join(""), ids };
+
+  pack(): PackedEvents {
+    const [rows, stride] = [this.#rows, FIRST_MEASUREMENT + this.#width];
+    const numbers = new Float64Array(this.#texts.length * stride);
+    const ids = this.#ids.length > 0 ? [...this.#ids] : undefined;
+    // Each key's next free index, which ends up as the index after its last.
+    const keyEnds: number[] = [];
+    let total = 0;
+    for (const count of this.#counts) {
+      keyEnds.push(total);
+      total += count;
+    }
+    for (let from = 0, event = 0; from < rows.length; event++) {
+      const index = keyEnds[rows[from++]!]!++;
+      for (let to = index * stride; to < (index + 1) * stride; to++) numbers[to] = rows[from++]!;
+      if (ids) ids[index] = this.#ids[event]!;
+    }
+    return { keys: this.#keys, keyEnds, numbers, width: this.#width, text: this.#texts.join(""), ids };
+  }
 }
 
 /** A cursor over packed events. An event is decoded only if something asks for it. */
@@ -88,8 +116,7 @@ export class Element implements Stamp, Measurements {
 
   get text(): string {
     const { numbers, text } = this.#packed;
-    const endAt = this.#at + TEXT_END;
-    return text.slice(this.#at === 0 ? 0 : numbers[endAt - FIRST_MEASUREMENT - this.width], numbers[endAt]);
+    return text.slice(numbers[this.#at + TEXT_START], numbers[this.#at + TEXT_END]);
   }
 
   measurement(index: number): number {
@@ -109,16 +136,22 @@ export class Element implements Stamp, Measurements {
   }
 }
 
-/** The events of those keys that `keep` accepts. */
-export function selectKeys(packed: PackedEvents, keep: (key: string) => boolean): PackedEvents {
-  const element = new Element(packed, "", 0);
-  const groups = packed.keys.map((key, place) => {
-    const events: KeyedEvent[] = [];
+/** The keys that `keepKey` accepts, each with those of its events that `keepEvent` does. */
+export function select(
+  packed: PackedEvents,
+  keepKey: (key: string) => boolean,
+  keepEvent: (key: string, index: number) => boolean = () => true,
+): PackedEvents {
+  const [element, packer] = [new Element(packed, "", 0), new Packer()];
+  for (const [place, key] of packed.keys.entries()) {
+    if (!keepKey(key)) continue;
+    const newPlace = packer.addKey(key);
     for (let index = packed.keyEnds[place - 1] ?? 0; index < packed.keyEnds[place]!; index++) {
+      if (!keepEvent(key, index)) continue;
       const { timestamp, line, text } = element.moveTo(index);
-      events.push({ timestamp, line, text, id: packed.ids?.[index] });
+      const measurements = Array.from({ length: packed.width }, (_, at) => element.measurement(at));
+      packer.add(newPlace, { timestamp, line, text, id: packed.ids?.[index], measurements });
     }
-    return [key, events] as const;
-  });
-  return packEvents(groups.filter(([key]) => keep(key)));
+  }
+  return packer.pack();
 }

@@ -4,8 +4,8 @@ import { messageOf } from "../support/errors.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import { isGlobal, type Window } from "../windows/window.ts";
-import { Element, type PackedEvents } from "./batch.ts";
 import { KeyClocks, type KeyFailure } from "./key-clock.ts";
+import { Element, type PackedEvents, select } from "./batch.ts";
 import { Keys } from "./keys.ts";
 import type { Operator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
@@ -80,17 +80,25 @@ export class Engine {
 
   /** Takes a batch, which must wait until `fireDue` has nothing left. */
   ingest(batch: EngineBatch, now: number): void {
-    const { keys, keyEnds, ids } = batch.events;
-    const element = new Element(batch.events, batch.source, this.#memo.arrivals, this.#stampAt(now));
-    let from = 0;
-    keys.forEach((key, place) => {
-      const indexes: number[] = [];
-      for (; from < keyEnds[place]!; from++) if (!ids || this.#isFirstSight(key, ids[from]!, now)) indexes.push(from);
-      if (indexes.length > 0) this.#feed(key, element, indexes, now);
-      if (this.#clocks) this.#moveKeyClock(key, batch, element, indexes, now);
-    });
-    this.#memo.arrivals += from;
-    this.#memo.counts.events += from;
+    const { ids, keyEnds: allEnds } = batch.events;
+    const isFirstSight = (key: string, index: number) => this.#isFirstSight(key, ids![index]!, now);
+    const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
+    const element = new Element(events, batch.source, this.#memo.arrivals, this.#stampAt(now));
+    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
+      const key = events.keys[place]!;
+      const to = events.keyEnds[place]!;
+      if (to > from) this.#feed(key, element, from, to, now);
+      if (this.#clocks)
+        this.#moveKeyClock(
+          key,
+          batch,
+          element,
+          Array.from({ length: to - from }, (_, at) => from + at),
+          now,
+        );
+    }
+    this.#memo.arrivals += allEnds.at(-1) ?? 0;
+    this.#memo.counts.events += allEnds.at(-1) ?? 0;
   }
 
   /** Raises the watermark. The timers behind it run in `fireDue`. */
@@ -169,18 +177,18 @@ export class Engine {
   }
 
   /** Halves the run until it has found the events that throw, so a run with none costs no undo log. */
-  #feed(key: string, element: Element, indexes: readonly number[], now: number): void {
+  #feed(key: string, element: Element, from: number, to: number, now: number): void {
     const failure = this.#attempt(key, now, (visit) => {
-      for (const index of indexes) this.#operator.onElement(visit, element.moveTo(index));
+      for (let index = from; index < to; index++) this.#operator.onElement(visit, element.moveTo(index));
     });
     if (failure === undefined) return;
-    if (indexes.length > 1) {
-      const half = indexes.length >> 1;
-      this.#feed(key, element, indexes.slice(0, half), now);
-      this.#feed(key, element, indexes.slice(half), now);
+    if (to - from > 1) {
+      const half = (from + to) >> 1;
+      this.#feed(key, element, from, half, now);
+      this.#feed(key, element, half, to, now);
       return;
     }
-    const { source, line, event } = element.moveTo(indexes[0]!);
+    const { source, line, event } = element.moveTo(from);
     this.emit(rejection({ reason: failure, source, line, key: this.#publicKey(key), event }));
   }
 

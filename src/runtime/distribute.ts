@@ -1,4 +1,3 @@
-import { type KeyedEvent, packEvents } from "../engine/batch.ts";
 import { type Emission, rejection } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { messageOf, Problem, shorten } from "../support/errors.ts";
@@ -6,10 +5,11 @@ import { toJson } from "../support/json.ts";
 import { LIMITS } from "../support/limits.ts";
 import { NEVER } from "../time/clock.ts";
 import type { Standing } from "./collector.ts";
+import { Part } from "./part.ts";
 import { allCalls, coordinatorOf, shardAt } from "./peers.ts";
 import { type InputRecord, type PreparedEvent, Preparer, validated } from "./prepare.ts";
 import type { BatchId } from "./receipts.ts";
-import { groupOf, shardOf, shardOfGroup } from "./routing.ts";
+import { groupOf, shardOfGroup } from "./routing.ts";
 import type { Arrival, Tally } from "./senders.ts";
 import type { Intake, ShardBatch } from "./shard.ts";
 import type { World } from "./world.ts";
@@ -38,9 +38,6 @@ export interface Distributed extends Tally {
   preparer: Preparer;
 }
 
-/** A large batch goes out in parts, cut by its content alone, so that every try cuts it alike. */
-const PART_CHARS = 4 * 1024 * 1024;
-const PART_RECORDS = 25_000;
 const LISTED_REJECTIONS = 10_000;
 /** How many slices of timers a batch waits for, over all shards, before it is told to come back. */
 const MAX_BUSY_CALLS = 200;
@@ -62,16 +59,16 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
   const round: Round = { outcome, busyCalls: 0 };
   const heldKeys = new Set<string>();
   const prepared: PreparedEvent[] = [];
-  let part = new Part(0, batch.extras, batch.filtered);
+  let part = new Part(0, plan.shards, batch.extras, batch.filtered);
   const reject = (record: InputRecord, reason: string) => {
     if (outcome.rejectedCount++ < LISTED_REJECTIONS) outcome.rejected.push({ line: record.line, reason });
     part.reject(rejection({ reason, source: batch.source, line: record.line, text: textOf(record) }));
   };
   for (const record of batch.records) {
     if (part.isFull) {
-      if (plan.watermarks.scope === "key") for (const key of part.groups.keys()) heldKeys.add(key);
+      if (plan.watermarks.scope === "key") for (const key of part.keys) heldKeys.add(key);
       await send(world, plan, batch, part, true, round);
-      part = new Part(part.number + 1);
+      part = new Part(part.number + 1, plan.shards);
     }
     if ("reason" in record) {
       reject(record, record.reason);
@@ -90,65 +87,26 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
       reject(record, messageOf(error));
     }
   }
-  for (const key of heldKeys) if (!part.groups.has(key)) part.groups.set(key, []);
+  for (const key of heldKeys) part.seat(key);
   await send(world, plan, batch, part, batch.overtakes ?? false, round);
   return outcome;
-}
-
-class Part {
-  readonly number: number;
-  readonly groups = new Map<string, KeyedEvent[]>();
-  readonly emissions: Emission[];
-  filtered: number;
-  #records = 0;
-  #chars = 0;
-
-  constructor(number: number, emissions: Emission[] = [], filtered = 0) {
-    this.number = number;
-    this.emissions = [...emissions];
-    this.filtered = filtered;
-  }
-
-  get isFull(): boolean {
-    return this.#records >= PART_RECORDS || this.#chars >= PART_CHARS;
-  }
-
-  /** Takes one record's events out of `events`. */
-  take(events: PreparedEvent[]): void {
-    if (events.length === 0) this.filtered++;
-    for (const event of events) {
-      const group = this.groups.get(event.key);
-      if (group) group.push(event);
-      else this.groups.set(event.key, [event]);
-      this.#records++;
-      this.#chars += event.text.length;
-    }
-    events.length = 0;
-  }
-
-  reject(emission: Emission): void {
-    this.emissions.push(emission);
-    this.#records++;
-    this.#chars += emission.json.length;
-  }
 }
 
 async function send(world: World, plan: Plan, batch: Distribution, part: Part, holdsBack: boolean, round: Round) {
   const { outcome } = round;
   const { id, source, keyWatermark } = batch;
-  const shares = Map.groupBy(part.groups, ([key]) => shardOf(key, plan.shards));
-  const { emissions, filtered } = part;
+  const { emissions, filtered, shares } = part;
   // With no key to ride with, they go by sender, or one shard would get every batch that a filter empties.
-  const extras = { group: groupOf(part.groups.keys().next().value ?? id?.sender ?? ""), emissions, filtered };
+  const extras = { group: groupOf(part.keys.next().value ?? id?.sender ?? ""), emissions, filtered };
   const extrasShard = emissions.length + filtered > 0 ? shardOfGroup(extras.group, plan.shards) : undefined;
-  if (extrasShard !== undefined && !shares.has(extrasShard)) shares.set(extrasShard, []);
+  if (extrasShard !== undefined) part.shareOf(extrasShard);
   for (const shard of shares.keys()) outcome.shards.add(shard);
   if (!id) return;
   const common = { id, part: part.number, shards: plan.shards, source, keyWatermark, holdsBack };
-  const offers = [...shares].map(([shard, groups]) =>
+  const offers = [...shares].map(([shard, packer]) =>
     offer(world, plan, round, shard, {
       ...common,
-      events: packEvents(groups),
+      events: packer.pack(),
       extras: shard === extrasShard ? extras : undefined,
     }),
   );

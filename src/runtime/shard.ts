@@ -1,4 +1,4 @@
-import { selectKeys } from "../engine/batch.ts";
+import { select } from "../engine/batch.ts";
 import { ENGINE_TABLES, Engine, type EngineBatch, type EngineMemo, emptyEngineMemo } from "../engine/engine.ts";
 import type { Counts, Emission } from "../engine/output.ts";
 import type { Journal } from "../engine/storage/journal.ts";
@@ -131,7 +131,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       outcome.setAside += setAside;
     }
     const isNew = (group: number) => !covers(earlier, group);
-    const events = earlier.length > 0 ? selectKeys(batch.events, (key) => isNew(groupOf(key))) : batch.events;
+    const events = earlier.length > 0 ? select(batch.events, (key) => isNew(groupOf(key))) : batch.events;
     const extras = batch.extras && isNew(batch.extras.group) ? batch.extras : undefined;
     if (receipts.isStale || (events.keys.length === 0 && !extras)) {
       return { ...outcome, earliest: engine.nextTimer(EVENT_TIME) };

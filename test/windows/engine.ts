@@ -1,4 +1,4 @@
-import { packEvents } from "../../src/engine/batch.ts";
+import { Packer } from "../../src/engine/batch.ts";
 import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
 import { createCaches } from "../../src/engine/storage/cache.ts";
 import { Disk } from "../../src/engine/storage/disk.ts";
@@ -19,13 +19,12 @@ export function bareEngine({ plan }, now) {
     counts: journal.memo.counts,
     /** Returns what was emitted. */
     take({ events = [], watermark, elapse, jump }) {
-      const packed = events.map((event) => ({
-        key: event.key,
-        timestamp: event.t,
-        line: 1,
-        text: JSON.stringify(event),
-      }));
-      engine.ingest({ events: packEvents(Map.groupBy(packed, ({ key }) => key)), source: "default" }, now);
+      const packer = new Packer();
+      for (const [key, own] of Map.groupBy(events, ({ key }) => key)) {
+        const place = packer.addKey(key);
+        for (const event of own) packer.add(place, { timestamp: event.t, line: 1, text: JSON.stringify(event) });
+      }
+      engine.ingest({ events: packer.pack(), source: "default" }, now);
       if (watermark !== undefined) engine.advance(watermark === "end" ? END_OF_TIME : watermark);
       now += elapse ?? jump ?? 0;
       fireAll();
