@@ -13,20 +13,41 @@ const LEAF_PROTOTYPES = new Set<unknown>(
   ].map((type) => type.prototype),
 );
 
+/** devalue refuses a member named `__proto__`, which any sender can cause. Such an object is kept as its entries. */
+const REDUCERS = {
+  Entries: (value: unknown) =>
+    typeof value === "object" &&
+    value !== null &&
+    Object.hasOwn(value, "__proto__") && [Object.entries(value), Object.getPrototypeOf(value) === null],
+};
+const REVIVERS = {
+  Entries: ([entries, bare]: [[string, unknown][], boolean]) =>
+    Object.setPrototypeOf(Object.fromEntries(entries), bare ? null : Object.prototype),
+};
+
 /** One line of text from which `decode` gives an equal value. Throws for a value that would come back changed. */
 export function encode(value: unknown): string {
   if (Number.isFinite(value) && value !== 0) return String(value);
-  return isJson(value, 0) ? JSON.stringify(value) : RICH + stringify(value);
+  return isJson(value, 0) ? JSON.stringify(value) : RICH + richText(value);
 }
 
 export function decode<T = unknown>(text: string): T {
-  return text[0] === RICH ? parse(text.slice(1)) : JSON.parse(text);
+  return text[0] === RICH ? parse(text.slice(1), REVIVERS) : JSON.parse(text);
 }
 
 /** A deep copy of a value that `encode` accepts. */
 export function clone<T>(value: T): T {
   if (typeof value !== "object" || value === null) return value;
   return Array.isArray(value) ? (value.map(clone) as T) : structuredClone(value);
+}
+
+/** A reducer slows every value, so it is tried only when needed. */
+function richText(value: unknown): string {
+  try {
+    return stringify(value);
+  } catch {
+    return stringify(value, REDUCERS);
+  }
 }
 
 /** Whether JSON alone keeps the value. Visits all of it, since devalue would flatten a subclass in silence. */

@@ -9,6 +9,8 @@ test("all that may be stored comes back equal, on one line", () => {
     ...[0, -0, Number.NaN, -Infinity, "~[1]", "a\nb\ud800", null, undefined, 2n ** 70n, [undefined], { a: undefined }],
     ...[new Set([1, "1"]), new Map([[{ a: 1 }, new Date(5)]]), Uint8Array.of(0, 255), Float64Array.of(0.1)],
     ...[JSON.parse('{"__proto__":1}'), Object.assign(Object.create(null), { a: 1 })],
+    { ...JSON.parse('{"__proto__":{"a":1}}'), at: new Date(5) },
+    new Set([Object.assign(Object.create(null), JSON.parse('{"__proto__":1}'))]),
   ];
   for (const value of values) {
     assert.deepEqual(decode(encode(value)), value);
