@@ -5,6 +5,8 @@ export class Grid {
   readonly size: number;
   readonly slide: number;
   readonly offset: number;
+  /** Every edge lies a whole number of these from the offset. */
+  readonly unit: number;
   /** How far into each step a window ends. */
   readonly #endAt: number;
 
@@ -12,6 +14,7 @@ export class Grid {
     this.size = size;
     this.slide = slide;
     this.offset = offset;
+    this.unit = greatestCommonDivisor(size, slide);
     this.#endAt = size % slide;
   }
 
@@ -35,4 +38,8 @@ export class Grid {
     const edge = start + this.#endAt;
     return time >= edge ? edge : start;
   }
+}
+
+function greatestCommonDivisor(a: number, b: number): number {
+  return b === 0 ? a : greatestCommonDivisor(b, a % b);
 }

@@ -26,8 +26,11 @@ interface Slices {
   lingering: Lingering[];
 }
 
-/** `nextEnd` is counted from the first start, to keep it short. */
-type PackedSlices = [starts: number[], slots: number[], nextEnd: number | null, lingering?: Lingering[]];
+/**
+ * `nextEnd` counted from the first start, then each slice's start and slot, then any lingering windows. A start is
+ * counted from the one before, in the grid's units, since a million keys must fit in memory.
+ */
+type PackedSlices = (number | null | Lingering[])[];
 
 /**
  * Tumbling and sliding windows with the default trigger. An event updates one slice however many windows it is in,
@@ -58,13 +61,28 @@ export class SliceOperator implements Operator<Slices> {
   }
 
   pack({ starts, slots, nextEnd, lingering }: Slices): PackedSlices {
-    const distance = nextEnd === NEVER ? null : nextEnd - starts[0]!;
-    return lingering.length > 0 ? [starts, slots, distance, lingering] : [starts, slots, distance];
+    const { unit, offset } = this.#grid;
+    const packed: PackedSlices = [nextEnd === NEVER ? null : (nextEnd - starts[0]!) / unit];
+    for (let index = 0; index < starts.length; index++) {
+      packed.push((starts[index]! - (starts[index - 1] ?? offset)) / unit, slots[index]!);
+    }
+    if (lingering.length > 0) packed.push(lingering);
+    return packed;
   }
 
-  unpack(packed: unknown): Slices {
-    const [starts, slots, distance, lingering = []] = packed as PackedSlices;
-    return { starts, slots, nextEnd: distance === null ? NEVER : starts[0]! + distance, lingering };
+  unpack(stored: unknown): Slices {
+    const { unit, offset } = this.#grid;
+    const packed = stored as PackedSlices;
+    const head = this.createHead();
+    let at = 1;
+    for (let start = offset; typeof packed[at] === "number"; at += 2) {
+      start += (packed[at] as number) * unit;
+      head.starts.push(start);
+      head.slots.push(packed[at + 1] as number);
+    }
+    if (packed[0] !== null) head.nextEnd = head.starts[0]! + (packed[0] as number) * unit;
+    if (at < packed.length) head.lingering = packed[at] as Lingering[];
+    return head;
   }
 
   onElement(visit: Visit<Slices>, element: Element): void {

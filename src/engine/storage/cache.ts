@@ -47,6 +47,6 @@ export interface Caches {
 
 const MIB = 1024 * 1024;
 
-export function createCaches(pageBytes = 40 * MIB, keyBytes = 12 * MIB): Caches {
+export function createCaches(pageBytes = 46 * MIB, keyBytes = 10 * MIB): Caches {
   return { pages: new Budget(pageBytes), keys: new Budget(keyBytes) };
 }

@@ -15,9 +15,12 @@ const FIRST_TABLE_SPACE = 2;
 /** Spaces from here on are free for an object's own use. */
 export const FIRST_FREE_SPACE = 16;
 
-/** The log's bounds are also those of recovery, and of the changes held in memory. */
-const MAX_LOG_RECORDS = 64;
-const MAX_LOG_BYTES = 512 * 1024;
+/**
+ * A checkpoint may rewrite every page, so the log grows with their number. Its limits are also those of recovery, and
+ * of the changes that are held in memory.
+ */
+const LOG_RECORDS = { least: 64, perPage: 1, most: 256 };
+const LOG_BYTES = { least: 512 * 1024, perPage: 8 * 1024, most: 1024 * 1024 };
 
 interface Checkpoint {
   format: number;
@@ -69,7 +72,7 @@ export class Journal<Memo extends object, Name extends string> {
     const runs = this.#allTables.map((table) => table.takeChanges());
     if (memo === this.#storedMemo && runs.every((run) => !run)) return;
     this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), 0);
-    if (this.isNew || this.#records >= MAX_LOG_RECORDS || this.#logBytes > MAX_LOG_BYTES) {
+    if (this.isNew || this.#logIsFull) {
       this.checkpoint(now);
       return;
     }
@@ -95,6 +98,12 @@ export class Journal<Memo extends object, Name extends string> {
 
   get #allTables(): Table[] {
     return Object.values(this.tables);
+  }
+
+  get #logIsFull(): boolean {
+    const pages = this.#allTables.reduce((count, table) => count + table.pageCount, 0);
+    const limitOf = ({ least, perPage, most }: typeof LOG_BYTES) => Math.min(most, Math.max(least, pages * perPage));
+    return this.#records >= limitOf(LOG_RECORDS) || this.#logBytes > limitOf(LOG_BYTES);
   }
 
   #replayLog(): void {

@@ -161,7 +161,7 @@ function split(run: Run): Run[] {
   const targetBytes = run.bytes / Math.round(run.bytes / PAGE_BYTES);
   const runs: Run[] = [];
   for (let from = 0, to = 1; to <= run.count; to++) {
-    const bytes = run.startAt(to) - run.startAt(from) + (to - from) * Run.columnBytes(run.orders);
+    const bytes = run.startAt(to) - run.startAt(from) + ((to - from) * run.columns.length) / run.count;
     // Entries with one position must share a page, or a lookup would miss some.
     if (to === run.count || (bytes >= targetBytes && run.positionAt(to) !== run.positionAt(to - 1))) {
       // Through bytes, since a slice of the text would keep the whole of it alive.
