@@ -8,7 +8,7 @@ export type Key = string | null;
 const MAX_EVENTS = 1200;
 const MAX_RESULTS = 1000;
 const MAX_SET_ASIDE = 100;
-export const MAX_LANES = 8;
+const MAX_LANES = 8;
 /** Shards' clocks differ a little, so samples overlap by this much. */
 const OVERLAP_MS = 2000;
 
