@@ -42,5 +42,11 @@ export function requireFit(name: string, stored: Fingerprint | undefined, curren
     `pipeline "${name}" no longer fits its stored state, which is untouched: it changed ${changes.join(", and ")}. ` +
       "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset. " +
       "To change only shards or relays, take a savepoint, then reset and restore.",
+    { unfit: name },
   );
+}
+
+/** Whether `error` is that refusal, from a pipeline other than `name`. */
+export function isUnfitElsewhere(error: unknown, name: string): boolean {
+  return error instanceof Problem && (error.extra.unfit ?? name) !== name;
 }

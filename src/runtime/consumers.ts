@@ -1,4 +1,5 @@
 import { type Emission, rejection } from "../engine/output.ts";
+import { isUnfitElsewhere } from "../pipeline/fingerprint.ts";
 import type { StreamName } from "../pipeline/items.ts";
 import { type Plan, shardSource } from "../pipeline/plan.ts";
 import { PermanentFailure, SINK_TIMEOUT_MS, type Sink } from "../pipeline/sink.ts";
@@ -49,6 +50,7 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer
   return {
     name: `pipeline ${next.name}`,
     awaited: true,
+    excuses: (error) => isUnfitElsewhere(error, plan.name),
     paceMs: paceMs(plan.shards),
     wants: () => true,
     async deliver({ origin, lane, entries }) {

@@ -17,7 +17,7 @@ import {
 import type { Layout } from "./actor.ts";
 import { Broadcast, type BroadcastMemo, emptyBroadcastMemo } from "./broadcast.ts";
 import { BaseCollector, type CollectorMemo, type Standing, type Word } from "./collector.ts";
-import { SENDERS_TABLE, Senders } from "./senders.ts";
+import { firstTicket, SENDERS_TABLE, Senders } from "./senders.ts";
 import { SOURCES_TABLE, sourceStoreOver } from "./source-store.ts";
 import type { Host } from "./world.ts";
 
@@ -132,7 +132,7 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
   protected get layout(): Layout<CoordinatorMemo, TableName> {
     const emptyMemo = (): CoordinatorMemo => ({
       fingerprint: fingerprintOf(this.plan),
-      tickets: 0,
+      tickets: firstTicket(this.host.now()),
       frontier: emptyFrontier(),
       broadcast: emptyBroadcastMemo(),
     });

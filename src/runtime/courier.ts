@@ -22,6 +22,8 @@ export interface Consumer {
   name: string;
   /** Whether `?wait=true` waits for it. */
   awaited: boolean;
+  /** Failures that end that wait, and are not the waiter's concern. */
+  excuses?(error: unknown): boolean;
   paceMs: number;
   wants(entry: string): boolean;
   deliver(shipment: Shipment): Promise<Handover | undefined>;
@@ -82,7 +84,11 @@ export class Courier {
       return outbox.memo.origin === origin && laneOf(outbox, consumer).cursor < next;
     };
     const drains = this.#routes.map(async ({ consumer, errand }) => {
-      while (consumer.awaited && lags(consumer)) await errand.run();
+      try {
+        while (consumer.awaited && lags(consumer)) await errand.run();
+      } catch (error) {
+        if (!consumer.excuses?.(error)) throw error;
+      }
     });
     await Promise.all(drains);
   }

@@ -9,7 +9,7 @@ import { Courier, type Shipment } from "./courier.ts";
 import { emptyOutboxMemo, OUTBOX_TABLE, Outbox, type OutboxMemo } from "./outbox.ts";
 import { coordinatorOf, unavailable } from "./peers.ts";
 import { paceMs } from "./routing.ts";
-import { SENDERS_TABLE, Senders } from "./senders.ts";
+import { firstTicket, SENDERS_TABLE, Senders } from "./senders.ts";
 import type { Host } from "./world.ts";
 
 export interface RelayMemo extends CollectorMemo {
@@ -62,7 +62,7 @@ export class Relay extends BaseCollector<RelayMemo, TableName, Parts> {
   protected get layout(): Layout<RelayMemo, TableName> {
     const emptyMemo = () => ({
       fingerprint: fingerprintOf(this.plan),
-      tickets: 0,
+      tickets: firstTicket(this.host.now()),
       outbox: emptyOutboxMemo(this.host.randomId()),
     });
     return { tables: RELAY_TABLES, emptyMemo };

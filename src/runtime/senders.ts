@@ -80,6 +80,11 @@ interface Sender {
   waiting: { seq: number; since: number; progress?: Progress }[];
 }
 
+/** By the clock, so that the receipt of a batch that straddled a reset cannot pass for a later batch's. */
+export function firstTicket(now: number): number {
+  return Math.floor(now) * 1000;
+}
+
 /**
  * Which batches each sender has sent. A number is claimed before any shard sees the batch, so other content under a
  * used number is refused with nothing counted.

@@ -1,8 +1,10 @@
+import { isUnfitElsewhere } from "../pipeline/fingerprint.ts";
 import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import { allCalls, coordinatorOf, shardAt, unavailable } from "./peers.ts";
 import { shardIndexes } from "./routing.ts";
 import type { Advance, Advanced } from "./shard.ts";
+import { verify } from "./verify.ts";
 import type { World } from "./world.ts";
 
 /** Beyond one call to each shard, over the whole chain. It keeps a request within the platform's 1,000 calls. */
@@ -31,11 +33,20 @@ export function settle(world: World, plan: Plan, advance: Advance, shards = shar
     // A stalled shard passes no watermark on, so asking again at once would fire nothing downstream.
     const soonest = replies.some(({ stalled }) => stalled) ? step.watermark + STALLED_STEP_MS : START_OF_TIME;
     for (const next of world.topology.downstreamOf(stage)) {
-      const watermark = isCoordinated(next) ? (await coordinatorOf(world, next).standing()).watermark : START_OF_TIME;
-      const downstream = await settleFrom(next, { watermark, patient: step.patient }, shardIndexes(next));
+      // One that no longer fits its state holds up no other. Its share waits in the outbox.
+      const downstream = await settleNext(next, step).catch((error) => {
+        if (!isUnfitElsewhere(error, stage.name)) throw error;
+        return step.watermark + STALLED_STEP_MS;
+      });
       earliest = Math.min(earliest, Math.max(soonest, downstream + holdBackMs(stage)));
     }
     return earliest;
+  }
+
+  async function settleNext(next: Plan, { patient }: Advance): Promise<number> {
+    if (!isCoordinated(next)) await verify(world, next);
+    const watermark = isCoordinated(next) ? (await coordinatorOf(world, next).standing()).watermark : START_OF_TIME;
+    return settleFrom(next, { watermark, patient }, shardIndexes(next));
   }
 
   return settleFrom(plan, advance, shards);

@@ -132,3 +132,21 @@ test("a refused deploy can be saved and rolled back, with its timers, and any de
   await server.pipeline("sparse").advance("end");
   assert.deepEqual(rows(await server.pipeline("sparse").read()), closed);
 });
+
+test("a pipeline goes on while the one that it feeds is refused, and that one catches up after a rollback", async () => {
+  const state = scratch();
+  const chain = (size) => `pipeline("next").from(${define("first")}).windowAll(tumbling(${size})).aggregate(count())`;
+  let server = await serve(chain(100), { state });
+  await server.pipeline("first").send(events);
+  await server.stop();
+
+  server = await serve(chain(200), { state });
+  const { status, text } = await server.pipeline("first").send([{ k: "z", t: 500, v: 1 }]);
+  assert.equal(status, 200, text);
+  assert.deepEqual(rows(await server.pipeline("first").read()), closed);
+  assert.equal((await server.pipeline("next").call("GET", "")).status, 409);
+  await server.stop();
+
+  server = await serve(chain(100), { state });
+  assert.deepEqual(rows(await server.pipeline("next").collect(1)), [[null, 0, 100, 8]]);
+});

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import * as t from "tidegate";
 import { testPipeline } from "tidegate/testing";
 import { ingest } from "../../src/runtime/ingest.ts";
+import { reset } from "../../src/runtime/maintenance/reset.ts";
 import { beginRestore, finishRestore, restorePart } from "../../src/runtime/maintenance/restore.ts";
 import { beginSavepoint, continueSavepoint } from "../../src/runtime/maintenance/savepoint.ts";
 import { seeded } from "../support/random.ts";
@@ -251,4 +252,23 @@ test("a batch that slips in as a restore begins is kept, and the restore is refu
   await assert.rejects(load(after, saved), /is not empty/);
   await after.advance("end");
   assert.deepEqual(rows(await after.results()), [["a", 0, 10, 3]]);
+});
+
+test("a batch that straddles a reset does not make its sender's later batches pass for repeats", async () => {
+  const harness = start(counting({ shards: 1 }));
+  const { world } = harness;
+  for (let seq = 0; seq < 3; seq++) await numbered(harness, seq, [{ k: "old", t: 1 }]);
+  const { call } = world;
+  world.call = async (address, method, args) => {
+    if (method === "take") {
+      world.call = call;
+      await reset(world, planOf(harness));
+    }
+    return call(address, method, args);
+  };
+  await harness.elapse(1);
+  await assert.rejects(numbered(harness, 3, [{ k: "old", t: 1 }]), { status: 409 });
+  for (let seq = 0; seq < 5; seq++) await numbered(harness, seq, [{ k: "new", t: 1 }]);
+  await harness.advance("end");
+  assert.equal((await harness.results()).find(({ key }) => key === "new")?.value, 5);
 });
