@@ -18,7 +18,8 @@ async function peakDuring(inspector, work) {
 }
 
 async function liveHeap(inspector) {
-  await inspector.ask("HeapProfiler.collectGarbage");
+  // workerd does not answer `collectGarbage`, but a snapshot collects too.
+  await inspector.ask("HeapProfiler.takeHeapSnapshot");
   return inspector.heapMegabytes();
 }
 
@@ -29,6 +30,8 @@ async function filled(keys, fill, options) {
 }
 
 export async function state() {
+  // With no limit V8 lets garbage pile up, and the peak would say nothing of what is needed.
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = "--max-old-space-size=96";
   const cases = [
     ["1,000,000 live keys", 50_000, (share) => filled(1_000_000 * share, (stream) => stream.history())],
     [
@@ -63,6 +66,7 @@ export async function state() {
       });
     }
   }
+  delete process.env.MINIFLARE_WORKERD_V8_FLAGS;
   printTable("Large state, with all four shards in one isolate", rows);
 }
 
