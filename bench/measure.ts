@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 
-export const ROUNDS = 5;
+const ROUNDS = 5;
 const TICKS_PER_SECOND = 100;
 
 export function quantile(values, share) {

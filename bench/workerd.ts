@@ -8,6 +8,8 @@ import { childProcesses, rateOf } from "./measure.ts";
 import { CLIENTS, Totals } from "./workloads.ts";
 
 const agent = new Agent({ keepAlive: true });
+/** workerd notes every alarm that was cleared while it was being set. */
+const log = (message) => message.includes("alarm handler canceled") || console.error(message);
 
 /** Leaner than `fetch`, whose own work would take CPU from the server. */
 export function post(url, bytes) {
@@ -46,7 +48,7 @@ export async function startTidegate(definition, { metered = false, ...options } 
 
 async function start(source, { clients = CLIENTS, query = "", ...options } = {}) {
   const others = childProcesses();
-  const server = await startWorker(await bundle(source, import.meta.dirname), { state: scratch(), ...options });
+  const server = await startWorker(await bundle(source, import.meta.dirname), { state: scratch(), log, ...options });
   const pid = childProcesses().findLast((child) => !others.includes(child));
   const url = server.url("bench");
 

@@ -26,7 +26,7 @@ function rowOf(windows, ours, theirs) {
 
 export async function endToEnd() {
   const rows = [];
-  for (const [windows, events] of Object.entries({ tumbling: 500_000, sessions: 300_000, sliding: 50_000 })) {
+  for (const [windows, events] of Object.entries({ tumbling: 500_000, sessions: 300_000, sliding: 20_000 })) {
     const stream = new Stream();
     const contenders = [await startTidegate(definition(windows)), await startFlink("durable", windows)];
     // Both compilers need to have seen the work, and Flink's takes the longer.
@@ -111,7 +111,7 @@ export async function engineAlone() {
   const rows = [];
   const cases = [
     ["tumbling", tumbling("10s"), 4_000_000],
-    ["sliding", sliding("10m", "10s"), 400_000],
+    ["sliding", sliding("10m", "10s"), 100_000],
   ];
   for (const [windows, assigner, events] of cases) {
     const [engine, flink] = [startEngine(assigner), await startFlink("heap", windows)];

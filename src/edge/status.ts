@@ -11,7 +11,7 @@ export const statusRoutes: Route[] = [
 ];
 
 /** One page of Prometheus metrics for any number of pipelines. */
-export async function metricsResponse(world: World, plans: readonly Plan[]): Promise<Response> {
+async function metricsResponse(world: World, plans: readonly Plan[]): Promise<Response> {
   const statuses = await allCalls(plans.map((plan) => statusOf(world, plan)));
   return new Response(renderMetrics(statuses), { headers: { "content-type": METRICS_CONTENT_TYPE } });
 }

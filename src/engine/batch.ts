@@ -38,7 +38,8 @@ export class Packer {
   readonly #keys: string[] = [];
   readonly #counts: number[] = [];
   /** For each event, its key's place and then its numbers. */
-  readonly #rows: number[] = [];
+  #rows = new Float64Array(64);
+  #filled = 0;
   readonly #texts: string[] = [];
   readonly #ids: string[] = [];
   #chars = 0;
@@ -51,14 +52,21 @@ export class Packer {
   }
 
   add(place: number, { timestamp, line, text, id, measurements }: KeyedEvent): void {
+    const width = measurements?.length ?? 0;
+    const rows = this.#roomFor(1 + FIRST_MEASUREMENT + width);
+    let at = this.#filled;
+    rows[at++] = place;
+    rows[at++] = timestamp;
+    rows[at++] = line;
+    rows[at++] = this.#chars;
+    rows[at++] = this.#chars + text.length;
+    for (let index = 0; index < width; index++) rows[at++] = measurements![index]!;
+    this.#filled = at;
+    this.#width = width;
     this.#counts[place]!++;
-    this.#rows.push(place, timestamp, line, this.#chars, this.#chars + text.length);
     this.#chars += text.length;
     this.#texts.push(text);
     if (id !== undefined) this.#ids.push(id);
-    if (!measurements) return;
-    this.#width = measurements.length;
-    for (const measurement of measurements) this.#rows.push(measurement);
   }
 
   pack(): PackedEvents {
@@ -72,12 +80,21 @@ export class Packer {
       keyEnds.push(total);
       total += count;
     }
-    for (let from = 0, event = 0; from < rows.length; event++) {
+    for (let from = 0, event = 0; from < this.#filled; event++) {
       const index = keyEnds[rows[from++]!]!++;
       for (let to = index * stride; to < (index + 1) * stride; to++) numbers[to] = rows[from++]!;
       if (ids) ids[index] = this.#ids[event]!;
     }
     return { keys: this.#keys, keyEnds, numbers, width: this.#width, text: this.#texts.join(""), ids };
+  }
+
+  #roomFor(numbers: number): Float64Array {
+    if (this.#filled + numbers > this.#rows.length) {
+      const rows = new Float64Array(4 * (this.#filled + numbers));
+      rows.set(this.#rows);
+      this.#rows = rows;
+    }
+    return this.#rows;
   }
 }
 

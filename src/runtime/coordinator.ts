@@ -35,7 +35,7 @@ export interface CoordinatorStatus extends Frontier {
   gapEndsAt: number;
 }
 
-export const COORDINATOR_TABLES = { senders: SENDERS_TABLE, sources: SOURCES_TABLE } as const;
+const COORDINATOR_TABLES = { senders: SENDERS_TABLE, sources: SOURCES_TABLE } as const;
 
 type TableName = keyof typeof COORDINATOR_TABLES;
 

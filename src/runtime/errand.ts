@@ -2,7 +2,7 @@ import { messageOf } from "../support/errors.ts";
 import type { Host } from "./world.ts";
 
 /** While a call is under way an alarm stands this far off, to make it again should the object be evicted. */
-export const WATCHDOG_MS = 2000;
+const WATCHDOG_MS = 2000;
 
 const FIRST_BACK_OFF_MS = 500;
 const MAX_BACK_OFF_MS = 5 * 60_000;

@@ -16,7 +16,7 @@ export interface RelayMemo extends CollectorMemo {
   outbox: OutboxMemo;
 }
 
-export const RELAY_TABLES = { senders: SENDERS_TABLE, outbox: OUTBOX_TABLE } as const;
+const RELAY_TABLES = { senders: SENDERS_TABLE, outbox: OUTBOX_TABLE } as const;
 
 type TableName = keyof typeof RELAY_TABLES;
 type Entry = [reports: Word[], earliest: number | null];

@@ -2,7 +2,7 @@ import type { Plan } from "../pipeline/plan.ts";
 import { hashText } from "../support/hash.ts";
 
 /** Fixed for good: a key's group is what lets its state move to another shard count. */
-export const KEY_GROUPS = 1024;
+const KEY_GROUPS = 1024;
 
 export function groupOf(key: string): number {
   return hashText(key) % KEY_GROUPS;

@@ -80,7 +80,7 @@ export interface ShardMemo extends ActorMemo {
   quiet: boolean;
 }
 
-export const SHARD_TABLES = { ...ENGINE_TABLES, receipts: RECEIPTS_TABLE, outbox: OUTBOX_TABLE } as const;
+const SHARD_TABLES = { ...ENGINE_TABLES, receipts: RECEIPTS_TABLE, outbox: OUTBOX_TABLE } as const;
 
 type TableName = keyof typeof SHARD_TABLES;
 

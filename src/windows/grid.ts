@@ -1,21 +1,26 @@
 import { floorMod } from "../time/clock.ts";
 
-/** Windows of one size that start at even steps. Between two neighbouring edges lies a slice, which windows share. */
+/** The times between two neighbouring edges, and the ends of the first and last windows that hold them. */
+export interface Slice {
+  readonly start: number;
+  readonly end: number;
+  readonly firstEnd: number;
+  readonly lastEnd: number;
+}
+
+/** Windows of one size that start at even steps. */
 export class Grid {
   readonly size: number;
   readonly slide: number;
   readonly offset: number;
   /** Every edge lies a whole number of these from the offset. */
   readonly unit: number;
-  /** How far into each step a window ends. */
-  readonly #endAt: number;
 
   constructor(size: number, slide: number, offset: number) {
     this.size = size;
     this.slide = slide;
     this.offset = offset;
     this.unit = greatestCommonDivisor(size, slide);
-    this.#endAt = size % slide;
   }
 
   /** The latest start at or before `time`. */
@@ -33,10 +38,15 @@ export class Grid {
     return this.lastStart(time) + this.size;
   }
 
-  sliceStart(time: number): number {
-    const start = this.lastStart(time);
-    const edge = start + this.#endAt;
-    return time >= edge ? edge : start;
+  sliceAt(time: number): Slice {
+    const lastStart = this.lastStart(time);
+    const firstEnd = this.firstEnd(time);
+    return {
+      start: Math.max(lastStart, firstEnd - this.slide),
+      end: Math.min(lastStart + this.slide, firstEnd),
+      firstEnd,
+      lastEnd: lastStart + this.size,
+    };
   }
 }
 

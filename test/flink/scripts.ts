@@ -6,7 +6,7 @@ import { seeded } from "../support/random.ts";
  * A step is `{ events, watermark? }`, `{ watermark }`, `{ elapse }` or `{ jump }`, the last being time that passes
  * while no timer can run. `evict` on a step drops Tidegate's memory before it.
  */
-export function scriptFor(seed, { wallClock = true } = {}) {
+function scriptFor(seed, { wallClock = true } = {}) {
   const random = seeded(seed);
   const time = wallClock && random.chance(0.2) ? "processing" : "event";
   const wall = time === "processing" || (wallClock && random.chance(0.35));

@@ -40,7 +40,7 @@ export type PackedPane = [
   rare?: Rarities,
 ];
 
-export function createPane({ start, end }: Window): Pane {
+function createPane({ start, end }: Window): Pane {
   return { start, end, held: [], timers: [[], []], revision: 0, rare: undefined };
 }
 

@@ -4,7 +4,7 @@ import type { Windowing } from "../../pipeline/plan.ts";
 import { clone } from "../../support/codec.ts";
 import { lowerBound, partitionPoint } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
-import type { Grid } from "../../windows/grid.ts";
+import type { Grid, Slice } from "../../windows/grid.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { KeyState } from "../key-state.ts";
@@ -45,9 +45,12 @@ export class SliceOperator implements Operator<Slices> {
   readonly #latenessMs: number;
   /** How long after its last millisecond a window first fires. */
   readonly #delayMs: number;
+  /** The last event's, which the next one most likely shares. */
+  #slice: Slice;
 
   constructor({ assigner, aggregate, process, latenessMs, emit }: Windowing, clock: Clock) {
     this.#grid = assigner.grid!;
+    this.#slice = this.#grid.sliceAt(0);
     this.#aggregate = aggregate!;
     this.#accumulate = accumulatorFor(aggregate!);
     this.#process = process;
@@ -90,14 +93,14 @@ export class SliceOperator implements Operator<Slices> {
     const { timestamp } = element;
     const { state } = visit;
     const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
-    const lastEnd = grid.lastEnd(timestamp);
+    if (timestamp < this.#slice.start || timestamp >= this.#slice.end) this.#slice = grid.sliceAt(timestamp);
+    const { start, firstEnd, lastEnd } = this.#slice;
     if (lastEnd <= timestamp || this.#expiresAt(lastEnd) <= watermark) {
       if (timestamp + this.#latenessMs <= watermark) visit.late(element);
       else visit.unassigned++;
       return;
     }
-    this.#accumulate(state, this.#slotFor(state, grid.sliceStart(timestamp)), element);
-    const firstEnd = grid.firstEnd(timestamp);
+    this.#accumulate(state, this.#slotFor(state, start), element);
     const isOnTime = this.#firesAt(firstEnd) > watermark;
     const openEnd = isOnTime ? firstEnd : grid.firstEnd(watermark - this.#delayMs + 1);
     if (openEnd <= lastEnd && openEnd < state.head.nextEnd) {

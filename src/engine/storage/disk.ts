@@ -20,7 +20,6 @@ export class DiskFailure extends Error {
 const PART_BYTES = 1_900_000;
 const PARTS = 2 ** 6;
 const BLOBS = 2 ** 37;
-export const SPACES = 2 ** 10;
 
 /** Blobs of any size, numbered within separate spaces. A blob ends with its first row that is not full. */
 export class Disk {

@@ -7,7 +7,7 @@ import { Run } from "./run.ts";
 import { Table, type TableShape } from "./table.ts";
 
 /** The version of everything that an object stores. */
-export const STORED_FORMAT = 1;
+const STORED_FORMAT = 1;
 
 const CHECKPOINT_SPACE = 0;
 const LOG_SPACE = 1;
