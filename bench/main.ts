@@ -1,5 +1,6 @@
 // npm run bench [-- SECTION…]. It needs Linux, and Java with Maven for the sections that run Flink.
 import { cpus, totalmem } from "node:os";
+import { chart } from "./chart.ts";
 import { profile } from "./profile.ts";
 import { endToEnd, engineAlone } from "./sections/against-flink.ts";
 import { cost } from "./sections/cost.ts";
@@ -14,8 +15,10 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
 );
 for (const [name, setting] of asked.map((argument) => argument.split(":"))) {
-  const section = { ...SECTIONS, profile }[name];
+  const section = { ...SECTIONS, profile, chart }[name];
   if (!section)
-    throw new Error(`there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")} and profile`);
+    throw new Error(
+      `there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")}, profile and chart`,
+    );
   await section(setting);
 }

@@ -10,11 +10,11 @@ const FIXTURES = join(import.meta.dirname, "fixtures");
 const NAMES = ["sliding", "sessions", "own-time"];
 
 /** What each pipeline of the fixtures was sent, as seq 0 of the sender "s" with `wait`, while its sink was down. */
-const STORED = [
-  ...[1, 2, 12, 26].map((t) => ({ k: "a", t })),
-  ...[3, 40].map((t) => ({ k: "b", t })),
+const STORED = [...[1, 2, 12, 26].map((t) => ({ k: "a", t })), ...[3, 40].map((t) => ({ k: "b", t }))];
+const LATER = [
+  { k: "a", t: 9 },
+  { k: "b", t: 41 },
 ];
-const LATER = [{ k: "a", t: 9 }, { k: "b", t: 41 }];
 
 const sliding = (n, total, last) => ({ n, total, times: n, last });
 const EXPECTED = {
