@@ -1,5 +1,6 @@
-import { type Context, Hono } from "hono";
+import type { Context } from "hono";
 import { basePath } from "hono/route";
+import { Hono } from "hono/tiny";
 import { DefinitionError, requireKnownOptions, show } from "../support/errors.ts";
 import { HTML, SCRIPT_HASH, STYLE_HASH } from "./assets.generated.ts";
 

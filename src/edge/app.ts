@@ -1,4 +1,5 @@
-import { Hono, type MiddlewareHandler } from "hono";
+import type { MiddlewareHandler } from "hono";
+import { Hono } from "hono/tiny";
 import { describePlan } from "../pipeline/description.ts";
 import type { World } from "../runtime/world.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
