@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Options, textOption, UsageError } from "./command.ts";
 
 /** The option of every command that talks to a server. */
 export const TOKEN_OPTION = { token: { value: "T", help: "the token to use (default $TIDEGATE_TOKEN)" } };
+
+const RETRY_DELAYS_MS = [250, 1000, 2000, 4000];
 
 /** An answer other than 200. Its message is the problem's `detail`. */
 export class Refusal extends Error {
@@ -48,5 +51,18 @@ export class RemotePipeline {
 
   async json<T>(path: string, init?: RequestInit): Promise<T> {
     return (await this.request(path, init)).json<T>();
+  }
+
+  /** For a request that is safe to repeat, so that one brief outage does not undo a long transfer. */
+  async persistentJson<T>(path: string, init?: RequestInit): Promise<T> {
+    for (const delayMs of RETRY_DELAYS_MS) {
+      try {
+        return await this.json<T>(path, init);
+      } catch (error) {
+        if (error instanceof Refusal && error.status < 502) throw error;
+        await sleep(delayMs);
+      }
+    }
+    return this.json<T>(path, init);
   }
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { tidegate } from "../support/cli.ts";
+import { gatewayTo } from "../support/gateway.ts";
 import { eventually, rows, scratch, serve } from "../support/server.ts";
 
 const secret = "a secret that is long enough for the tests";
@@ -10,6 +11,7 @@ const byTime = '.eventTime("t").watermarks(sourceWatermarks()).keyBy("k")';
 const kinds = {
   busy: `${byTime}.window(tumbling(10)).aggregate(count())`,
   large: `${byTime}.window(tumbling(10)).process((events) => [...events].reduce((n, e) => n + e.text.length, 0))`,
+  brief: `${byTime}.window(tumbling(10)).aggregate(count())`,
   clock: '.processingTime().keyBy("k").countWindow(3).aggregate(count())',
   arrival: '.ingestionTime().keyBy("k").window(session("1h")).aggregate(count())',
 };
@@ -80,6 +82,22 @@ test("state of many chunks and parts moves whole, with one key past the size of 
   const results = await restored.read();
   assert.equal(results.length, 8001);
   assert.equal(total(results), 400 * text.length + 8000 * 300);
+});
+
+test("a savepoint and a restore outlast a brief outage and a lost answer", async () => {
+  await server.pipeline("brief").send([..."abcdef"].map((k) => ({ k, t: 1 })));
+  for (const [command, name] of Object.entries({ savepoint: "brief", restore: "brief-copy" })) {
+    const gateway = await gatewayTo(server.origin);
+    gateway.intercept = async (_request, forward) => {
+      if (gateway.requests.length === 2) return new Response("", { status: 503 });
+      const answer = await forward();
+      return gateway.requests.length === 3 ? null : answer;
+    };
+    const { code, stderr } = await tidegate([command, gateway.url(name), join(folder, "brief"), "--token", secret]);
+    assert.equal(code, 0, stderr);
+  }
+  await server.pipeline("brief-copy").advance("end");
+  assert.equal(total(await server.pipeline("brief-copy").read()), 6);
 });
 
 test("pipelines on processing time and on ingestion time move too, untouched or not", async () => {

@@ -20,7 +20,7 @@ export const restore: Command = {
     let part = 0;
     let body = "";
     const sendPart = async () => {
-      await remote.json(`/restore/${id}/${part++}`, { method: "PUT", body });
+      await remote.persistentJson(`/restore/${id}/${part++}`, { method: "PUT", body });
       body = "";
     };
     for await (const line of lines) {

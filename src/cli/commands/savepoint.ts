@@ -13,7 +13,9 @@ export const savepoint: Command = {
     let query = "";
     async function* chunks() {
       do {
-        const { lines, cursor } = await remote.json<SavepointChunk>(`/savepoint${query}`, { method: "POST" });
+        const { lines, cursor } = await (query
+          ? remote.persistentJson<SavepointChunk>(`/savepoint${query}`, { method: "POST" })
+          : remote.json<SavepointChunk>("/savepoint", { method: "POST" }));
         query = cursor ? `?cursor=${cursor}` : "";
         yield lines;
       } while (query);
