@@ -12,8 +12,8 @@ export { mintToken, type TokenOptions } from "./edge/access/tokens.ts";
 export type { AccessMiddleware, AppOptions as WorkerOptions } from "./edge/app.ts";
 export type { Grant, Needs, Scope } from "./edge/context.ts";
 export type { Ingest, IngestOptions } from "./edge/direct.ts";
+export type { Acknowledgement } from "./runtime/acknowledgement.ts";
 export type { Bindings } from "./runtime/cloudflare.ts";
-export type { Acknowledgement } from "./runtime/ingest.ts";
 export { Problem } from "./support/errors.ts";
 
 export interface TidegateWorker<Env = unknown> extends ObjectClasses {

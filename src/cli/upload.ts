@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { InputHints } from "../formats/records.ts";
 import type { PipelineDescription } from "../pipeline/description.ts";
-import type { Acknowledgement } from "../runtime/ingest.ts";
+import type { Acknowledgement } from "../runtime/acknowledgement.ts";
 import { messageOf } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { numberOption, type Options } from "./command.ts";

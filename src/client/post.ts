@@ -23,6 +23,8 @@ export interface PostOptions {
 interface Answer extends ProblemBody {
   tooOld?: boolean;
   accepted?: number;
+  setAside?: number;
+  hint?: string;
   rejected?: { line: number; reason: string }[];
 }
 
@@ -76,6 +78,7 @@ function judge({ status, headers }: Response, answer: Answer, body: string): Out
         events: eventsOf(lines.slice(line - 1, line)),
       }),
     );
+    if (answer.setAside) troubles.push({ kind: "rejected", message: answer.hint ?? "set aside", status, events: [] });
     return { next: "remove", troubles };
   }
   if (answer.nextSeq !== undefined) return { next: "renumber", troubles: [] };

@@ -12,7 +12,7 @@ export interface Trouble<E = unknown> {
   message: string;
   /** Of the HTTP answer, if there was one. */
   status?: number;
-  /** For `rejected`, `refused` and `unknown`. */
+  /** For `rejected`, `refused` and `unknown`. It is empty where only the `rejected` stream can tell which. */
   events?: E[];
   /** For `overflow`: how many were turned away since the last report. */
   count?: number;

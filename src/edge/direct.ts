@@ -1,11 +1,12 @@
 import type { DecodedRecord } from "../formats/records.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
-import type { Acknowledgement } from "../runtime/ingest.ts";
+import { type Acknowledgement, acknowledgementIn } from "../runtime/acknowledgement.ts";
 import type { World } from "../runtime/world.ts";
 import { decode, encode } from "../support/codec.ts";
 import { messageOf, Problem, requireKnownOptions, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
-import { acceptBatch, type Content } from "./events.ts";
+import type { Content } from "./content.ts";
+import { acceptBatch } from "./events.ts";
 
 /** As the query of `POST /events`. */
 export interface IngestOptions {
@@ -39,17 +40,12 @@ export async function ingestDirectly(
   const plan = world.topology.find(name);
   if (!plan) throw new Problem(404, `there is no pipeline ${show(name)} among those given to createWorker`);
   if (!Array.isArray(events)) throw new Problem(400, `the events must be an array, not ${show(events)}`);
-  try {
-    return await acceptBatch(world, plan, options, async () => contentOf(events));
-  } catch (error) {
-    // The events are safe in `rejected`. A throw would make a queue bring them again.
-    if (error instanceof Problem && "rejected" in error.extra) return error.extra as unknown as Acknowledgement;
-    throw error;
-  }
+  // Rejected events are safe in their stream. A throw would make a queue bring them again.
+  return acceptBatch(world, plan, options, async () => copiesOf(events)).catch(acknowledgementIn);
 }
 
 /** The pipeline gets copies, so a step that changes an event cannot make a retry differ from the first try. */
-function contentOf(events: readonly unknown[]): Content {
+function copiesOf(events: readonly unknown[]): Content {
   const lines: string[] = [];
   const records = Array.from(events, (event, index): DecodedRecord => {
     try {

@@ -1,50 +1,32 @@
-import { cloudEvents, structuredFrom } from "../formats/cloudevents.ts";
-import { decodeBody } from "../formats/decode.ts";
-import { inputHintsOf } from "../pipeline/input-hints.ts";
+import { structuredFrom } from "../formats/cloudevents.ts";
 import type { Plan } from "../pipeline/plan.ts";
-import { type Acknowledgement, type Batch, forfeit, ingest } from "../runtime/ingest.ts";
-import type { InputRecord } from "../runtime/prepare.ts";
+import type { Acknowledgement } from "../runtime/acknowledgement.ts";
+import { type Batch, forfeit, ingest } from "../runtime/ingest.ts";
 import type { World } from "../runtime/world.ts";
 import { Problem } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
 import { confineBatch } from "./access/confine.ts";
 import { readContent } from "./body.ts";
+import { type Content, contentOf } from "./content.ts";
 import type { EdgeContext, Grant, Route } from "./context.ts";
 import { readFlag, readId, readTime, readWatermark, readWholeNumber } from "./parameters.ts";
 
 /** A batch's parameters as they came: from a query, a socket's message or a Worker's own code. */
 export type BatchParameters = Partial<Record<"source" | "sender" | "seq" | "watermark" | "sentAt" | "wait", unknown>>;
 
-/** A batch's content: the bytes that identify it, and its records. */
-export interface Content {
-  bytes: Uint8Array;
-  records: Iterable<InputRecord>;
-}
-
 export const eventRoutes: Route[] = [{ method: "POST", path: "/events", scope: "ingest", handle: postEvents }];
 
 async function postEvents(c: EdgeContext): Promise<Response> {
   const { world, plan, grant } = c.var;
   const query = c.req.query();
-  let notes: string[] = [];
   const read = async () => {
     const { headers } = c.req.raw;
     const body = await readContent(c.req.raw);
     const structured = structuredFrom(headers, body);
     const contentType = structured ? "application/cloudevents+json" : (headers.get("content-type") ?? "");
-    const { charset, path, decimal, missing } = query;
-    const bytes = structured ?? body;
-    const records = decodeBody(
-      bytes,
-      inputHintsOf(plan),
-      { contentType, charset, path, decimal, missing },
-      world.now(),
-    );
-    notes = records.notes;
-    return { bytes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
+    return contentOf(structured ?? body, plan, { ...query, contentType }, world.now());
   };
-  const acknowledgement = await acceptBatch(world, plan, query, read, grant);
-  return c.json(notes.length > 0 ? { hint: notes.join("; "), ...acknowledgement } : acknowledgement);
+  return c.json(await acceptBatch(world, plan, query, read, grant));
 }
 
 /** What every way in has in common: HTTP, a WebSocket and a Worker's own code get the same checks and answers. */
@@ -60,17 +42,14 @@ export async function acceptBatch(
   let batch: Batch;
   try {
     const options = readOptions(plan, parameters, world.now(), grant);
-    const { bytes, records } = await read();
-    batch = { ...options, records, sequence: number && { ...number, digest: await digestOf(bytes) } };
+    const { bytes, records, notes } = await read();
+    batch = { ...options, records, notes, sequence: number && { ...number, digest: await digestOf(bytes) } };
   } catch (error) {
     // Should this fail too, the gap times out.
     if (number && isForGood(error)) await forfeit(world, plan, number.sender, number.seq).catch(() => {});
     throw error;
   }
-  const acknowledgement = await ingest(world, plan, batch);
-  const [first] = acknowledgement.rejected;
-  if (acknowledgement.accepted > 0 || !first) return acknowledgement;
-  throw new Problem(400, `no event could be taken; line ${first.line}: ${first.reason}`, { ...acknowledgement });
+  return ingest(world, plan, batch);
 }
 
 function readNumbering({ sender, seq }: BatchParameters): { sender: string; seq: number } | undefined {

@@ -1,9 +1,6 @@
-import { cloudEvents } from "../formats/cloudevents.ts";
-import { decodeBody } from "../formats/decode.ts";
-import { inputHintsOf } from "../pipeline/input-hints.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { readContent } from "./body.ts";
-import type { Content } from "./events.ts";
+import { type Content, contentOf } from "./content.ts";
 
 export type Query = Record<string, string | undefined>;
 
@@ -19,13 +16,7 @@ export function splitMessage(message: Uint8Array): { parameters: Query; body: Ui
 }
 
 /** A message has no headers, so `type` stands for the content type. */
-export async function readMessage(
-  body: Uint8Array,
-  { type: contentType = "", charset, path, decimal, missing }: Query,
-  plan: Plan,
-  now: number,
-): Promise<Content & { notes: string[] }> {
+export async function readMessage(body: Uint8Array, query: Query, plan: Plan, now: number): Promise<Content> {
   const bytes = await readContent(new Request("https://socket.invalid", { method: "POST", body }));
-  const records = decodeBody(bytes, inputHintsOf(plan), { contentType, charset, path, decimal, missing }, now);
-  return { bytes, notes: records.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
+  return contentOf(bytes, plan, { ...query, contentType: query.type }, now);
 }

@@ -96,14 +96,8 @@ class IngestSession {
     const parameters = { ...this.#defaults, ...own };
     const seq = /^\d+$/.test(parameters.seq ?? "") ? Number(parameters.seq) : undefined;
     try {
-      let notes: string[] = [];
-      const read = async () => {
-        const content = await readMessage(body, parameters, this.#plan, this.#world.now());
-        notes = content.notes;
-        return content;
-      };
-      const acknowledgement = await acceptBatch(this.#world, this.#plan, parameters, read, this.#grant);
-      this.#send({ seq, hint: notes.join("; ") || undefined, ...acknowledgement });
+      const read = () => readMessage(body, parameters, this.#plan, this.#world.now());
+      this.#send({ seq, ...(await acceptBatch(this.#world, this.#plan, parameters, read, this.#grant)) });
     } catch (error) {
       if (error instanceof Problem && BATCH_FAULTS.includes(error.status))
         this.#send({ seq, problem: problemOf(error) });

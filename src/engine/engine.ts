@@ -1,6 +1,7 @@
 import type { OpenWindow } from "../pipeline/items.ts";
 import { type Plan, usesSlices } from "../pipeline/plan.ts";
 import { messageOf } from "../support/errors.ts";
+import { LimitError } from "../support/limits.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import { isGlobal, type Window } from "../windows/window.ts";
@@ -11,7 +12,7 @@ import type { Operator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
 import { WindowOperator } from "./operators/window-operator.ts";
-import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
+import { type Counts, type Culprit, type Emission, emptyCounts, rejection } from "./output.ts";
 import type { Budget } from "./storage/cache.ts";
 import { DiskFailure } from "./storage/disk.ts";
 import type { Table } from "./storage/table.ts";
@@ -78,27 +79,23 @@ export class Engine {
     this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
   }
 
-  /** Takes a batch, which must wait until `fireDue` has nothing left. */
-  ingest(batch: EngineBatch, now: number): void {
+  /** Takes a batch, which must wait until `fireDue` has nothing left. Returns the first event that it set aside. */
+  ingest(batch: EngineBatch, now: number): Culprit | undefined {
     const { ids, keyEnds: allEnds } = batch.events;
     const isFirstSight = (key: string, index: number) => this.#isFirstSight(key, ids![index]!, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
     const element = new Element(events, batch.source, this.#memo.arrivals, this.#stampAt(now));
+    let first: Culprit | undefined;
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
       const key = events.keys[place]!;
       const to = events.keyEnds[place]!;
-      if (to > from) this.#feed(key, element, from, to, now);
-      if (this.#clocks)
-        this.#moveKeyClock(
-          key,
-          batch,
-          element,
-          Array.from({ length: to - from }, (_, at) => from + at),
-          now,
-        );
+      const culprit = to > from ? this.#feed(key, element, from, to, now) : undefined;
+      first ??= culprit;
+      if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
     }
     this.#memo.arrivals += allEnds.at(-1) ?? 0;
     this.#memo.counts.events += allEnds.at(-1) ?? 0;
+    return first;
   }
 
   /** Raises the watermark. The timers behind it run in `fireDue`. */
@@ -177,23 +174,24 @@ export class Engine {
   }
 
   /** Halves the run until it has found the events that throw, so a run with none costs no undo log. */
-  #feed(key: string, element: Element, from: number, to: number, now: number): void {
+  #feed(key: string, element: Element, from: number, to: number, now: number): Culprit | undefined {
     const failure = this.#attempt(key, now, (visit) => {
       for (let index = from; index < to; index++) this.#operator.onElement(visit, element.moveTo(index));
     });
-    if (failure === undefined) return;
+    if (!failure) return undefined;
     if (to - from > 1) {
       const half = (from + to) >> 1;
-      this.#feed(key, element, from, half, now);
-      this.#feed(key, element, half, to, now);
-      return;
+      const culprits = [this.#feed(key, element, from, half, now), this.#feed(key, element, half, to, now)];
+      return culprits[0] ?? culprits[1];
     }
     const { source, line, event } = element.moveTo(from);
-    this.emit(rejection({ reason: failure, source, line, key: this.#publicKey(key), event }));
+    this.emit(rejection({ reason: failure.reason, source, line, key: this.#publicKey(key), event }));
+    return { line, ...failure };
   }
 
-  #moveKeyClock(key: string, batch: EngineBatch, element: Element, indexes: readonly number[], now: number): void {
+  #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {
     const clocks = this.#clocks!;
+    const indexes = Array.from({ length: to - from }, (_, at) => from + at);
     this.#attempt(key, now, ({ state }) => {
       state.clock ??= clocks.create(now);
       state.headChanged = true;
@@ -221,7 +219,7 @@ export class Engine {
     ) {
       const failure = run(1);
       if (failure === undefined) continue;
-      this.#skipTimer(key, clock, now, failure);
+      this.#skipTimer(key, clock, now, failure.reason);
       fired = 1;
     }
     return steps;
@@ -247,7 +245,7 @@ export class Engine {
   }
 
   /** Does some work on a key, wholly or not at all. Returns the reason if it failed. */
-  #attempt(key: string, now: number, work: (visit: Visit) => void): string | undefined {
+  #attempt(key: string, now: number, work: (visit: Visit) => void): Omit<Culprit, "line"> | undefined {
     const visit = this.#begin(key, now);
     try {
       work(visit);
@@ -256,7 +254,7 @@ export class Engine {
     } catch (error) {
       if (error instanceof DiskFailure) throw error;
       this.#keys.discard(visit.state);
-      return messageOf(error);
+      return { reason: messageOf(error), isPastLimit: error instanceof LimitError };
     }
   }
 

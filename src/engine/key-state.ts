@@ -1,5 +1,5 @@
 import { decode, encode } from "../support/codec.ts";
-import { LIMITS } from "../support/limits.ts";
+import { LIMITS, LimitError } from "../support/limits.ts";
 import type { KeyClock } from "./key-clock.ts";
 import type { Resident } from "./storage/cache.ts";
 import type { Table } from "./storage/table.ts";
@@ -209,7 +209,7 @@ export class KeyState<Head> implements Resident {
 
 function bounded(text: string): string {
   if (text.length <= LIMITS.stateChars) return text;
-  throw new Error(
+  throw new LimitError(
     `one accumulator or one key's state would pass the limit of ${LIMITS.stateChars} characters; use more keys, or a sketch`,
   );
 }

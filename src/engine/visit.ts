@@ -1,7 +1,7 @@
 import { isStreamName, type Timing } from "../pipeline/items.ts";
 import { show } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
-import { LIMITS } from "../support/limits.ts";
+import { LIMITS, LimitError } from "../support/limits.ts";
 import type { State } from "../windows/context.ts";
 import { GLOBAL_WINDOW, isGlobal, type Window } from "../windows/window.ts";
 import type { Element } from "./batch.ts";
@@ -82,5 +82,5 @@ export class Visit<Head = unknown> {
 function bounded(value: unknown): string {
   const json = toJson(value);
   if (json.length <= LIMITS.resultChars) return json;
-  throw new Error(`a result would pass the limit of ${LIMITS.resultChars} characters; emit it in parts`);
+  throw new LimitError(`a result would pass the limit of ${LIMITS.resultChars} characters; emit it in parts`);
 }

@@ -1,4 +1,4 @@
-import { type Emission, rejection } from "../engine/output.ts";
+import { type Culprit, type Emission, rejection } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { messageOf, Problem, shorten } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
@@ -29,7 +29,11 @@ export interface Distribution extends Arrival {
 }
 
 export interface Distributed extends Tally {
+  /** Records, and the events that came of them. */
   accepted: number;
+  events: number;
+  /** One of the events that the shards set aside on this try. */
+  culprit?: Culprit;
   /** The first of them, and their number. */
   rejected: { line: number; reason: string }[];
   rejectedCount: number;
@@ -53,7 +57,7 @@ interface Round {
 export async function distribute(world: World, plan: Plan, batch: Distribution): Promise<Distributed> {
   const preparer = new Preparer(plan, batch, batch.onlyKey);
   const outcome: Distributed = {
-    ...{ accepted: 0, rejected: [], rejectedCount: 0, late: 0, setAside: 0 },
+    ...{ accepted: 0, events: 0, rejected: [], rejectedCount: 0, late: 0, setAside: 0 },
     ...{ earliest: NEVER, shards: new Set(), preparer },
   };
   const round: Round = { outcome, busyCalls: 0 };
@@ -82,6 +86,7 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
       }
       preparer.prepare(record, event, prepared);
       outcome.accepted++;
+      outcome.events += prepared.length;
       part.take(prepared);
     } catch (error) {
       reject(record, messageOf(error));
@@ -110,7 +115,8 @@ async function send(world: World, plan: Plan, batch: Distribution, part: Part, h
       extras: shard === extrasShard ? extras : undefined,
     }),
   );
-  for (const { late, setAside, earliest } of await allCalls(offers)) {
+  for (const { late, setAside, earliest, culprit } of await allCalls(offers)) {
+    outcome.culprit ??= culprit;
     outcome.late += late;
     outcome.setAside += setAside;
     outcome.earliest = Math.min(outcome.earliest, earliest);

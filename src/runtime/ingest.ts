@@ -1,19 +1,21 @@
 import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
-import { pastHint } from "../time/hints.ts";
 import type { Progress } from "../time/sources.ts";
+import { type Acknowledgement, acknowledge } from "./acknowledgement.ts";
 import type { Heard, Report } from "./collector.ts";
 import { type Distributed, distribute } from "./distribute.ts";
 import { collectorOf, coordinatorOf } from "./peers.ts";
 import type { InputRecord } from "./prepare.ts";
-import type { Arrival, Claim, Sequence, Tally } from "./senders.ts";
+import type { Arrival, Claim, Sequence } from "./senders.ts";
 import { settle } from "./settle.ts";
 import { verify } from "./verify.ts";
 import type { World } from "./world.ts";
 
 export interface Batch {
   records: Iterable<InputRecord>;
+  /** Remarks on the records, to pass on to the sender. */
+  notes?: readonly string[];
   source: string;
   /** Makes a retry safe. */
   sequence?: Sequence;
@@ -24,19 +26,6 @@ export interface Batch {
   wait?: boolean;
   /** Events of any other key are rejected. */
   onlyKey?: string;
-}
-
-export interface Acknowledgement {
-  /** Includes the late ones, and those that a filter dropped. */
-  accepted: number;
-  late: number;
-  rejected: { line: number; reason: string }[];
-  duplicate: boolean;
-  /** Rejected lines beyond those listed. All are in the `rejected` stream. */
-  moreRejected?: number;
-  /** Accepted events that a function threw on in a shard. They are in the `rejected` stream. */
-  setAside?: number;
-  hint?: string;
 }
 
 /** How long shards remember a batch that has no `seq`, for the edge's own retries. */
@@ -76,7 +65,7 @@ export async function ingest(world: World, plan: Plan, batch: Batch): Promise<Ac
     if (isCoordinated(plan)) await settle(world, plan, { watermark });
     else await settle(world, plan, { watermark: START_OF_TIME }, [...outcome.shards]);
   }
-  return acknowledge(outcome, earlier ?? { late, setAside }, earlier !== undefined, claim.arrival);
+  return acknowledge({ ...outcome, late, setAside, ...earlier }, earlier !== undefined, claim.arrival, batch.notes);
 }
 
 /** Uses up the number of a batch that was refused unread, so that later batches do not wait for it. */
@@ -133,20 +122,4 @@ async function excuseAndThrow(world: World, plan: Plan, source: string, error: u
     await report(world, plan, undefined, { progress, earliest: NEVER }).catch(() => {});
   }
   throw error;
-}
-
-function acknowledge(
-  { accepted, rejected, rejectedCount, preparer }: Distributed,
-  { late, setAside }: Tally,
-  duplicate: boolean,
-  { receivedAt }: Arrival,
-): Acknowledgement {
-  const [timestamp] = preparer.timestamps;
-  const hint = timestamp === undefined ? undefined : pastHint(timestamp, receivedAt);
-  return {
-    ...{ accepted, late, rejected, duplicate },
-    ...(rejectedCount > rejected.length && { moreRejected: rejectedCount - rejected.length }),
-    ...(setAside > 0 && { setAside }),
-    ...(hint && { hint }),
-  };
 }

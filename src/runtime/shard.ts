@@ -1,6 +1,6 @@
 import { select } from "../engine/batch.ts";
 import { ENGINE_TABLES, Engine, type EngineBatch, type EngineMemo, emptyEngineMemo } from "../engine/engine.ts";
-import type { Counts, Emission } from "../engine/output.ts";
+import type { Counts, Culprit, Emission } from "../engine/output.ts";
 import type { Journal } from "../engine/storage/journal.ts";
 import { fingerprintOf } from "../pipeline/fingerprint.ts";
 import type { OpenWindow } from "../pipeline/items.ts";
@@ -34,7 +34,7 @@ export interface ShardBatch extends EngineBatch {
 }
 
 export type Intake =
-  | { status: "taken"; late: number; setAside: number; earliest: number }
+  | { status: "taken"; late: number; setAside: number; earliest: number; culprit?: Culprit }
   /** Due timers come first, and the shard has run another slice of them. */
   | { status: "busy" }
   /** Time has been running on at the coordinator, so the shard must be told where it stands. */
@@ -145,7 +145,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       const { counts, watermark } = memo.engine;
       const before = { late: counts.late, rejected: counts.rejected };
       // A later batch may have left a promise here while one between the two is still missing.
-      engine.ingest({ ...batch, events, holdsBack: batch.holdsBack || receipts.isOvertaken }, now);
+      const culprit = engine.ingest({ ...batch, events, holdsBack: batch.holdsBack || receipts.isOvertaken }, now);
       const [late, setAside] = [counts.late - before.late, counts.rejected - before.rejected];
       receipts.add(batch.part, groupsOf(this.index, this.plan.shards), late, setAside, now);
       for (const emission of extras?.emissions ?? []) engine.emit(emission);
@@ -153,7 +153,7 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       engine.fireDue(now);
       this.#sampler.record(events, batch.source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
       const totals = { late: outcome.late + late, setAside: outcome.setAside + setAside };
-      return { ...outcome, ...totals, earliest: engine.nextTimer(EVENT_TIME) };
+      return { ...outcome, ...totals, culprit, earliest: engine.nextTimer(EVENT_TIME) };
     });
   }
 

@@ -1,6 +1,9 @@
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
+/** An event or a timer would take a shard past one of the limits. */
+export class LimitError extends Error {}
+
 /** The limits that a sender or a pipeline's own code can meet. Text is measured in UTF-16 units. */
 export const LIMITS = {
   bodyBytes: 16 * MIB,

@@ -2,8 +2,9 @@ import type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName }
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { Topology } from "../pipeline/topology.ts";
+import { type Acknowledgement, acknowledgementIn } from "../runtime/acknowledgement.ts";
 import { advance, openWindows, updateSource } from "../runtime/control.ts";
-import { type Acknowledgement, ingest } from "../runtime/ingest.ts";
+import { ingest } from "../runtime/ingest.ts";
 import { feedOf } from "../runtime/peers.ts";
 import { statusOf } from "../runtime/status.ts";
 import type { Json } from "../support/json.ts";
@@ -55,7 +56,7 @@ export class Harness<Value, E> {
     const records = events.map((event, index) => ({ line: index + 1, event }));
     return this.#settled(
       ingest(this.world, this.#first, { ...options, source: options.source ?? "default", records, wait: true }),
-    );
+    ).catch(acknowledgementIn);
   }
 
   /** Raises the watermark. */

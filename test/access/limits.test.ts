@@ -8,10 +8,13 @@ import { serve } from "../support/server.ts";
 
 const keyed = (name, options = "{}") =>
   `pipeline("${name}", { shards: 1 }).eventTime("at").watermarks(monotonous(), ${options}).keyBy("k")`;
+const SPREAD =
+  ".window({ assign: (at, { n }) => Array.from({ length: n }, (_, i) => ({ start: at, end: at + i + 1 })) }).aggregate(count())";
 const server = await serve(`[
   ${keyed("counts")}.window(tumbling("1s")).aggregate(count()),
   ${keyed("sources", "{ maxSources: 3 }")}.window(tumbling("1s")).aggregate(count()),
-  ${keyed("spread")}.window({ assign: (at, { n }) => Array.from({ length: n }, (_, i) => ({ start: at, end: at + i + 1 })) }).aggregate(count()),
+  ${keyed("spread")}${SPREAD},
+  ${keyed("mixed")}${SPREAD},
   ${keyed("kept")}.window(tumbling("1s")).process((events) => [...events].map(({ text }) => text).join("")),
   ${keyed("folded")}.window(tumbling("1s")).fold("", (all, { text }) => all + text),
   ${keyed("grown")}.window(tumbling("1s")).aggregate({
@@ -101,7 +104,9 @@ test("one source too many is refused, and the known ones go on", async () => {
 async function valuesAfterSettingAside(name, limit, fitting, excess) {
   const { send, advance, read } = server.pipeline(name);
   for (const events of fitting) assert.equal((await send(events)).json.setAside, undefined);
-  assert.equal((await send([excess])).json.setAside, 1);
+  const { status, json } = await send([excess]);
+  assert.deepEqual([status, json.setAside], [400, 1]);
+  assert.match(json.detail, names(limit));
   await advance("end");
   const rejected = await read("rejected");
   assert.equal(rejected.length, 1);
@@ -116,6 +121,13 @@ test("an event in too many windows is set aside", async () => {
     await valuesAfterSettingAside("spread", limit, [[event(limit)]], event(limit + 1)),
     Array(limit).fill(1),
   );
+});
+
+test("beside an event that counts, one past a shard's limit is named in the answer", async () => {
+  const events = [1, LIMITS.windowsPerEvent + 1].map((n) => ({ k: "a", at: 1, n }));
+  const { status, json } = await server.pipeline("mixed").send(events);
+  assert.deepEqual([status, json.accepted, json.setAside], [200, 2, 1]);
+  assert.match(json.hint, names(LIMITS.windowsPerEvent));
 });
 
 test("an event that would take an accumulator past its limit is set aside", async () => {

@@ -103,6 +103,20 @@ test("rejected events are handed back, whether or not their batch had good ones"
   assert.deepEqual(await counted(pipeline), [0, 3]);
 });
 
+test("an event that a shard sets aside is reported with its reason", async (t) => {
+  const { client, troubles, gateway } = await setUp(t);
+  const poisoned = await serve(
+    `pipeline("p").processingTime().keyBy("n").process({ onEvent() { throw new Error("no good"); } })`,
+  );
+  gateway.intercept = ({ body }) => fetch(`${poisoned.url("p")}/events`, { method: "POST", body });
+  client.send(event(0));
+  await client.flush();
+  assert.deepEqual(
+    troubles.map(({ kind, message }) => [kind, message]),
+    [["rejected", "an event was set aside: no good"]],
+  );
+});
+
 test("a lone event that holds a list stays one event", async (t) => {
   const { client, pipeline, troubles } = await setUp(t);
   const order = { items: [event(0), event(1)] };

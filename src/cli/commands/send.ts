@@ -34,7 +34,7 @@ export const send: Command = {
         ...{ remote, hints, batchSize, source, sender, isLive: data.size === undefined },
         async afterBatch({ setAside }) {
           tally.rejected += setAside ?? 0;
-          if (setAside) tally.notes.add("a function threw on some events; the rejected stream has the reasons");
+          if (setAside) tally.notes.add("some events were set aside; the rejected stream has the reasons");
         },
       }).finally(() => tally.print());
     } finally {

@@ -2,7 +2,7 @@ import { type Aggregate, addTo } from "../../aggregates/aggregate.ts";
 import { measuredFormOf } from "../../aggregates/measured.ts";
 import type { WindowEvents } from "../../pipeline/functions.ts";
 import { clone, decode } from "../../support/codec.ts";
-import { LIMITS } from "../../support/limits.ts";
+import { LIMITS, LimitError } from "../../support/limits.ts";
 import type { Timestamped } from "../../windows/evictors.ts";
 import type { Element } from "../batch.ts";
 import type { KeyState } from "../key-state.ts";
@@ -161,7 +161,7 @@ export class Listed implements Contents {
     held[COUNT]! += count;
     held[CHARS]! += chars;
     if (held[CHARS]! > this.#maxChars) {
-      throw new Error(
+      throw new LimitError(
         `the window's events would pass the limit of ${this.#maxChars} characters; aggregate them instead`,
       );
     }

@@ -2,7 +2,7 @@ import type { Timing } from "../../pipeline/items.ts";
 import type { Windowing } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { Heap } from "../../support/heap.ts";
-import { LIMITS } from "../../support/limits.ts";
+import { LIMITS, LimitError } from "../../support/limits.ts";
 import { insertSorted } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
@@ -74,7 +74,7 @@ export class WindowOperator implements Operator<Pane[]> {
     const windows = assigner.assign(element.timestamp, assigner.ignoresEvents ? undefined : element.event);
     if (!Array.isArray(windows)) throw new Error(`an assigner must return an array of windows, not ${show(windows)}`);
     if (windows.length > LIMITS.windowsPerEvent) {
-      throw new Error(`the event falls in ${windows.length} windows, past the limit of ${LIMITS.windowsPerEvent}`);
+      throw new LimitError(`the event falls in ${windows.length} windows, past the limit of ${LIMITS.windowsPerEvent}`);
     }
     let joined = 0;
     for (const window of windows) {
