@@ -1,6 +1,7 @@
 import { createCaches } from "../src/engine/storage/cache.ts";
 import { Disk } from "../src/engine/storage/disk.ts";
 import type { Topology } from "../src/pipeline/topology.ts";
+import { ALARM_SPACING_MS } from "../src/runtime/alarm-pacer.ts";
 import { cloudflareWorld } from "../src/runtime/cloudflare.ts";
 import type { Host } from "../src/runtime/world.ts";
 import { SqlRows } from "./sql-rows.ts";
@@ -19,6 +20,7 @@ export function cloudflareHost(topology: Topology, ctx: DurableObjectState, env:
     env,
     caches,
     disk: new Disk(new SqlRows(ctx.storage)),
+    alarmSpacingMs: ALARM_SPACING_MS,
     setAlarm(time) {
       if (time === null) void ctx.storage.deleteAlarm();
       // An alarm set from an alarm for the present moment would never fire.

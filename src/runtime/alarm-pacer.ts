@@ -1,11 +1,17 @@
 const FREE_ALARMS_PER_SECOND = 25;
-const SPACING_MS = 20;
+/** For alarms that are billed. */
+export const ALARM_SPACING_MS = 20;
 
 /** Many sources, senders or keys each have their own due time, so a busy object lets one alarm serve several. */
 export class AlarmPacer {
+  readonly #spacingMs: number;
   #secondBeganAt = Number.NEGATIVE_INFINITY;
   #lastAt = Number.NEGATIVE_INFINITY;
   #alarms = 0;
+
+  constructor(spacingMs: number) {
+    this.#spacingMs = spacingMs;
+  }
 
   rang(now: number): void {
     if (now >= this.#secondBeganAt + 1000) [this.#secondBeganAt, this.#alarms] = [now, 0];
@@ -16,6 +22,6 @@ export class AlarmPacer {
   /** What the last alarm left undone does not wait. */
   pace(dueAt: number): number {
     const waits = this.#alarms >= FREE_ALARMS_PER_SECOND && dueAt > this.#lastAt;
-    return waits ? Math.max(dueAt, this.#lastAt + SPACING_MS) : dueAt;
+    return waits ? Math.max(dueAt, this.#lastAt + this.#spacingMs) : dueAt;
   }
 }

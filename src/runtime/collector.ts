@@ -51,7 +51,7 @@ export abstract class BaseCollector<Memo extends CollectorMemo, Name extends str
   extends Actor<Memo, Name, Parts>
   implements Collector
 {
-  protected readonly pacer = new AlarmPacer();
+  protected readonly pacer = new AlarmPacer(this.host.alarmSpacingMs);
 
   claim(sequence: Sequence, arrival: Arrival): Claim {
     return unlessRefused(this.transact(({ senders }, now) => senders.claim(sequence, arrival, now)));

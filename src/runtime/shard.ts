@@ -98,7 +98,7 @@ const SLICES_PER_CALL = 8;
 export class Shard extends Actor<ShardMemo, TableName, Parts> {
   readonly #courier: Courier;
   readonly #sampler = new Sampler();
-  readonly #pacer = new AlarmPacer();
+  readonly #pacer = new AlarmPacer(this.host.alarmSpacingMs);
   readonly #chained: boolean;
 
   constructor(host: Host, plan: Plan, index: number) {

@@ -41,6 +41,8 @@ export interface Host extends World {
   readonly caches: Caches;
   /** The Worker's bindings, for sinks. */
   readonly env: unknown;
+  /** How far apart a busy object keeps its alarms. A manual clock has no need to, and runs each timer on time. */
+  readonly alarmSpacingMs: number;
   /** Null clears the alarm. It is undone with the transaction that it is called in. */
   setAlarm(time: number | null): void;
   /** Keeps the object alive for work that no caller waits for. */

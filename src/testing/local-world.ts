@@ -92,6 +92,7 @@ export class LocalWorld implements World {
       disk: object.disk,
       caches: this.#caches,
       env: this.#env,
+      alarmSpacingMs: 0,
       setAlarm(time) {
         object.alarmAt = time ?? NEVER;
       },

@@ -14,7 +14,7 @@ const OFF_BY_ONE = [
   ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
   ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],
-  ["windows/grid.ts", "time >= edge", "time > edge"],
+  [SLICES, "timestamp >= this.#slice.end", "timestamp > this.#slice.end"],
   ["windows/triggers.ts", "seen < count", "seen <= count"],
   [
     "windows/repeating-triggers.ts",
@@ -30,7 +30,7 @@ function compareWith(...change) {
 }
 
 test("the comparison passes when what is planted changes nothing", () => {
-  assert.equal(compareWith("windows/grid.ts", "time >= edge", "edge <= time"), "no difference\n");
+  assert.equal(compareWith("windows/triggers.ts", "seen < count", "count > seen"), "no difference\n");
 });
 
 for (const [file, correct, faulty] of OFF_BY_ONE) {

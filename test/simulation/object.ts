@@ -1,6 +1,7 @@
 import { Disk } from "../../src/engine/storage/disk.ts";
 import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
 import { createActor } from "../../src/runtime/actors.ts";
+import { ALARM_SPACING_MS } from "../../src/runtime/alarm-pacer.ts";
 import { answer } from "../../src/runtime/peers.ts";
 import { nameOf } from "../../src/runtime/world.ts";
 import { injected, isInjected } from "./faults.ts";
@@ -66,6 +67,7 @@ export class SimulatedObject {
         disk: new Disk(this.#rowsFor(process)),
         caches: this.#cloud.caches,
         env: { sleep: process.world.sleep },
+        alarmSpacingMs: ALARM_SPACING_MS,
         setAlarm: (time) => process.alive && this.#setAlarm(time),
         background: (work) => void work.catch((error) => this.#warn(error)),
         within: (ms, work) =>

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { continuousEventTimeTrigger, count, globalWindow, tumbling } from "tidegate";
+import { continuousEventTimeTrigger, continuousProcessingTimeTrigger, count, globalWindow, tumbling } from "tidegate";
 import { at, keyed, NOW, resultsOf, run } from "./common.ts";
 
 /** Each event sets a timer at its own time, and each timer sets the one that `next` gives. */
@@ -111,4 +111,11 @@ test("a loop stops though each turn fills a slice with output", async () => {
   await job.send(at(1), { watermark: 10 });
   assert.equal((await job.results()).length, 100);
   assert.equal((await job.rejected()).length, 1);
+});
+
+test("under the manual clock no tick is lost, however short the interval", async () => {
+  const harness = run(keyed().window(globalWindow()).trigger(continuousProcessingTimeTrigger(1)).aggregate(count()));
+  await harness.send(at(0));
+  await harness.elapse(101);
+  assert.equal((await harness.results()).length, 100);
 });
