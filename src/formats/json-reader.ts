@@ -1,6 +1,7 @@
 import { messageOf, Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { DAMAGED } from "./charset.ts";
+import { FlatLayout } from "./flat-layout.ts";
 import { BROKEN, beginningOf, endOfValue, INCOMPLETE, nextLongInteger, quoteLongIntegers } from "./json-scan.ts";
 import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
 import { packResolver, startsPack } from "./senml.ts";
@@ -26,6 +27,8 @@ export class JsonReader implements Reader {
   #hasCompared = false;
   /** Until the first value that is an event itself. */
   #mayWrap: boolean;
+  /** Of the first whole line. Null if that had none. */
+  #layout: FlatLayout | null | undefined;
 
   constructor(findings: Findings, hints: InputHints, { path, contentType = "" }: ReadOptions, now: number) {
     this.#findings = findings;
@@ -76,14 +79,22 @@ export class JsonReader implements Reader {
       for (; end >= 0 && (end === at || text[at] === "{"); at = end + 1, end = text.indexOf("\n", at), line++) {
         if (end === at) continue;
         const json = text.slice(at, end);
-        if (text[end - 1] !== "}" || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) break;
-        records.push({ line, event: JSON.parse(json), text: json });
+        const event = this.#layout?.read(text, at, end) ?? this.#plainObject(json);
+        if (!event) break;
+        records.push({ line, event, text: json });
       }
     } catch {
       // The slow path says what is wrong with the line.
     }
     this.#at = at;
     this.line = line;
+  }
+
+  #plainObject(json: string): object | undefined {
+    if (!json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
+    const event = JSON.parse(json);
+    if (this.#layout === undefined) this.#layout = FlatLayout.of(json, event) ?? null;
+    return event;
   }
 
   *#objectOrWrapper(): Walk {
