@@ -29,6 +29,9 @@ export interface Tower {
   transact(work: (memo: BroadcastMemo, now: number) => void): void;
 }
 
+/** Each broadcast costs rows in every shard. Flink's watermarks are 200 ms apart by default. */
+const LEAST_PACE_MS = 50;
+
 /** Brings the watermark to every shard, whenever it could change what they do. */
 export class Broadcast {
   readonly #host: Host;
@@ -45,7 +48,11 @@ export class Broadcast {
     this.#tower = tower;
     this.#chained = host.topology.downstreamOf(plan).length > 0;
     const isDue = () => this.#neededAt(host.now()) <= host.now() && (tower.memo().trouble?.retryAt ?? 0) <= host.now();
-    this.#errand = new Errand(host, { paceMs: paceMs(plan.shards), isDue, work: () => this.#send() });
+    this.#errand = new Errand(host, {
+      paceMs: Math.max(LEAST_PACE_MS, paceMs(plan.shards)),
+      isDue,
+      work: () => this.#send(),
+    });
   }
 
   /** In a transaction: notes that a batch has come, and the earliest timer that its shards had. */

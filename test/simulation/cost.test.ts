@@ -24,8 +24,6 @@ const eventsOf = (length, keys, at) => Array.from({ length }, (_, index) => ({ k
 
 for (const assigner of [tumbling("1m"), sliding("10m", "10s"), session("1m")]) {
   test(`rows follow batches, not events, with ${assigner.kind}`, async (t) => {
-    // Any watermark may close a session, so each is stored too.
-    const watermarkRows = assigner.merge ? 1 : 0;
     for (const size of [40, 1000]) {
       const cloud = new Cloud(keyed({ shards: 4 }).window(assigner).aggregate(count()));
       for (let seq = 0; seq < 70; seq++) {
@@ -34,7 +32,7 @@ for (const assigner of [tumbling("1m"), sliding("10m", "10s"), session("1m")]) {
       const perShard = cloud.usage(({ address }) => address.role === "shard").rowsWritten / (70 * 4);
       const others = cloud.usage(({ address }) => address.role !== "shard").rowsWritten / 70;
       t.diagnostic(`batches of ${size}: ${perShard.toFixed(2)} rows a shard, ${others.toFixed(2)} beside them`);
-      assert.deepEqual([perShard, others].map(Math.round), [1 + watermarkRows, 2 + watermarkRows]);
+      assert.deepEqual([perShard, others].map(Math.round), [1, 2]);
     }
   });
 }

@@ -1,3 +1,4 @@
+import { acknowledgementIn } from "../../src/runtime/acknowledgement.ts";
 import { ingest } from "../../src/runtime/ingest.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { START } from "./cloud.ts";
