@@ -46,7 +46,7 @@ export async function endToEnd() {
 }
 
 const KEYS = Array.from({ length: 1000 }, (_, key) => `key-${key}`);
-const keyAt = (index) => KEYS[(index * 7919) % KEYS.length];
+const keyAt = (index) => KEYS[((index % KEYS.length) * 7919) % KEYS.length];
 const timeAt = (index) => Math.floor(index / 10);
 
 /** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */

@@ -19,15 +19,28 @@ export async function readBytes(
     if (length <= maxBytes) chunks.push(chunk);
     else if (length > maxBytes + discardBytes) break;
   }
-  if (length > maxBytes) {
-    throw new Problem(413, `the body is larger than the limit of ${maxBytes} bytes; send smaller batches`);
-  }
+  if (length > maxBytes) throw tooLarge(maxBytes);
   return chunks.length === 1 ? chunks[0]! : concat(chunks);
 }
 
+/** A body that declares a length within the limit is read in one step, and not 4 KB at a time. */
+async function readBody(request: Request): Promise<Uint8Array> {
+  const declared = Number(request.headers.get("content-length") ?? Number.NaN);
+  if (!(declared <= LIMITS.bodyBytes)) return readBytes(request.body);
+  const bytes = new Uint8Array(await request.arrayBuffer());
+  // HTTP holds a sender to its word, but a request that a Worker's own code made may say anything.
+  if (bytes.length > LIMITS.bodyBytes) throw tooLarge(LIMITS.bodyBytes);
+  return bytes;
+}
+
+function tooLarge(maxBytes: number): Problem {
+  return new Problem(413, `the body is larger than the limit of ${maxBytes} bytes; send smaller batches`);
+}
+
 /** A batch's body, unpacked if it is gzip or deflate. The limit holds for the unpacked size too. */
-export async function readContent({ body, headers }: Request): Promise<Uint8Array> {
-  const bytes = await readBytes(body);
+export async function readContent(request: Request): Promise<Uint8Array> {
+  const { headers } = request;
+  const bytes = await readBody(request);
   const stated = headers.get("content-encoding")?.toLowerCase() ?? "identity";
   const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
   if (!isGzip && stated === "identity") return bytes;

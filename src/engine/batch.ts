@@ -4,20 +4,21 @@ import { decode } from "../support/codec.ts";
 
 const TIMESTAMP = 0;
 const LINE = 1;
-const TEXT_START = 2;
-const TEXT_END = 3;
-const FIRST_MEASUREMENT = 4;
+const TEXT_END = 2;
+const FIRST_MEASUREMENT = 3;
 
 /** Events grouped by key, in a shape that is cheap to send: no object per event. */
 export interface PackedEvents {
   keys: string[];
-  /** For each key, the index after its last event. */
+  /** For each key, the index in `order` after its last event. */
   keyEnds: number[];
-  /** For each event: its timestamp, its line, where its text starts and ends, and its measurements. */
+  /** The events' places in the order of arrival, which is the order of all that follows. */
+  order: Uint32Array;
+  /** For each event: its timestamp, its line, where its text ends, and its measurements. */
   numbers: Float64Array;
   /** How many measurements each event has. */
   width: number;
-  /** The encoded events, in their order of arrival. */
+  /** The encoded events. */
   text: string;
   /** Each event's own id, where the pipeline deduplicates. */
   ids?: string[];
@@ -36,9 +37,9 @@ export interface KeyedEvent {
 /** Gathers events as they come, and groups them by key at the end. */
 export class Packer {
   readonly #keys: string[] = [];
-  readonly #counts: number[] = [];
-  /** For each event, its key's place and then its numbers. */
-  #rows = new Float64Array(64);
+  /** For each event, its key's place. */
+  readonly #places: number[] = [];
+  #numbers = new Float64Array(1024);
   #filled = 0;
   readonly #texts: string[] = [];
   readonly #ids: string[] = [];
@@ -47,54 +48,49 @@ export class Packer {
 
   /** Enters a new key, and returns its place. */
   addKey(key: string): number {
-    this.#counts.push(0);
     return this.#keys.push(key) - 1;
   }
 
   add(place: number, { timestamp, line, text, id, measurements }: KeyedEvent): void {
     const width = measurements?.length ?? 0;
-    const rows = this.#roomFor(1 + FIRST_MEASUREMENT + width);
+    const numbers = this.#roomFor(FIRST_MEASUREMENT + width);
     let at = this.#filled;
-    rows[at++] = place;
-    rows[at++] = timestamp;
-    rows[at++] = line;
-    rows[at++] = this.#chars;
-    rows[at++] = this.#chars + text.length;
-    for (let index = 0; index < width; index++) rows[at++] = measurements![index]!;
+    this.#chars += text.length;
+    numbers[at++] = timestamp;
+    numbers[at++] = line;
+    numbers[at++] = this.#chars;
+    for (let index = 0; index < width; index++) numbers[at++] = measurements![index]!;
     this.#filled = at;
     this.#width = width;
-    this.#counts[place]!++;
-    this.#chars += text.length;
+    this.#places.push(place);
     this.#texts.push(text);
     if (id !== undefined) this.#ids.push(id);
   }
 
+  /** A counting sort. */
   pack(): PackedEvents {
-    const [rows, stride] = [this.#rows, FIRST_MEASUREMENT + this.#width];
-    const numbers = new Float64Array(this.#texts.length * stride);
-    const ids = this.#ids.length > 0 ? [...this.#ids] : undefined;
-    // Each key's next free index, which ends up as the index after its last.
-    const keyEnds: number[] = [];
-    let total = 0;
-    for (const count of this.#counts) {
-      keyEnds.push(total);
-      total += count;
+    const places = this.#places;
+    const order = new Uint32Array(places.length);
+    // Each key's count, then its next free index, which ends up as the index after its last.
+    const keyEnds = this.#keys.map(() => 0);
+    for (let event = 0; event < places.length; event++) keyEnds[places[event]!]!++;
+    for (let place = 0, total = 0; place < keyEnds.length; place++) {
+      total += keyEnds[place]!;
+      keyEnds[place] = total - keyEnds[place]!;
     }
-    for (let from = 0, event = 0; from < this.#filled; event++) {
-      const index = keyEnds[rows[from++]!]!++;
-      for (let to = index * stride; to < (index + 1) * stride; to++) numbers[to] = rows[from++]!;
-      if (ids) ids[index] = this.#ids[event]!;
-    }
-    return { keys: this.#keys, keyEnds, numbers, width: this.#width, text: this.#texts.join(""), ids };
+    for (let event = 0; event < places.length; event++) order[keyEnds[places[event]!]!++] = event;
+    const numbers = this.#numbers.slice(0, this.#filled);
+    const ids = this.#ids.length > 0 ? this.#ids : undefined;
+    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text: this.#texts.join(""), ids };
   }
 
-  #roomFor(numbers: number): Float64Array {
-    if (this.#filled + numbers > this.#rows.length) {
-      const rows = new Float64Array(4 * (this.#filled + numbers));
-      rows.set(this.#rows);
-      this.#rows = rows;
+  #roomFor(count: number): Float64Array {
+    if (this.#filled + count > this.#numbers.length) {
+      const numbers = new Float64Array(4 * (this.#filled + count));
+      numbers.set(this.#numbers);
+      this.#numbers = numbers;
     }
-    return this.#rows;
+    return this.#numbers;
   }
 }
 
@@ -120,7 +116,7 @@ export class Element implements Stamp, Measurements {
   }
 
   moveTo(index: number): this {
-    this.#at = index * (FIRST_MEASUREMENT + this.width);
+    this.#at = this.#packed.order[index]! * (FIRST_MEASUREMENT + this.width);
     this.#event = undefined;
     this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at + TIMESTAMP]!;
     this.arrival = this.#firstArrival + index;
@@ -133,7 +129,12 @@ export class Element implements Stamp, Measurements {
 
   get text(): string {
     const { numbers, text } = this.#packed;
-    return text.slice(numbers[this.#at + TEXT_START], numbers[this.#at + TEXT_END]);
+    const start = numbers[this.#at + TEXT_END - FIRST_MEASUREMENT - this.width] ?? 0;
+    return text.slice(start, numbers[this.#at + TEXT_END]);
+  }
+
+  get id(): string | undefined {
+    return this.#packed.ids?.[this.#at / (FIRST_MEASUREMENT + this.width)];
   }
 
   measurement(index: number): number {
@@ -157,17 +158,17 @@ export class Element implements Stamp, Measurements {
 export function select(
   packed: PackedEvents,
   keepKey: (key: string) => boolean,
-  keepEvent: (key: string, index: number) => boolean = () => true,
+  keepEvent: (key: string, element: Element) => boolean = () => true,
 ): PackedEvents {
   const [element, packer] = [new Element(packed, "", 0), new Packer()];
   for (const [place, key] of packed.keys.entries()) {
     if (!keepKey(key)) continue;
     const newPlace = packer.addKey(key);
     for (let index = packed.keyEnds[place - 1] ?? 0; index < packed.keyEnds[place]!; index++) {
-      if (!keepEvent(key, index)) continue;
-      const { timestamp, line, text } = element.moveTo(index);
+      if (!keepEvent(key, element.moveTo(index))) continue;
+      const { timestamp, line, text, id } = element;
       const measurements = Array.from({ length: packed.width }, (_, at) => element.measurement(at));
-      packer.add(newPlace, { timestamp, line, text, id: packed.ids?.[index], measurements });
+      packer.add(newPlace, { timestamp, line, text, id, measurements });
     }
   }
   return packer.pack();

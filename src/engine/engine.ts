@@ -82,7 +82,7 @@ export class Engine {
   /** Takes a batch, which must wait until `fireDue` has nothing left. Returns the first event that it set aside. */
   ingest(batch: EngineBatch, now: number): Culprit | undefined {
     const { ids, keyEnds: allEnds } = batch.events;
-    const isFirstSight = (key: string, index: number) => this.#isFirstSight(key, ids![index]!, now);
+    const isFirstSight = (key: string, { id }: Element) => this.#isFirstSight(key, id!, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
     const element = new Element(events, batch.source, this.#memo.arrivals, this.#stampAt(now));
     let first: Culprit | undefined;

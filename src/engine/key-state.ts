@@ -1,5 +1,7 @@
+import type { ByKey } from "../support/by-key.ts";
 import { decode, encode } from "../support/codec.ts";
 import { LIMITS, LimitError } from "../support/limits.ts";
+import { type Cell, Cells } from "./cells.ts";
 import type { KeyClock } from "./key-clock.ts";
 import type { Resident } from "./storage/cache.ts";
 import type { Table } from "./storage/table.ts";
@@ -31,12 +33,6 @@ export interface Filing<Head> {
   timesOf(state: KeyState<Head>): readonly number[];
 }
 
-interface Cell {
-  value: unknown;
-  changed: boolean;
-  chars: number;
-}
-
 /** All that is kept for one key: an operator's head, and the cells that hold its windows' contents. */
 export class KeyState<Head> implements Resident {
   readonly key: string;
@@ -49,8 +45,8 @@ export class KeyState<Head> implements Resident {
   countedWindows = 0;
   chargedBytes = 0;
   readonly #table: Table;
-  readonly #residents: Map<string, KeyState<Head>>;
-  readonly #cells = new Map<number, Cell>();
+  readonly #residents: ByKey<KeyState<Head>>;
+  readonly #cells = new Cells();
   /** Slots to write or delete, once cells have entries of their own. */
   #changedSlots: number[] | undefined;
   /** The head as it was last saved. Most batches change only a cell. */
@@ -59,7 +55,7 @@ export class KeyState<Head> implements Resident {
   #headChars = 0;
   #cellChars = 0;
 
-  constructor(key: string, table: Table, codec: HeadCodec<Head>, residents: Map<string, KeyState<Head>>) {
+  constructor(key: string, table: Table, codec: HeadCodec<Head>, residents: ByKey<KeyState<Head>>) {
     this.key = key;
     this.#table = table;
     this.#residents = residents;
@@ -78,22 +74,22 @@ export class KeyState<Head> implements Resident {
     if (cells.length === 0) this.#changedSlots = [];
     for (const line of cells) {
       const gap = line.indexOf(" ");
-      if (gap > 0)
-        this.#cells.set(Number(line.slice(0, gap)), { value: decode(line.slice(gap + 1)), changed: false, chars: 0 });
+      const slot = Number(line.slice(0, gap));
+      if (gap > 0) this.#cells.add({ slot, value: decode(line.slice(gap + 1)), changed: false, chars: 0 });
     }
   }
 
   /** A guess at the heap that it takes. */
   get bytes(): number {
-    return 600 + 100 * this.#cells.size + 4 * (this.#headChars + this.#cellChars);
+    return 600 + 100 * this.#cells.all.length + 4 * (this.#headChars + this.#cellChars);
   }
 
   /** Stores a value in a new cell, and returns its slot. */
   add(value: unknown): number {
     let slot: number;
     do slot = (this.#lastSlot++ % MAX_SLOT) + 1;
-    while (this.#lastSlot > MAX_SLOT && (this.#cells.has(slot) || this.#table.get(this.key, slot) !== undefined));
-    this.#cells.set(slot, { value, changed: true, chars: 0 });
+    while (this.#lastSlot > MAX_SLOT && (this.#cells.get(slot) || this.#table.get(this.key, slot) !== undefined));
+    this.#cells.add({ slot, value, changed: true, chars: 0 });
     this.#changedSlots?.push(slot);
     this.headChanged = true;
     return slot;
@@ -122,8 +118,7 @@ export class KeyState<Head> implements Resident {
   }
 
   delete(slot: number): void {
-    this.#cellChars -= this.#cells.get(slot)?.chars ?? 0;
-    this.#cells.delete(slot);
+    this.#cellChars -= this.#cells.remove(slot)?.chars ?? 0;
     this.#changedSlots?.push(slot);
     this.headChanged = true;
   }
@@ -138,7 +133,7 @@ export class KeyState<Head> implements Resident {
     this.#filed ??= { head: this.#encodeHead(filing.pack(this.head)), times: filing.timesOf(this) };
     let text = this.#changedSlots ? undefined : this.#withCells(this.#filed.head);
     if (text === undefined) {
-      this.#changedSlots ??= [...this.#cells.keys()];
+      this.#changedSlots ??= this.#cells.all.map(({ slot }) => slot);
       this.#saveCells();
       text = this.#filed.head;
     }
@@ -156,7 +151,7 @@ export class KeyState<Head> implements Resident {
   /** Lets go of the cells, which must have been saved, where the table has them apart from the head. */
   shed(): void {
     if (!this.#changedSlots) return;
-    this.#cells.clear();
+    this.#cells.all = [];
     this.#cellChars = 0;
   }
 
@@ -168,8 +163,8 @@ export class KeyState<Head> implements Resident {
     let cell = this.#cells.get(slot);
     if (!cell) {
       const text = this.#table.get(this.key, slot)!;
-      cell = { value: decode(text), changed: false, chars: text.length };
-      this.#cells.set(slot, cell);
+      cell = { slot, value: decode(text), changed: false, chars: text.length };
+      this.#cells.add(cell);
       this.#cellChars += cell.chars;
     }
     return cell;
@@ -184,17 +179,22 @@ export class KeyState<Head> implements Resident {
 
   /** The whole key as one entry, if it is small enough. Encoded text has no line ends, so they can part it. */
   #withCells(head: string): string | undefined {
-    if (this.#cells.size > INLINE_CELLS) return undefined;
-    let text = this.#cells.size > 0 ? head : `${head}\n`;
-    for (const [slot, { value }] of this.#cells) text += `\n${slot} ${encode(value)}`;
-    return text.length <= INLINE_CHARS || this.#cells.size === 0 ? text : undefined;
+    const cells = this.#cells.all;
+    if (cells.length === 0) return `${head}\n`;
+    if (cells.length > INLINE_CELLS) return undefined;
+    let text = head;
+    for (const { slot, value } of cells) text += `\n${slot} ${encode(value)}`;
+    return text.length <= INLINE_CHARS ? text : undefined;
   }
 
   #saveCells(): void {
     const slots = this.#changedSlots!;
-    const texts = slots.map((slot) => this.#cells.has(slot) && bounded(encode(this.#cells.get(slot)!.value)));
-    for (const [index, text] of texts.entries()) {
-      const slot = slots[index]!;
+    const texts = slots.map((slot) => {
+      const cell = this.#cells.get(slot);
+      return cell && bounded(encode(cell.value));
+    });
+    for (let index = 0; index < slots.length; index++) {
+      const [slot, text] = [slots[index]!, texts[index]];
       const cell = this.#cells.get(slot);
       if (cell && text) {
         this.#cellChars += text.length - cell.chars;
@@ -203,7 +203,8 @@ export class KeyState<Head> implements Resident {
         this.#table.set(this.key, slot, text);
       } else this.#table.delete(this.key, slot);
     }
-    slots.length = 0;
+    // Setting the length would give up the array's storage.
+    while (slots.length > 0) slots.pop();
   }
 }
 

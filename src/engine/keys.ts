@@ -1,3 +1,4 @@
+import { ByKey } from "../support/by-key.ts";
 import { EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { KeyClocks } from "./key-clock.ts";
 import { type Filing, KeyState } from "./key-state.ts";
@@ -15,7 +16,7 @@ export class Keys<Head> implements Filing<Head> {
   readonly #budget: Budget;
   readonly #operator: Operator<Head>;
   readonly #clocks: KeyClocks | undefined;
-  readonly #residents = new Map<string, KeyState<Head>>();
+  readonly #residents = new ByKey<KeyState<Head>>();
 
   constructor(table: Table, budget: Budget, operator: Operator<Head>, clocks: KeyClocks | undefined) {
     this.#table = table;
@@ -30,7 +31,7 @@ export class Keys<Head> implements Filing<Head> {
     if (!state) {
       state = new KeyState(key, this.#table, this.#operator, this.#residents);
       state.countedWindows = this.#operator.countWindows(state.head);
-      this.#residents.set(key, state);
+      this.#residents.add(state);
     }
     return state;
   }

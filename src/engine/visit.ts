@@ -30,6 +30,8 @@ export class Visit<Head = unknown> {
   emittedChars = 0;
   partlyLate = 0;
   unassigned = 0;
+  /** Where the last event went, if the next one of its slice has only to be added there. */
+  openCell: { value: unknown } | undefined;
 
   constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number) {
     this.state = state;

@@ -70,7 +70,7 @@ export async function distribute(world: World, plan: Plan, batch: Distribution):
   };
   for (const record of batch.records) {
     if (part.isFull) {
-      if (plan.watermarks.scope === "key") for (const key of part.keys) heldKeys.add(key);
+      if (plan.watermarks.scope === "key") for (const key of part.keys()) heldKeys.add(key);
       await send(world, plan, batch, part, true, round);
       part = new Part(part.number + 1, plan.shards);
     }
@@ -102,7 +102,7 @@ async function send(world: World, plan: Plan, batch: Distribution, part: Part, h
   const { id, source, keyWatermark } = batch;
   const { emissions, filtered, shares } = part;
   // With no key to ride with, they go by sender, or one shard would get every batch that a filter empties.
-  const extras = { group: groupOf(part.keys.next().value ?? id?.sender ?? ""), emissions, filtered };
+  const extras = { group: groupOf(part.keys().next().value ?? id?.sender ?? ""), emissions, filtered };
   const extrasShard = emissions.length + filtered > 0 ? shardOfGroup(extras.group, plan.shards) : undefined;
   if (extrasShard !== undefined) part.shareOf(extrasShard);
   for (const shard of shares.keys()) outcome.shards.add(shard);

@@ -1,5 +1,6 @@
 import { Packer } from "../engine/batch.ts";
 import type { Emission } from "../engine/output.ts";
+import { ByKey } from "../support/by-key.ts";
 import type { PreparedEvent } from "./prepare.ts";
 import { shardOf } from "./routing.ts";
 
@@ -8,6 +9,7 @@ const PART_RECORDS = 25_000;
 
 /** Where a key's events go. */
 interface Seat {
+  key: string;
   packer: Packer;
   place: number;
 }
@@ -20,7 +22,7 @@ export class Part {
   readonly emissions: Emission[];
   filtered: number;
   readonly #shards: number;
-  readonly #seats = new Map<string, Seat>();
+  readonly #seats = new ByKey<Seat>();
   #records = 0;
   #chars = 0;
 
@@ -35,14 +37,15 @@ export class Part {
     return this.#records >= PART_RECORDS || this.#chars >= PART_CHARS;
   }
 
-  get keys(): MapIterator<string> {
+  keys(): Generator<string, undefined> {
     return this.#seats.keys();
   }
 
   /** Takes one record's events out of `events`. */
   take(events: PreparedEvent[]): void {
     if (events.length === 0) this.filtered++;
-    for (const event of events) {
+    for (let index = 0; index < events.length; index++) {
+      const event = events[index]!;
       const { packer, place } = this.seat(event.key);
       packer.add(place, event);
       this.#records++;
@@ -63,14 +66,13 @@ export class Part {
     let seat = this.#seats.get(key);
     if (!seat) {
       const packer = this.shareOf(shardOf(key, this.#shards));
-      seat = { packer, place: packer.addKey(key) };
-      this.#seats.set(key, seat);
+      seat = { key, packer, place: packer.addKey(key) };
+      this.#seats.add(seat);
     }
     return seat;
   }
 
   shareOf(shard: number): Packer {
-    if (!this.shares.has(shard)) this.shares.set(shard, new Packer());
-    return this.shares.get(shard)!;
+    return this.shares.get(shard) ?? this.shares.set(shard, new Packer()).get(shard)!;
   }
 }

@@ -104,7 +104,7 @@ export class Preparer {
       throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
     }
     this.#check?.(event);
-    const measurements = this.#measures?.map((measure) => measure(event as never) ?? Number.NaN);
+    const measurements = this.#measures && measure(this.#measures, event);
     const text = (this.#keepsText ? record.text : undefined) ?? encode(event);
     if (text.length > LIMITS.eventChars) {
       throw new Error(`the event is larger than the limit of ${LIMITS.eventChars} characters; send less in each`);
@@ -125,6 +125,15 @@ export function validated(result: StandardSchemaV1.Result<unknown>): unknown {
     return names.length > 0 ? `${show(names.join("."))}: ${message}` : message;
   });
   throw new Error(`the event does not fit the schema: ${faults.join("; ")}`);
+}
+
+/** Not by `map`, whose result V8 would convert to an array of doubles for every event. */
+function measure(measures: Measured["measures"], event: unknown): number[] {
+  const measurements = new Array<number>(measures.length);
+  for (let index = 0; index < measures.length; index++) {
+    measurements[index] = measures[index]!(event as never) ?? Number.NaN;
+  }
+  return measurements;
 }
 
 function runSteps(steps: readonly Step[], event: unknown, end: (event: unknown) => void, index = 0): void {

@@ -73,7 +73,8 @@ function isJsonObject(value: object, depth: number): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   let json = true;
   if (prototype === Array.prototype) {
-    for (const item of value as unknown[]) if (!isJson(item, depth)) json = false;
+    const items = value as unknown[];
+    for (let index = 0; index < items.length; index++) if (!isJson(items[index], depth)) json = false;
     return json;
   }
   if (prototype === Object.prototype || prototype === null) {

@@ -37,7 +37,7 @@ export class Accumulated implements Contents {
 
   add(state: KeyState<unknown>, held: Held, element: Element): void {
     if (held.length === 0) held.push(state.add(this.#aggregate.createAccumulator()));
-    this.#accumulate(state, held[0]!, element);
+    this.#accumulate(state.change(held[0]!), element);
   }
 
   merge(state: KeyState<unknown>, into: Held, from: Held): void {
@@ -62,15 +62,15 @@ export class Accumulated implements Contents {
 }
 
 /** Adds an event to the accumulator in a cell. */
-export type Accumulate = (state: KeyState<unknown>, slot: number, element: Element) => void;
+export type Accumulate = (cell: { value: unknown }, element: Element) => void;
 
 export function accumulatorFor(aggregate: Aggregate): Accumulate {
   const measured = measuredFormOf(aggregate);
-  return (state, slot, element) => {
-    const cell = state.change(slot);
+  const width = measured?.measures.length;
+  return (cell, element) => {
     cell.value =
-      measured?.measures.length === element.width
-        ? measured.add(cell.value, element, 0)
+      element.width === width
+        ? measured!.add(cell.value, element, 0)
         : addTo(aggregate, cell.value, element.takeEvent(), element);
   };
 }

@@ -89,30 +89,13 @@ export class SliceOperator implements Operator<Slices> {
   }
 
   onElement(visit: Visit<Slices>, element: Element): void {
-    const grid = this.#grid;
     const { timestamp } = element;
-    const { state } = visit;
-    const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
-    if (timestamp < this.#slice.start || timestamp >= this.#slice.end) this.#slice = grid.sliceAt(timestamp);
-    const { start, firstEnd, lastEnd } = this.#slice;
-    if (lastEnd <= timestamp || this.#expiresAt(lastEnd) <= watermark) {
-      if (timestamp + this.#latenessMs <= watermark) visit.late(element);
-      else visit.unassigned++;
-      return;
+    if (timestamp < this.#slice.start || timestamp >= this.#slice.end) {
+      this.#slice = this.#grid.sliceAt(timestamp);
+      visit.openCell = undefined;
     }
-    this.#accumulate(state, this.#slotFor(state, start), element);
-    const isOnTime = this.#firesAt(firstEnd) > watermark;
-    const openEnd = isOnTime ? firstEnd : grid.firstEnd(watermark - this.#delayMs + 1);
-    if (openEnd <= lastEnd && openEnd < state.head.nextEnd) {
-      state.head.nextEnd = openEnd;
-      state.headChanged = true;
-    }
-    if (isOnTime) return;
-    if (this.#expiresAt(firstEnd) <= watermark) visit.partlyLate++;
-    const newestClosed = Math.min(lastEnd, openEnd - grid.slide);
-    for (let end = newestClosed; end >= firstEnd && this.#expiresAt(end) > watermark; end -= grid.slide) {
-      this.#emit(visit, end, "late");
-    }
+    if (visit.openCell) this.#accumulate(visit.openCell, element);
+    else this.#join(visit, element);
   }
 
   fire(visit: Visit<Slices>, clock: Clock, through: number, limit: number): number {
@@ -168,6 +151,37 @@ export class SliceOperator implements Operator<Slices> {
 
   preview(visit: Visit<Slices>, { end }: Window): void {
     this.#emit(visit, end, "early");
+  }
+
+  /** Takes an event of the current slice the long way. */
+  #join(visit: Visit<Slices>, element: Element): void {
+    const grid = this.#grid;
+    const { timestamp } = element;
+    const { state } = visit;
+    const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
+    const { start, firstEnd, lastEnd } = this.#slice;
+    if (lastEnd <= timestamp || this.#expiresAt(lastEnd) <= watermark) {
+      if (timestamp + this.#latenessMs <= watermark) visit.late(element);
+      else visit.unassigned++;
+      return;
+    }
+    const cell = state.change(this.#slotFor(state, start));
+    this.#accumulate(cell, element);
+    const isOnTime = this.#firesAt(firstEnd) > watermark;
+    const openEnd = isOnTime ? firstEnd : grid.firstEnd(watermark - this.#delayMs + 1);
+    if (openEnd <= lastEnd && openEnd < state.head.nextEnd) {
+      state.head.nextEnd = openEnd;
+      state.headChanged = true;
+    }
+    if (isOnTime) {
+      visit.openCell = cell;
+      return;
+    }
+    if (this.#expiresAt(firstEnd) <= watermark) visit.partlyLate++;
+    const newestClosed = Math.min(lastEnd, openEnd - grid.slide);
+    for (let end = newestClosed; end >= firstEnd && this.#expiresAt(end) > watermark; end -= grid.slide) {
+      this.#emit(visit, end, "late");
+    }
   }
 
   #slotFor(state: KeyState<Slices>, start: number): number {

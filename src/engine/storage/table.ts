@@ -46,6 +46,7 @@ export class Table {
   /** `text` must not be empty. */
   set(key: string, slot: number, text: string, times = NO_TIMES): void {
     let entry = this.#recent(key, slot);
+    const keepsTimes = entry?.times === times;
     if (entry) {
       entry.text = text;
       entry.times = times;
@@ -55,7 +56,7 @@ export class Table {
     }
     if (entry.logged) this.#unlogged.push(entry);
     entry.logged = false;
-    if (slot === 0) this.#noteTimes(key, times);
+    if (slot === 0 && !keepsTimes) this.#noteTimes(key, times);
   }
 
   delete(key: string, slot = 0): void {
