@@ -89,7 +89,7 @@ export async function runSender(cloud, scenario, { name, source, numbered, inFli
     const isRepeatable = numbered || scenario.deduplicates || records.length === 0;
     const attempt = (world) => {
       batch.tries++;
-      return ingest(world, plan, { source, sequence, watermark, wait, records });
+      return ingest(world, plan, { source, sequence, watermark, wait, records }).catch(acknowledgementIn);
     };
     const post = () => persist(cloud, attempt, { givesUp: !isRepeatable });
     batch.tries = 0;
