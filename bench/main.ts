@@ -2,7 +2,7 @@
 import { cpus, totalmem } from "node:os";
 import { chart } from "./chart.ts";
 import { profile } from "./profile.ts";
-import { endToEnd, engineAlone } from "./sections/against-flink.ts";
+import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.ts";
 import { cost } from "./sections/cost.ts";
 import { latency } from "./sections/latency.ts";
 import { state, waking } from "./sections/state.ts";
@@ -15,10 +15,10 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
 );
 for (const [name, setting] of asked.map((argument) => argument.split(":"))) {
-  const section = { ...SECTIONS, profile, chart }[name];
+  const section = { ...SECTIONS, profile, "engine-profile": engineProfile, chart }[name];
   if (!section)
     throw new Error(
-      `there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")}, profile and chart`,
+      `there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")}, profile, engine-profile and chart`,
     );
   await section(setting);
 }

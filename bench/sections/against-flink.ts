@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Session } from "node:inspector/promises";
 import { count, pipeline, sliding, sourceWatermarks, tumbling } from "tidegate";
 import { Packer } from "../../src/engine/batch.ts";
 import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
@@ -9,6 +10,7 @@ import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { startFlink } from "../flink.ts";
 import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
+import { printStages } from "../profile.ts";
 import { startTidegate } from "../workerd.ts";
 import { BOUND_MS, definition, Stream, Totals, WINDOWS } from "../workloads.ts";
 
@@ -133,4 +135,15 @@ export async function engineAlone() {
   }
   printTable("The engine alone against Flink on heap state, in thousands of events a CPU second", rows);
   return rows;
+}
+
+/** Here the rest is the making, grouping and packing of events. */
+export async function engineProfile() {
+  const [engine, session] = [startEngine(tumbling("10s")), new Session()];
+  engine.send({ from: 0, to: 8_000_000, step: 1 });
+  session.connect();
+  await session.post("Profiler.enable");
+  await session.post("Profiler.start");
+  engine.send({ from: 8_000_000, to: 24_000_000, step: 1 });
+  printStages((await session.post("Profiler.stop")).profile.nodes, "Profile of the engine alone");
 }

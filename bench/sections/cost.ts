@@ -16,12 +16,13 @@ const CASES = [
   { windows: "tumbling", batch: 1000, events: 1_000_000, numbered: true },
   { windows: "sliding", batch: 1000, events: 1_000_000 },
   { windows: "sessions", batch: 1000, events: 1_000_000 },
+  { windows: "sessions", batch: 1000, events: 100_000, pauseMs: 100 },
   { windows: "tumbling", batch: 1, events: 2000 },
 ];
 
 export async function cost() {
   const rows = [];
-  for (const { windows, batch, events, numbered } of CASES) {
+  for (const { windows, batch, events, numbered, pauseMs } of CASES) {
     const stream = new Stream();
     const tidegate = await startTidegate(definition(windows, { clients: 1 }), { clients: 1, metered: true });
     const readMeter = async () => (await fetch(`${tidegate.server.origin}/meter`)).json();
@@ -32,6 +33,7 @@ export async function cost() {
     const [before, start, cpu] = [await readMeter(), performance.now(), cpuSeconds(tidegate.pid)];
     for (const [seq, { bytes }] of bodies.entries()) {
       await post(`${tidegate.url}/events?source=client-0${numbered ? `&sender=s&seq=${seq}` : ""}`, bytes);
+      if (pauseMs) await sleep(pauseMs);
     }
     const [seconds, cpuMs] = [(performance.now() - start) / 1000, 1000 * (cpuSeconds(tidegate.pid) - cpu)];
     const used = await since(before);
@@ -44,7 +46,7 @@ export async function cost() {
     await tidegate.stop();
     rows.push({
       Windows: windows,
-      Batch: `${batch.toLocaleString("en")}${numbered ? ", with `seq`" : ""}`,
+      Batch: `${batch.toLocaleString("en")}${numbered ? ", with `seq`" : ""}${pauseMs ? `, ${pauseMs} ms apart` : ""}`,
       "Object requests a batch": used.objectRequests / bodies.length,
       "Rows written a batch": used.rowsWritten / bodies.length,
       "Requests and rows, $":

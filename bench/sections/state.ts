@@ -7,14 +7,11 @@ import { definition, Stream } from "../workloads.ts";
 
 const SUM_OF_EVENTS = ".process((events) => { let total = 0; for (const { v } of events) total += v; return total; })";
 
-/** The heap at its fullest while `work` runs, garbage included. */
-async function peakDuring(inspector, work) {
-  let [peak, running] = [0, true];
-  const watch = async () => {
-    for (; running; await sleep(20)) peak = Math.max(peak, await inspector.heapMegabytes());
-  };
-  await Promise.all([watch(), work().finally(() => (running = false))]);
-  return peak;
+/** The JavaScript heap before and after each collection, in MB, from the lines that V8 traces. */
+function collectionsIn(log) {
+  const megabytes = (mebibytes) => (Number(mebibytes) * 2 ** 20) / 1e6;
+  const sizes = log.join("\n").matchAll(/([\d.]+) \([\d.]+\) -> ([\d.]+) \([\d.]+\) MB/g);
+  return Array.from(sizes, ([, before, after]) => ({ before: megabytes(before), after: megabytes(after) }));
 }
 
 async function liveHeap(inspector) {
@@ -24,14 +21,18 @@ async function liveHeap(inspector) {
 }
 
 async function filled(keys, fill, options) {
-  const [stream, tidegate] = [new Stream(keys), await startTidegate(definition("days", options), { inspectorPort: 0 })];
+  const [stream, log] = [new Stream(keys), []];
+  const tidegate = await startTidegate(definition("days", options), {
+    inspectorPort: 0,
+    log: (line) => log.push(line),
+  });
   await tidegate.send(fill(stream));
-  return { stream, tidegate };
+  return { stream, tidegate, log };
 }
 
 export async function state() {
   // With no limit V8 lets garbage pile up, and the peak would say nothing of what is needed.
-  process.env.MINIFLARE_WORKERD_V8_FLAGS = "--max-old-space-size=96";
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = "--max-old-space-size=96 --trace-gc";
   const cases = [
     ["1,000,000 live keys", 50_000, (share) => filled(1_000_000 * share, (stream) => stream.history())],
     [
@@ -50,11 +51,16 @@ export async function state() {
             tidegate.turn(stream.next(events, 1000)),
       ),
     );
-    for (const [index, { stream, tidegate }] of sizes.entries()) {
+    for (const [index, { stream, tidegate, log }] of sizes.entries()) {
       const inspector = await inspect(tidegate);
       const live = await liveHeap(inspector);
-      const peak = await peakDuring(inspector, () => tidegate.pipeline.advance("end"));
       inspector.close();
+      log.length = 0;
+      await tidegate.pipeline.advance("end");
+      await sleep(100);
+      const collections = collectionsIn(log);
+      const most = (when) =>
+        collections.length > 0 ? Math.max(...collections.map((sizes) => sizes[when])) : undefined;
       await tidegate.verify(stream.expected("days"));
       await tidegate.stop();
       rows.push({
@@ -62,7 +68,9 @@ export async function state() {
         "µs an event": 1e6 / median([whole, tenth][index].map(({ perSecond }) => perSecond)),
         "Times that at a tenth": index === 0 ? ratio(tenth, whole) : undefined,
         "Live heap, MB": live,
-        "Peak while all close, MB": peak,
+        "Collections while all close": collections.length,
+        "Most before one, MB": most("before"),
+        "Most after one, MB": most("after"),
       });
     }
   }
