@@ -12,5 +12,8 @@ if (existsSync(inRoot("src"))) {
   await import("./install.mjs");
   run("scripts/build-dashboard.mjs");
   rmSync(inRoot("dist"), { recursive: true, force: true });
-  run("node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+  const compile = (...flags) => run("node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json", ...flags);
+  // Comments belong in the types, where editors show them. In the code, a bundler would carry them into every Worker.
+  compile();
+  compile("--declaration", "--emitDeclarationOnly", "--removeComments", "false");
 }

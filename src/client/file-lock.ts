@@ -1,5 +1,5 @@
 /** The locks of this process. Its id alone cannot tell, since a container has the same one at each start. */
-const held = /* @__PURE__ */ new Set<string>();
+const held = new Set<string>();
 
 /** Claims a file for one process, and returns the way to let it go. A lock that a crash left behind is taken over. */
 export function lockFile(path: string): () => void {

@@ -1,8 +1,22 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
+import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { transform } from "esbuild";
-import { bundle } from "../../src/testing/bundle.ts";
+import { ROOT } from "../support/cli.ts";
+import { scratch } from "../support/server.ts";
+
+// What counts is the code that users install, so it is compiled as for the package.
+const dist = scratch();
+execFileSync(process.execPath, ["scripts/build-dashboard.mjs"], { cwd: ROOT });
+execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json", "--outDir", dist], {
+  cwd: ROOT,
+});
+symlinkSync(join(ROOT, "node_modules"), join(dist, "node_modules"), "junction");
+const { bundle } = await import(pathToFileURL(join(dist, "src/testing/bundle.js")));
 
 const WORKER = `
 import { boundedOutOfOrderness, count, pipeline, tumbling } from "tidegate";
