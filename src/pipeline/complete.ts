@@ -46,7 +46,7 @@ function timeMistake(draft: Draft, plan: Plan): string | undefined {
   }
   if (plan.watermarks.scope === "key" && !plan.keyOf) return 'scope "key" needs keyBy; remove it, or group by a key';
   if (plan.watermarks.scope === "key" && plan.stepsAfter.length > 0 && !plan.watermarks.rule?.ignoresEvents) {
-    return 'with scope "key" this strategy reads the grouped events; move map, filter and flatMap before eventTime';
+    return 'with scope "key" this strategy reads the grouped events; move map, filter and flatMap before watermarks';
   }
   if (upstream && plan.time.domain === "event" && !isCoordinated(upstream.plan)) {
     return `"${upstream.plan.name}" has a watermark for each key and none to pass on; add .processingTime() after from`;

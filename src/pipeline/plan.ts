@@ -61,8 +61,9 @@ export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFi
 /** Everything that the builder was told, as plain data with the types left behind. */
 export interface Plan extends Settings, Reading {
   upstream?: { plan: Plan; updates: "late" | "all" };
-  /** Stateless steps before timestamps are read, and after. */
+  /** Stateless steps before timestamps are read, between that and the watermark strategy, and after. */
   stepsBefore: readonly Step[];
+  stepsBetween: readonly Step[];
   stepsAfter: readonly Step[];
   time: Timekeeping;
   watermarks: WatermarkPolicy;

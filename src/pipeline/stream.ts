@@ -28,7 +28,7 @@ import type { WindowedStream } from "./windowed.ts";
  *   .aggregate({ readings: count(), peak: max("celsius") });
  */
 export function pipeline<E = Record<string, unknown>>(name: string, options: PipelineOptions<E> = {}): Stream<E> {
-  return new Stream({ ...settingsOf(name, options), stepsBefore: [], stepsAfter: [], fields: [] });
+  return new Stream({ ...settingsOf(name, options), stepsBefore: [], stepsBetween: [], stepsAfter: [], fields: [] });
 }
 
 export interface FromOptions {
@@ -133,10 +133,11 @@ export class Stream<E> {
   /** Says how long to wait for stragglers, and what to do about silent sources. */
   watermarks<State>(strategy: WatermarkStrategy<E, State>, options: WatermarkOptions = {}): Stream<E> {
     const { time, watermarks, stepsAfter } = this.#draft;
-    if (time?.domain !== "event" || watermarks || stepsAfter.length > 0) {
-      throw this.#mistake('watermarks comes once, straight after eventTime, as in .eventTime("at").watermarks(…)');
+    if (time?.domain !== "event" || watermarks) {
+      throw this.#mistake('watermarks comes once, after eventTime, as in .eventTime("at").watermarks(…)');
     }
-    return new Stream({ ...this.#draft, watermarks: watermarkPolicy(strategy as WatermarkStrategy, options) });
+    const policy = watermarkPolicy(strategy as WatermarkStrategy, options);
+    return new Stream({ ...this.#draft, stepsBetween: stepsAfter, stepsAfter: [], watermarks: policy });
   }
 
   /** Counts an event once though it comes again, by an id of its own, for `within` of the wall clock (a day). */

@@ -25,7 +25,7 @@ const MAX_SIGHTING_CHARS = 8 * 1024 * 1024;
 export class Preparer {
   /** The highest watermark that the events so far vouch for. */
   watermark = START_OF_TIME;
-  /** Of the events that time was read from, each no later than its arrival. */
+  /** Of the events that the strategy saw, each no later than its arrival. */
   readonly timestamps: number[] = [];
   readonly #texts: string[] = [];
   readonly #plan: Plan;
@@ -44,7 +44,7 @@ export class Preparer {
     this.#onlyKey = onlyKey;
     this.#measures = measuredFormOf(aggregate)?.measures;
     this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
-    this.#keepsText = !plan.schema && plan.stepsBefore.length + plan.stepsAfter.length === 0;
+    this.#keepsText = !plan.schema && plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length === 0;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
   }
 
@@ -73,16 +73,22 @@ export class Preparer {
   }
 
   #date(record: InputRecord, event: unknown, into: PreparedEvent[]): void {
+    const { time, stepsBetween } = this.#plan;
+    const timestamp = time.timestampOf ? time.timestampOf(event) + this.#arrival.skewMs : (record.timestamp ?? 0);
+    if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
+    else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
+  }
+
+  #admit(record: InputRecord, event: unknown, timestamp: number, into: PreparedEvent[]): void {
     const { time, stepsAfter } = this.#plan;
-    const timestamp = time.timestampOf ? this.#readTime(time.timestampOf, event) : (record.timestamp ?? 0);
+    if (time.timestampOf) this.#noteTime(event, timestamp);
     if (stepsAfter.length === 0) into.push(this.#group(record, event, timestamp));
     else runSteps(stepsAfter, event, (each) => into.push(this.#group(record, each, timestamp)));
   }
 
-  #readTime(timestampOf: (event: unknown) => number, event: unknown): number {
+  #noteTime(event: unknown, timestamp: number): void {
     const { rule, maxFutureMs } = this.#plan.watermarks;
-    const { receivedAt, skewMs } = this.#arrival;
-    const timestamp = timestampOf(event) + skewMs;
+    const { receivedAt } = this.#arrival;
     if (timestamp - receivedAt > maxFutureMs) {
       const remedy = futureHint(timestamp, receivedAt) ?? "mend the sender's clock, or raise maxFuture";
       throw new Error(
@@ -94,7 +100,6 @@ export class Preparer {
     if (vouched > this.watermark) this.watermark = Math.min(vouched, receivedAt);
     this.timestamps.push(seen);
     if (this.#keepsSightings) this.#texts.push(encode(event));
-    return timestamp;
   }
 
   #group(record: InputRecord, event: unknown, timestamp: number): PreparedEvent {
