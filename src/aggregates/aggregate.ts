@@ -71,7 +71,7 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
       return parts;
     },
     merge: members.every((member) => member.merge)
-      ? (a, b) => members.map((member, index) => member.merge!(a[index], b[index]))
+      ? (a, b) => members.map((member, index) => merged(member, a[index], b[index]))
       : undefined,
     check(event) {
       for (const member of checked) member.check!(event);
@@ -90,4 +90,11 @@ export function addTo<E, A>(aggregate: Aggregate<E, A>, accumulator: A, event: E
   const next = aggregate.add(accumulator, event, stamp);
   if (next === undefined && accumulator !== undefined) throw new Error("the function must return the accumulator");
   return next;
+}
+
+/** `merge`, guarded in the same way. */
+export function merged<E, A>(aggregate: Aggregate<E, A>, a: A, b: A): A {
+  const accumulator = aggregate.merge!(a, b);
+  if (accumulator === undefined && a !== undefined) throw new Error("merge must return the accumulator");
+  return accumulator;
 }

@@ -75,3 +75,19 @@ test("a getResult that empties its accumulator takes nothing from overlapping wi
     [5, [7]],
   ]);
 });
+
+test("an accumulator with no prototype keeps none when its slices merge", async () => {
+  const raise = (tallies, word, by) => Object.assign(tallies, { [word]: (tallies[word] ?? 0) + by });
+  const words = {
+    createAccumulator: () => Object.create(null),
+    add: (tallies, { word }) => raise(tallies, word, 1),
+    merge: (a, b) => Object.entries(b).reduce((tallies, [word, by]) => raise(tallies, word, by), a),
+    getResult: (tallies) => tallies,
+  };
+  const job = run(keyed().window(sliding(10, 5)).aggregate({ words }));
+  await job.send(
+    ["class", "constructor"].map((word, index) => ({ key: "a", t: 5 * index, word })),
+    { watermark: 100 },
+  );
+  assert.deepEqual((await job.results())[1].value.words, { class: 1, constructor: 1 });
+});

@@ -1,11 +1,12 @@
-import { type Aggregate, addTo } from "../../aggregates/aggregate.ts";
+import { type Aggregate, addTo, merged } from "../../aggregates/aggregate.ts";
 import { measuredFormOf } from "../../aggregates/measured.ts";
 import type { WindowEvents } from "../../pipeline/functions.ts";
-import { clone, decode } from "../../support/codec.ts";
+import { decode } from "../../support/codec.ts";
 import { LIMITS, LimitError } from "../../support/limits.ts";
 import type { Timestamped } from "../../windows/evictors.ts";
 import type { Element } from "../batch.ts";
 import type { KeyState } from "../key-state.ts";
+import { copyOf } from "./copy.ts";
 
 /** Where a window's contents lie among its key's cells. It is empty while the window is. */
 export type Held = number[];
@@ -49,7 +50,7 @@ export class Accumulated implements Contents {
 
   read(state: KeyState<unknown>, held: Held): unknown {
     const accumulator = held.length > 0 ? state.get(held[0]!) : this.#aggregate.createAccumulator();
-    return this.#aggregate.getResult(this.#exposed ? clone(accumulator) : accumulator);
+    return this.#aggregate.getResult(this.#exposed ? copyOf(accumulator) : accumulator);
   }
 
   salvage(state: KeyState<unknown>, held: Held): unknown {
@@ -73,12 +74,6 @@ export function accumulatorFor(aggregate: Aggregate): Accumulate {
         ? measured!.add(cell.value, element, 0)
         : addTo(aggregate, cell.value, element.takeEvent(), element);
   };
-}
-
-export function merged(aggregate: Aggregate, a: unknown, b: unknown): unknown {
-  const accumulator = aggregate.merge!(a, b);
-  if (accumulator === undefined && a !== undefined) throw new Error("merge must return the accumulator");
-  return accumulator;
 }
 
 /** An event as a window keeps it. */

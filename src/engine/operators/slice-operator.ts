@@ -1,7 +1,6 @@
-import type { Aggregate } from "../../aggregates/aggregate.ts";
+import { type Aggregate, merged } from "../../aggregates/aggregate.ts";
 import type { Timing } from "../../pipeline/items.ts";
 import type { Windowing } from "../../pipeline/plan.ts";
-import { clone } from "../../support/codec.ts";
 import { lowerBound, partitionPoint } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import type { Grid, Slice } from "../../windows/grid.ts";
@@ -10,7 +9,8 @@ import type { Element } from "../batch.ts";
 import type { KeyState } from "../key-state.ts";
 import type { Variable } from "../variables.ts";
 import type { Firing, Visit } from "../visit.ts";
-import { type Accumulate, accumulatorFor, merged } from "./contents.ts";
+import { type Accumulate, accumulatorFor } from "./contents.ts";
+import { copyOf } from "./copy.ts";
 import { evaluate } from "./evaluate.ts";
 import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
 
@@ -213,9 +213,9 @@ export class SliceOperator implements Operator<Slices> {
     const slots = this.#slotsIn(state.head, window);
     // `merge`, `getResult` and the user's function may change what they get, and other windows still need these slices.
     let accumulator =
-      this.#grid.size > this.#grid.slide || this.#process ? clone(state.get(slots[0]!)) : state.get(slots[0]!);
+      this.#grid.size > this.#grid.slide || this.#process ? copyOf(state.get(slots[0]!)) : state.get(slots[0]!);
     for (let index = 1; index < slots.length; index++) {
-      accumulator = merged(aggregate, accumulator, clone(state.get(slots[index]!)));
+      accumulator = merged(aggregate, accumulator, copyOf(state.get(slots[index]!)));
     }
     return aggregate.getResult(accumulator);
   }
