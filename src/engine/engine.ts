@@ -51,6 +51,13 @@ export interface EngineBatch {
   keyWatermark?: number;
 }
 
+type Failure = Omit<Culprit, "line">;
+
+/**
+ * Each undoing reads a key's state again, so past this much for one key, halving could outlast the request. `#sift`
+ * takes over: one pass names the events that throw, and one takes the others. If those fail too, all are set aside.
+ */
+const MAX_UNDONE_BYTES = 128 * 1024 * 1024;
 /** The bounds of one slice of timers. */
 const TIMERS_PER_SLICE = 4000;
 const TIMERS_PER_KEY = 1000;
@@ -69,6 +76,7 @@ export class Engine {
   readonly #keys: Keys<unknown>;
   #emissions: Emission[] = [];
   #emittedChars = 0;
+  #undoneBytes = 0;
 
   constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
     this.#plan = plan;
@@ -89,6 +97,7 @@ export class Engine {
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
       const key = events.keys[place]!;
       const to = events.keyEnds[place]!;
+      this.#undoneBytes = 0;
       const culprit = to > from ? this.#feed(key, element, from, to, now) : undefined;
       first ??= culprit;
       if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
@@ -179,12 +188,42 @@ export class Engine {
       for (let index = from; index < to; index++) this.#operator.onElement(visit, element.moveTo(index));
     });
     if (!failure) return undefined;
-    if (to - from > 1) {
+    if (to - from === 1) return this.#setAside(key, element.moveTo(from), failure);
+    if (this.#undoneBytes < MAX_UNDONE_BYTES) {
       const half = (from + to) >> 1;
       const culprits = [this.#feed(key, element, from, half, now), this.#feed(key, element, half, to, now)];
       return culprits[0] ?? culprits[1];
     }
-    const { source, line, event } = element.moveTo(from);
+    return this.#sift(key, element, from, to, now, failure);
+  }
+
+  #sift(key: string, element: Element, from: number, to: number, now: number, failure: Failure): Culprit | undefined {
+    const thrown = new Map<number, Failure>();
+    const trial = this.#begin(key, now);
+    for (let index = from; index < to; index++) {
+      try {
+        this.#operator.onElement(trial, element.moveTo(index));
+      } catch (error) {
+        thrown.set(index, failureOf(error));
+      }
+    }
+    this.#keys.discard(trial.state);
+    const takeOthers = (visit: Visit) => {
+      for (let index = from; index < to; index++) {
+        if (!thrown.has(index)) this.#operator.onElement(visit, element.moveTo(index));
+      }
+    };
+    const ofOthers = thrown.size > 0 ? this.#attempt(key, now, takeOthers) : failure;
+    let first: Culprit | undefined;
+    for (let index = from; index < to; index++) {
+      const own = thrown.get(index) ?? ofOthers;
+      const culprit = own && this.#setAside(key, element.moveTo(index), own);
+      first ??= culprit;
+    }
+    return first;
+  }
+
+  #setAside(key: string, { source, line, event }: Element, failure: Failure): Culprit {
     this.emit(rejection({ reason: failure.reason, source, line, key: this.#publicKey(key), event }));
     return { line, ...failure };
   }
@@ -245,16 +284,16 @@ export class Engine {
   }
 
   /** Does some work on a key, wholly or not at all. Returns the reason if it failed. */
-  #attempt(key: string, now: number, work: (visit: Visit) => void): Omit<Culprit, "line"> | undefined {
+  #attempt(key: string, now: number, work: (visit: Visit) => void): Failure | undefined {
     const visit = this.#begin(key, now);
     try {
       work(visit);
       this.#finish(visit);
       return undefined;
     } catch (error) {
-      if (error instanceof DiskFailure) throw error;
+      this.#undoneBytes += visit.state.bytes;
       this.#keys.discard(visit.state);
-      return { reason: messageOf(error), isPastLimit: error instanceof LimitError };
+      return failureOf(error);
     }
   }
 
@@ -312,6 +351,11 @@ export class Engine {
   #publicKey(key: string): string | null {
     return this.#plan.keyOf ? key : null;
   }
+}
+
+function failureOf(error: unknown): Failure {
+  if (error instanceof DiskFailure) throw error;
+  return { reason: messageOf(error), isPastLimit: error instanceof LimitError };
 }
 
 function operatorFor({ operation, time }: Plan): Operator<unknown> {

@@ -1,6 +1,16 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { count, countTrigger, eventTimeTrigger, purging, session, sliding, tumbling } from "tidegate";
+import {
+  count,
+  countTrigger,
+  eventTimeTrigger,
+  pipeline,
+  purging,
+  session,
+  sliding,
+  sourceWatermarks,
+  tumbling,
+} from "tidegate";
 import { at, keyed, resultsOf, run, times } from "./common.ts";
 
 const fail = (message) => {
@@ -61,6 +71,68 @@ for (const [name, define] of Object.entries(THROWERS)) {
     assert.deepEqual(rejected, [{ reason: "bad event", line: 2, key: "a", event: BAD }]);
   });
 }
+
+test("an event that was set aside has used up its id, so a retry is not rejected twice", async () => {
+  const unique = pipeline("test").eventTime("t").watermarks(sourceWatermarks()).deduplicate("t");
+  const job = run(unique.keyBy("key").window(tumbling(10)).aggregate(touchy));
+  await job.send([...at(1), BAD]);
+  await job.send([BAD, ...at(5)], { watermark: 100 });
+  assert.deepEqual(await resultsOf(job, "value"), [[[1]]]);
+  assert.equal((await job.rejected()).length, 1);
+});
+
+/** A count whose accumulator is costly to read again, with the calls of `add` in view. */
+function bulky(onBad) {
+  const aggregate = {
+    calls: 0,
+    createAccumulator: () => ({ events: 0, ballast: "x".repeat(4_000_000) }),
+    add(sofar, { bad }) {
+      aggregate.calls++;
+      sofar.events++;
+      return bad ? onBad(sofar) : sofar;
+    },
+    getResult: ({ events }) => events,
+  };
+  return aggregate;
+}
+
+const everyOtherBad = Array.from({ length: 128 }, (_, index) => (index % 2 ? BAD : at(5)[0]));
+
+test("many events that throw on a large state are all found, in a few passes", async () => {
+  const aggregate = bulky(() => fail("bad event"));
+  const job = run(keyed().window(tumbling(10)).aggregate(aggregate));
+  await job.send(at(1));
+  await job.send(everyOtherBad, { watermark: 100 });
+  assert.deepEqual(await resultsOf(job, "value"), [[65]]);
+  assert.deepEqual(
+    (await job.rejected()).map(({ line }) => line),
+    Array.from({ length: 64 }, (_, index) => 2 * index + 2),
+  );
+  assert.ok(aggregate.calls < 2 * everyOtherBad.length, `${aggregate.calls} calls`);
+});
+
+test("a large state that cannot be stored ends the search, loses no event, and spares other keys", async () => {
+  const aggregate = bulky((sofar) => Object.assign(sofar, { unstorable() {} }));
+  const job = run(keyed("test", 1).window(tumbling(10)).aggregate(aggregate));
+  await job.send(at(1));
+  const others = [false, true, false].map((bad) => ({ key: "b", t: 1, bad }));
+  await job.send([...everyOtherBad, ...others], { watermark: 100 });
+  const [[ofA], [ofB]] = await resultsOf(job, "value");
+  assert.equal(ofA + (await job.rejected()).filter(({ key }) => key === "a").length, 129);
+  assert.equal(ofB, 2);
+  // Halving all the way down would take eight passes.
+  assert.ok(aggregate.calls < 5 * everyOtherBad.length, `${aggregate.calls} calls`);
+});
+
+test("a merge that returns nothing is caught inside a record of aggregates too", async () => {
+  const job = run(
+    keyed()
+      .window(session(4))
+      .aggregate({ times: { ...touchy, merge() {} } }),
+  );
+  await job.send(at(0, 8, 4));
+  assert.match((await job.rejected())[0].reason, /merge must return the accumulator/);
+});
 
 const secondFails = (value, { window, state, output }) => {
   state.set("calls", (state.get("calls") ?? 0) + 1);
