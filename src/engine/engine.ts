@@ -1,20 +1,19 @@
 import type { OpenWindow } from "../pipeline/items.ts";
 import { type Plan, usesSlices } from "../pipeline/plan.ts";
 import { messageOf } from "../support/errors.ts";
-import { LimitError } from "../support/limits.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import { isGlobal, type Window } from "../windows/window.ts";
 import { Element, type PackedEvents, select } from "./batch.ts";
+import { type Culprit, type Failure, failureOf, sortOut, type Trials } from "./culprits.ts";
 import { KeyClocks, type KeyFailure } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
 import type { Operator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
 import { WindowOperator } from "./operators/window-operator.ts";
-import { type Counts, type Culprit, type Emission, emptyCounts, rejection } from "./output.ts";
+import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
 import type { Budget } from "./storage/cache.ts";
-import { DiskFailure } from "./storage/disk.ts";
 import type { Table } from "./storage/table.ts";
 import { expiryOf } from "./variables.ts";
 import { Visit } from "./visit.ts";
@@ -51,13 +50,6 @@ export interface EngineBatch {
   keyWatermark?: number;
 }
 
-type Failure = Omit<Culprit, "line">;
-
-/**
- * Each undoing reads a key's state again, so past this much for one key, halving could outlast the request. `#sift`
- * takes over: one pass names the events that throw, and one takes the others. If those fail too, all are set aside.
- */
-const MAX_UNDONE_BYTES = 128 * 1024 * 1024;
 /** The bounds of one slice of timers. */
 const TIMERS_PER_SLICE = 4000;
 const TIMERS_PER_KEY = 1000;
@@ -76,6 +68,7 @@ export class Engine {
   readonly #keys: Keys<unknown>;
   #emissions: Emission[] = [];
   #emittedChars = 0;
+  /** The size of the state that was last undone. */
   #undoneBytes = 0;
 
   constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
@@ -97,7 +90,6 @@ export class Engine {
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
       const key = events.keys[place]!;
       const to = events.keyEnds[place]!;
-      this.#undoneBytes = 0;
       const culprit = to > from ? this.#feed(key, element, from, to, now) : undefined;
       first ??= culprit;
       if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
@@ -182,59 +174,49 @@ export class Engine {
     return watermark;
   }
 
-  /** Halves the run until it has found the events that throw, so a run with none costs no undo log. */
   #feed(key: string, element: Element, from: number, to: number, now: number): Culprit | undefined {
     const failure = this.#attempt(key, now, (visit) => {
       for (let index = from; index < to; index++) this.#operator.onElement(visit, element.moveTo(index));
     });
     if (!failure) return undefined;
-    if (to - from === 1) return this.#setAside(key, element.moveTo(from), failure);
-    if (this.#undoneBytes < MAX_UNDONE_BYTES) {
-      const half = (from + to) >> 1;
-      const culprits = [this.#feed(key, element, from, half, now), this.#feed(key, element, half, to, now)];
-      return culprits[0] ?? culprits[1];
-    }
-    return this.#sift(key, element, from, to, now, failure);
-  }
-
-  #sift(key: string, element: Element, from: number, to: number, now: number, failure: Failure): Culprit | undefined {
-    const thrown = new Map<number, Failure>();
-    const trial = this.#begin(key, now);
-    for (let index = from; index < to; index++) {
-      try {
-        this.#operator.onElement(trial, element.moveTo(index));
-      } catch (error) {
-        thrown.set(index, failureOf(error));
-      }
-    }
-    this.#keys.discard(trial.state);
-    const takeOthers = (visit: Visit) => {
-      for (let index = from; index < to; index++) {
-        if (!thrown.has(index)) this.#operator.onElement(visit, element.moveTo(index));
-      }
-    };
-    const ofOthers = thrown.size > 0 ? this.#attempt(key, now, takeOthers) : failure;
     let first: Culprit | undefined;
-    for (let index = from; index < to; index++) {
-      const own = thrown.get(index) ?? ofOthers;
-      const culprit = own && this.#setAside(key, element.moveTo(index), own);
-      first ??= culprit;
+    for (const [index, own] of sortOut(range(from, to), failure, this.#trials(key, element, now))) {
+      const { source, line, event } = element.moveTo(index);
+      this.emit(rejection({ reason: own.reason, source, line, key: this.#publicKey(key), event }));
+      first ??= { line, ...own };
     }
     return first;
   }
 
-  #setAside(key: string, { source, line, event }: Element, failure: Failure): Culprit {
-    this.emit(rejection({ reason: failure.reason, source, line, key: this.#publicKey(key), event }));
-    return { line, ...failure };
+  #trials(key: string, element: Element, now: number): Trials {
+    const run = (visit: Visit, index: number) => this.#operator.onElement(visit, element.moveTo(index));
+    return {
+      stateBytes: () => this.#undoneBytes,
+      take: (indexes) =>
+        this.#attempt(key, now, (visit) => {
+          for (const index of indexes) run(visit, index);
+        }),
+      rehearse: (indexes) => {
+        const [visit, thrown] = [this.#begin(key, now), new Map<number, Failure>()];
+        for (const index of indexes) {
+          try {
+            run(visit, index);
+          } catch (error) {
+            thrown.set(index, failureOf(error));
+          }
+        }
+        this.#keys.discard(visit.state);
+        return thrown;
+      },
+    };
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {
     const clocks = this.#clocks!;
-    const indexes = Array.from({ length: to - from }, (_, at) => from + at);
     this.#attempt(key, now, ({ state }) => {
       state.clock ??= clocks.create(now);
       state.headChanged = true;
-      clocks.see(state.clock, element, indexes, this.#memo.delays, now);
+      clocks.see(state.clock, element, range(from, to), this.#memo.delays, now);
       state.clock.promised = Math.max(state.clock.promised, batch.keyWatermark ?? START_OF_TIME);
       if (batch.holdsBack) state.clock.heldSince ??= now;
       else clocks.release(state.clock);
@@ -291,7 +273,7 @@ export class Engine {
       this.#finish(visit);
       return undefined;
     } catch (error) {
-      this.#undoneBytes += visit.state.bytes;
+      this.#undoneBytes = visit.state.bytes;
       this.#keys.discard(visit.state);
       return failureOf(error);
     }
@@ -353,9 +335,8 @@ export class Engine {
   }
 }
 
-function failureOf(error: unknown): Failure {
-  if (error instanceof DiskFailure) throw error;
-  return { reason: messageOf(error), isPastLimit: error instanceof LimitError };
+function range(from: number, to: number): number[] {
+  return Array.from({ length: to - from }, (_, at) => from + at);
 }
 
 function operatorFor({ operation, time }: Plan): Operator<unknown> {

@@ -35,13 +35,6 @@ export function emptyCounts(): Counts {
   return { events: 0, late: 0, ...dropped, rejected: 0, results: 0, openWindows: 0 };
 }
 
-/** An event that was set aside. */
-export interface Culprit {
-  line: number;
-  reason: string;
-  isPastLimit: boolean;
-}
-
 export function rejection(fields: Omit<Rejection, "id">): Emission {
   return { stream: "rejected", json: toJson(fields) };
 }

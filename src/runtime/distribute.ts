@@ -1,4 +1,5 @@
-import { type Culprit, type Emission, rejection } from "../engine/output.ts";
+import type { Culprit } from "../engine/culprits.ts";
+import { type Emission, rejection } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { messageOf, Problem, shorten } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";

@@ -1,6 +1,7 @@
 import { select } from "../engine/batch.ts";
+import type { Culprit } from "../engine/culprits.ts";
 import { ENGINE_TABLES, Engine, type EngineBatch, type EngineMemo, emptyEngineMemo } from "../engine/engine.ts";
-import type { Counts, Culprit, Emission } from "../engine/output.ts";
+import type { Counts, Emission } from "../engine/output.ts";
 import type { Journal } from "../engine/storage/journal.ts";
 import { fingerprintOf } from "../pipeline/fingerprint.ts";
 import type { OpenWindow } from "../pipeline/items.ts";

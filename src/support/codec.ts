@@ -35,12 +35,6 @@ export function decode<T = unknown>(text: string): T {
   return text[0] === RICH ? parse(text.slice(1), REVIVERS) : JSON.parse(text);
 }
 
-/** A deep copy of a value that `encode` accepts. */
-export function clone<T>(value: T): T {
-  if (typeof value !== "object" || value === null) return value;
-  return Array.isArray(value) ? (value.map(clone) as T) : structuredClone(value);
-}
-
 /** A reducer slows every value, so it is tried only when needed. */
 function richText(value: unknown): string {
   try {

@@ -32,6 +32,9 @@ interface Slices {
  */
 type PackedSlices = (number | null | Lingering[])[];
 
+/** A firing that may merge more slices than this counts as several timers, so that one call stays short. */
+const SLICES_PER_TIMER = 256;
+
 /**
  * Tumbling and sliding windows with the default trigger. An event updates one slice however many windows it is in,
  * and a window merges its slices when it fires. The results are those of `WindowOperator`.
@@ -102,11 +105,8 @@ export class SliceOperator implements Operator<Slices> {
     if (clock !== this.#clock) return 0;
     const { state } = visit;
     let fired = 0;
-    for (
-      ;
-      this.#firesAt(state.head.nextEnd) <= through && fired < limit && visit.emittedChars < MAX_SLICE_CHARS;
-      fired++
-    ) {
+    while (this.#firesAt(state.head.nextEnd) <= through && fired < limit && visit.emittedChars < MAX_SLICE_CHARS) {
+      fired += Math.ceil(state.head.starts.length / SLICES_PER_TIMER);
       this.#emit(visit, state.head.nextEnd, "onTime");
       this.#moveOn(state);
     }
