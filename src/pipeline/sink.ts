@@ -7,6 +7,8 @@ export interface Delivery<Item = Result> {
   readonly pipeline: string;
   readonly stream: StreamName;
   readonly items: readonly Item[];
+  /** The pipeline's trigger is a `purging` one, so a window's results add to one another and revise nothing. */
+  readonly purging?: true;
 }
 
 /** A delivery is repeated until this resolves, so it must tolerate repeats. */

@@ -1,5 +1,5 @@
 import { type Emission, rejection } from "../engine/output.ts";
-import { isUnfitElsewhere } from "../pipeline/fingerprint.ts";
+import { fingerprintOf, isUnfitElsewhere } from "../pipeline/fingerprint.ts";
 import type { StreamName } from "../pipeline/items.ts";
 import { type Plan, shardSource } from "../pipeline/plan.ts";
 import { PermanentFailure, SINK_TIMEOUT_MS, type Sink } from "../pipeline/sink.ts";
@@ -88,6 +88,7 @@ function sortResults(lines: readonly string[], next: Plan, source: string, water
 }
 
 function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, unknown>): Consumer {
+  const purging = fingerprintOf(plan).trigger?.includes("purging(") && { purging: true as const };
   /** After a permanent failure it offers half as many items each time, until the culprit stands alone. */
   async function deliver({ origin, lane, entries }: Shipment): Promise<Handover> {
     const { cursor, offset = 0, span = ITEMS_PER_DELIVERY } = lane;
@@ -98,7 +99,7 @@ function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, 
     const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${items.length}`;
     try {
       await host.within(SINK_TIMEOUT_MS, async () =>
-        sink.deliver({ id, pipeline: plan.name, stream, items }, host.env),
+        sink.deliver({ id, pipeline: plan.name, stream, items, ...purging }, host.env),
       );
       return onward;
     } catch (error) {

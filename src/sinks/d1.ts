@@ -1,6 +1,6 @@
 import type { Result } from "../pipeline/items.ts";
 import { type Delivery, PermanentFailure, type Sink } from "../pipeline/sink.ts";
-import { DefinitionError, messageOf, requireKnownOptions, show } from "../support/errors.ts";
+import { DefinitionError, messageOf, requireKnownOptions, requireOneOf, show } from "../support/errors.ts";
 import type { Window } from "../windows/window.ts";
 import { type BatchLimits, batchesOf } from "./batches.ts";
 import { bindingOf } from "./binding.ts";
@@ -8,6 +8,8 @@ import { bindingOf } from "./binding.ts";
 export interface D1Options {
   /** The default is `tidegate_results`, `tidegate_late`, `tidegate_rejected` or `tidegate_outputs`. */
   table?: string;
+  /** Which of a window's firings stay. The default is `"latest"`, or `"all"` with a `purging` trigger. */
+  keep?: "latest" | "all";
 }
 
 /** SQL, with the rows that it reads from its one parameter. */
@@ -27,8 +29,9 @@ export function d1<Env = Cloudflare.Env>(
   options: D1Options = {},
 ): Sink<unknown, Env> {
   const databaseOf = bindingOf("d1", binding, "batch");
-  requireKnownOptions(options, "d1", ["table"]);
-  const { table } = options;
+  requireKnownOptions(options, "d1", ["table", "keep"]);
+  const { table, keep } = options;
+  if (keep !== undefined) requireOneOf(keep, "d1's keep", ["latest", "all"]);
   if (table !== undefined && !(typeof table === "string" && /^(?!sqlite_|_cf_)[a-z_]\w{0,63}$/i.test(table))) {
     throw new DefinitionError(
       `${show(table)} cannot name d1's table; use up to 64 letters, digits and "_", not starting with a digit, "sqlite_" or "_cf_"`,
@@ -39,7 +42,9 @@ export function d1<Env = Cloudflare.Env>(
     async deliver(delivery, env) {
       const database = databaseOf(env);
       const name = table ?? `tidegate_${delivery.stream.split("/")[0]}`;
-      const statements = delivery.stream === "results" ? upsert(name, delivery as Delivery) : append(name, delivery);
+      const keepsAll = keep ? keep === "all" : delivery.purging === true;
+      const statements =
+        delivery.stream === "results" ? upsert(name, delivery as Delivery, keepsAll) : append(name, delivery);
       const prepared = statements.flatMap(([sql, rows]) => {
         if (!rows) return [database.prepare(sql)];
         return batchesOf(rows, D1_LIMITS).map((batch) => database.prepare(sql).bind(JSON.stringify(batch)));
@@ -53,12 +58,13 @@ export function d1<Env = Cloudflare.Env>(
 }
 
 /** The table ends the same in whatever order, and however often, deliveries arrive. */
-function upsert(table: string, { pipeline, items }: Delivery): Statement[] {
+function upsert(table: string, { pipeline, items }: Delivery, keepsAll: boolean): Statement[] {
   const nameOf = (key: Result["key"], { start, end }: Result | Window) => JSON.stringify([pipeline, key, start, end]);
   // With no window, one result does not revise another.
   const windowOf = (item: Result) =>
-    item.start === null ? JSON.stringify([pipeline, item.id]) : nameOf(item.key, item);
-  const replaced = [...new Set(items.flatMap(({ key, replaces = [] }) => replaces.map((old) => nameOf(key, old))))];
+    keepsAll || item.start === null ? JSON.stringify([pipeline, item.id]) : nameOf(item.key, item);
+  const swallowed = items.flatMap(({ key, replaces = [] }) => replaces.map((old) => nameOf(key, old)));
+  const replaced = keepsAll ? [] : [...new Set(swallowed)];
   const rows = items.map((item) => {
     const { index = 0, revision, id, key, start, end, timestamp, timing, value } = item;
     return [windowOf(item), index, revision, pipeline, id, key, start, end, timestamp, timing, JSON.stringify(value)];

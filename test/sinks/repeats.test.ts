@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { d1, pipeline, r2 } from "tidegate";
+import { count, d1, eventTimeTrigger, monotonous, pipeline, purging, r2, session } from "tidegate";
 import { testPipeline } from "tidegate/testing";
 import { startWorker } from "../../src/testing/server.ts";
 
@@ -78,6 +78,27 @@ test("D1 keeps every result that has no window, once", async () => {
       ["a", null, null, '{"n":2}'],
     ],
   );
+});
+
+test("D1 keeps every firing of a purging trigger, so that its rows add up to the events", async () => {
+  const purgesAtOnce = { onElement: () => "fireAndPurge", onMerge() {} };
+  const cases = [
+    [purging(eventTimeTrigger()), {}, [2, 1, 1, 1]],
+    [purgesAtOnce, { keep: "all" }, [1, 1, 1, 1, 1]],
+    [eventTimeTrigger(), {}, [4, 1]],
+  ];
+  for (const [trigger, options, expected] of cases) {
+    const table = `t${ids++}`;
+    const sessions = pipeline("p").eventTime("t").watermarks(monotonous()).keyBy("k").window(session(10));
+    const counts = sessions.trigger(trigger).allowedLateness(1000).aggregate(count());
+    const harness = testPipeline(counts.sink(d1(({ DB }) => DB, { table, ...options })), { env });
+    for (const times of [[1, 5, 100], [3], [12]]) await harness.send(times.map((t) => ({ k: "a", t })));
+    await harness.advance("end");
+    await harness.elapse("1m");
+    const rows = await env.DB.prepare(`SELECT value ->> '$' FROM ${table} ORDER BY 1 DESC`).raw();
+    assert.deepEqual(rows.flat(), expected);
+  }
+  assert.throws(() => d1(({ DB }) => DB, { keep: "every" }), /d1's keep.*"latest".*"all"/);
 });
 
 test("R2 and D1 hold one copy after a write whose answer was lost, twice", async () => {
