@@ -20,6 +20,10 @@ export async function advance(world: World, plan: Plan, to: number): Promise<num
 /** A source's own word on its watermark or its state. Returns the pipeline's watermark. */
 export async function updateSource(world: World, plan: Plan, progress: Progress, wait: boolean): Promise<number> {
   const reason = whyNoSources(plan);
+  // Where no source holds time back, "active" and "idle" ask for nothing that is not so already.
+  if (reason && !plan.upstream && progress.watermark === undefined && progress.state !== "done") {
+    return (await coordinatorOf(world, plan).standing()).watermark;
+  }
   if (reason) throw new Problem(400, `pipeline "${plan.name}" takes no watermarks from sources, as ${reason}`);
   await verify(world, plan);
   await coordinatorOf(world, plan).admitNew(progress.source);
