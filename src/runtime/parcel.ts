@@ -60,3 +60,8 @@ export function decodeParcel(entry: string): Parcel {
 export function linesOf(entries: readonly string[], stream: string): string[] {
   return entries.flatMap((entry) => decodeParcel(entry).blocks[stream]?.split("\n") ?? []);
 }
+
+/** The item on a line of any block. */
+export function itemOf(line: string): { key?: string | null } {
+  return JSON.parse(line.slice(line.indexOf("{")));
+}

@@ -6,6 +6,7 @@ import { ingest } from "../../src/runtime/ingest.ts";
 import { reset } from "../../src/runtime/maintenance/reset.ts";
 import { beginRestore, finishRestore, restorePart } from "../../src/runtime/maintenance/restore.ts";
 import { beginSavepoint, continueSavepoint } from "../../src/runtime/maintenance/savepoint.ts";
+import { feedOf } from "../../src/runtime/peers.ts";
 import { seeded } from "../support/random.ts";
 import { rows } from "../support/server.ts";
 
@@ -138,6 +139,31 @@ test("output that one sink has yet to take goes to that sink alone, in order and
   assert.equal(got.healthy.length, 18);
   assert.deepEqual(idsByKey(got.ill), idsByKey(got.healthy));
   assert.equal((await after.results()).length, 6);
+});
+
+test("output owed to a sink or a pipeline that the restore does not find goes to rejected, once for each", async () => {
+  const down = (name) => ({ name, deliver: () => Promise.reject(new Error("down")) });
+  const first = counting({}).sink(down("old")).sink(down("old"), { stream: "late" });
+  const before = start(t.pipeline("next").from(first).windowAll(t.tumbling(100)).aggregate(t.count()));
+  const { call } = before.world;
+  before.world.call = (address, method, args) =>
+    address.pipeline === "next" ? Promise.reject(new Error("down")) : call(address, method, args);
+  for (const time of [1, 20, 2]) await before.send([..."abc"].map((k) => ({ k, t: time }))).catch(() => {});
+  const read = async (stream) =>
+    (await feedOf(before.world, planOf(before)).read({ stream, limit: 100 })).items.map((item) => JSON.parse(item));
+  const [results, late] = [await read("results"), await read("late")];
+  assert.deepEqual([results.length, late.length], [3, 3]);
+
+  const after = start(counting({ shards: 2 }).sink(down("new")));
+  await load(after, await save(before));
+  const rejected = await after.rejected();
+  const byId = (items) => items.toSorted((a, b) => a.id.localeCompare(b.id));
+  const owedTo = (name) => byId(rejected.filter(({ reason }) => reason.includes(name)).map(({ item }) => item));
+  assert.deepEqual(owedTo("sink old (results)"), byId(results));
+  assert.deepEqual(owedTo("sink old (late)"), byId(late));
+  assert.deepEqual(owedTo("pipeline next"), byId(results));
+  assert.equal(new Set(rejected.map(({ id }) => id)).size, 9);
+  assert.equal((await after.status()).counts.rejected, 9);
 });
 
 test("the time between a savepoint and its restore makes no source idle", async () => {

@@ -3,9 +3,12 @@ import type { Counts } from "../../engine/output.ts";
 import { decode, encode } from "../../support/codec.ts";
 import { NEVER } from "../../time/clock.ts";
 import { emptyFrontier, FORGOTTEN_AT, type Progress, type Source, Sources, WAKES_AT } from "../../time/sources.ts";
+import { consumersOf } from "../consumers.ts";
 import { Outbox } from "../outbox.ts";
+import { DOWNSTREAM, itemOf, REFUSED } from "../parcel.ts";
 import type { SenderReceipts } from "../receipts.ts";
 import { SENDER_MEMORY_MS } from "../senders.ts";
+import type { ShardMemo } from "../shard.ts";
 import { sourceStoreOver } from "../source-store.ts";
 import { parcelFor } from "./handed-down.ts";
 import type { Workshop } from "./orders.ts";
@@ -16,7 +19,7 @@ import type { EntryRecord, SavedRecord } from "./records.ts";
  * neither as a source's silence nor as a wait for a missing batch.
  */
 export function importRecords(workshop: Workshop, records: readonly SavedRecord[], downtimeMs: number): void {
-  const { memo, tables } = workshop.journal;
+  const { memo } = workshop.journal;
   for (const record of records) {
     switch (record[0]) {
       case "watermark":
@@ -43,11 +46,33 @@ export function importRecords(workshop: Workshop, records: readonly SavedRecord[
         sourcesOf(workshop).report(decode<[Progress[]]>(record[1])[0], workshop.host.now());
         break;
       case "output":
-        new Outbox(memo.outbox!, tables.outbox!).append(parcelFor(record[1], record[2], record[3]));
+        importOutput(workshop, record[1], record[2], record[3]);
         break;
       default:
         if (record[0] !== "sources" || !workshop.plan.upstream) importEntry(workshop, record, downtimeMs);
     }
+  }
+}
+
+/** What was owed to a sink or a pipeline that is no longer there goes to `rejected`, like what a sink refuses. */
+function importOutput(
+  { host, plan, index, journal }: Workshop,
+  consumer: string,
+  stream: string,
+  lines: string[],
+): void {
+  const memo = journal.memo as ShardMemo;
+  const outbox = new Outbox(memo.outbox, journal.tables.outbox!);
+  if (consumersOf(host, plan, index).some(({ name }) => name === consumer)) {
+    outbox.append(parcelFor(consumer, stream, lines));
+  } else if (consumer.startsWith("pipeline ") ? stream === DOWNSTREAM : consumer.endsWith(` (${stream})`)) {
+    const reason = `the savepoint owed this to ${consumer}, which is not there; restore again with that name`;
+    const refused = lines.map((line) => {
+      const item = itemOf(line);
+      return JSON.stringify({ id: `${memo.outbox.origin}-${memo.items++}`, reason, key: item.key, item });
+    });
+    memo.engine.counts.rejected += refused.length;
+    outbox.append(parcelFor("feed", REFUSED, refused));
   }
 }
 

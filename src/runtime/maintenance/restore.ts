@@ -2,6 +2,7 @@ import { changesBetween, fingerprintOf } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
+import { itemOf } from "../parcel.ts";
 import { allCalls } from "../peers.ts";
 import type { Receipt, SenderReceipts } from "../receipts.ts";
 import { groupsOf, relayOf, shardOf } from "../routing.ts";
@@ -131,7 +132,7 @@ function homesOf({ coordinator, relays, shards }: Crew, record: SavedRecord): [A
     case "output": {
       // A key's old output must leave its new shard ahead of the new.
       const [kind, consumer, stream, lines] = record;
-      const byShard = Map.groupBy(lines, (line) => shardFor(JSON.parse(line.slice(line.indexOf("{"))).key ?? ""));
+      const byShard = Map.groupBy(lines, (line) => shardFor(itemOf(line).key ?? ""));
       return [...byShard].map(([address, own]) => [address, [kind, consumer, stream, own]]);
     }
     default:
