@@ -1,4 +1,5 @@
 import type { MiddlewareHandler } from "hono";
+import { TrieRouter } from "hono/router/trie-router";
 import { Hono } from "hono/tiny";
 import { describePlan } from "../pipeline/description.ts";
 import type { World } from "../runtime/world.ts";
@@ -44,6 +45,8 @@ export function createApp(worldOf: (env: unknown) => World, options: AppOptions 
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
   const app = new Hono<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
+  // Of Hono's routers this one alone takes every path that a user may add, and the others need not be bundled.
+  app.router = new TrieRouter();
   function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {
     const begin: Middleware = (c, next) => {
       c.set("world", worldOf(c.env));
