@@ -21,6 +21,8 @@ import { Visit } from "./visit.ts";
 /** What the engine keeps beside its tables. */
 export interface EngineMemo {
   watermark: number;
+  /** The furthest that the watermark less the allowed lateness has been, which a deploy could otherwise take back. */
+  expiredThrough?: number;
   /** The watermark has risen, and timers behind it have yet to run. */
   firing: boolean;
   arrivals: number;
@@ -104,6 +106,9 @@ export class Engine {
     if (watermark <= this.#memo.watermark) return;
     this.#memo.watermark = watermark;
     this.#memo.firing = true;
+    const { operation, time } = this.#plan;
+    if (operation.type !== "window" || time.domain === "processing") return;
+    this.#memo.expiredThrough = Math.max(this.#memo.expiredThrough ?? START_OF_TIME, watermark - operation.latenessMs);
   }
 
   /** Runs one slice of the timers that are due. Returns whether that was all of them. */
@@ -286,7 +291,7 @@ export class Engine {
       state.headChanged = true;
     }
     const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
-    return new Visit(state, this.#publicKey(key), watermark, now);
+    return new Visit(state, this.#publicKey(key), watermark, now, this.#memo.expiredThrough);
   }
 
   #finish(visit: Visit): void {

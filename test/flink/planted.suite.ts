@@ -8,9 +8,9 @@ const WINDOWS = "engine/operators/window-operator.ts";
 
 const OFF_BY_ONE = [
   [SLICES, "return end - 1 + this.#delayMs", "return end - 2 + this.#delayMs"],
-  [SLICES, "return end - 1 + this.#latenessMs", "return end + this.#latenessMs"],
-  [WINDOWS, "EVENT_TIME) <= visit.watermark", "EVENT_TIME) < visit.watermark"],
-  [WINDOWS, "this.#latenessMs <= visit.watermark", "this.#latenessMs < visit.watermark"],
+  [SLICES, "lastEnd - 1 <= expiredThrough", "lastEnd <= expiredThrough"],
+  [WINDOWS, "(window) <= this.#expiredThrough", "(window) < this.#expiredThrough"],
+  [WINDOWS, "timestamp <= this.#expiredThrough", "timestamp < this.#expiredThrough"],
   ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
   ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],

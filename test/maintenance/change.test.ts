@@ -150,3 +150,39 @@ test("a pipeline goes on while the one that it feeds is refused, and that one ca
   server = await serve(chain(100), { state });
   assert.deepEqual(rows(await server.pipeline("next").collect(1)), [[null, 0, 100, 8]]);
 });
+
+test("a deploy that raises the allowed lateness reopens no window that has expired", async () => {
+  const state = scratch();
+  const kinds = {
+    sliced: ["tumbling(10)", ".aggregate(count())", [[10, 20, 1]]],
+    listed: ["tumbling(10)", ".process((events) => events.length)", [[10, 20, 1]]],
+    final: [
+      "sliding(20, 10)",
+      '.emit("final").aggregate(count())',
+      [
+        [0, 20, 3],
+        [10, 30, 1],
+      ],
+    ],
+  };
+  const deploy = (ms) =>
+    serve(
+      `[${Object.entries(kinds).map(([name, [window, end]]) => define(name, { window, end: `.allowedLateness(${ms})${end}` }))}]`,
+      { state },
+    );
+  let server = await deploy(0);
+  for (const name in kinds) await server.pipeline(name).send([1, 15].map((t) => ({ k: "a", t })));
+  await server.stop();
+  server = await deploy(100);
+  for (const [name, [, , open]] of Object.entries(kinds)) {
+    const { send, advance, read } = server.pipeline(name);
+    assert.equal((await read()).length, 1);
+    assert.equal((await send([{ k: "a", t: 2 }])).json.late, name === "final" ? 0 : 1);
+    await advance("end");
+    assert.deepEqual(
+      rows(await read()),
+      open.map((row) => ["a", ...row]),
+      name,
+    );
+  }
+});

@@ -159,16 +159,18 @@ export class SliceOperator implements Operator<Slices> {
     const { timestamp } = element;
     const { state } = visit;
     const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
+    const expiredThrough = Math.max(watermark - this.#latenessMs, visit.expiredThrough);
+    const firedThrough = Math.max(watermark - this.#delayMs, expiredThrough);
     const { start, firstEnd, lastEnd } = this.#slice;
-    if (lastEnd <= timestamp || this.#expiresAt(lastEnd) <= watermark) {
-      if (timestamp + this.#latenessMs <= watermark) visit.late(element);
+    if (lastEnd <= timestamp || lastEnd - 1 <= expiredThrough) {
+      if (timestamp <= expiredThrough) visit.late(element);
       else visit.unassigned++;
       return;
     }
     const cell = state.change(this.#slotFor(state, start));
     this.#accumulate(cell, element);
-    const isOnTime = this.#firesAt(firstEnd) > watermark;
-    const openEnd = isOnTime ? firstEnd : grid.firstEnd(watermark - this.#delayMs + 1);
+    const isOnTime = firstEnd - 1 > firedThrough;
+    const openEnd = isOnTime ? firstEnd : grid.firstEnd(firedThrough + 1);
     if (openEnd <= lastEnd && openEnd < state.head.nextEnd) {
       state.head.nextEnd = openEnd;
       state.headChanged = true;
@@ -177,9 +179,9 @@ export class SliceOperator implements Operator<Slices> {
       visit.openCell = cell;
       return;
     }
-    if (this.#expiresAt(firstEnd) <= watermark) visit.partlyLate++;
+    if (firstEnd - 1 <= expiredThrough) visit.partlyLate++;
     const newestClosed = Math.min(lastEnd, openEnd - grid.slide);
-    for (let end = newestClosed; end >= firstEnd && this.#expiresAt(end) > watermark; end -= grid.slide) {
+    for (let end = newestClosed; end >= firstEnd && end - 1 > expiredThrough; end -= grid.slide) {
       this.#emit(visit, end, "late");
     }
   }
