@@ -53,7 +53,7 @@ export async function readContent(request: Request): Promise<Uint8Array> {
   } catch (error) {
     throw error instanceof Problem
       ? error
-      : new Problem(400, `the body is not one whole ${format} stream; is it cut short?`);
+      : new Problem(400, `the body is not one whole ${format} stream; is it cut short, or joined?`);
   }
 }
 

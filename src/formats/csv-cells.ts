@@ -9,6 +9,8 @@ export interface Column {
   missing?: string;
   /** The decimal mark that the sender stated, or that this column has shown. */
   mark?: Mark;
+  /** The sender stated none, and its cells have shown both. */
+  isMixed?: boolean;
   /** The file's own, for a column that has shown none. */
   usualMark?: Mark;
 }
@@ -16,7 +18,7 @@ export interface Column {
 const PLAIN = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 /** Either a fraction of three digits, or thousands. */
-const AMBIGUOUS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
+export const AMBIGUOUS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const WITH_POINT = /^[+-]?(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 const WITH_COMMA = /^[+-]?(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+)(?:,\d+)?(?:e[+-]?\d+)?$/i;
 
@@ -51,6 +53,7 @@ function withPoint(cell: string, column: Column): string | undefined {
   if (AMBIGUOUS.test(cell)) {
     const own = cell.at(-4) as Mark;
     mark = column.mark ?? ((column.usualMark ?? ".") === own ? own : undefined);
+    if (column.isMixed) mark = undefined;
     if (!mark && column.kind !== "number") return undefined;
     if (!mark) {
       const readings = `${cell.replace(",", ".")} or ${cell.replace(own, "")}`;

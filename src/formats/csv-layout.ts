@@ -59,7 +59,12 @@ export function layoutOf(head: string, hints: InputHints): Layout {
   const written = header.cells!.slice(0, widthOf(header.cells!)).map((cell) => cell.trim());
   const names = matched(written, columns ?? fields);
   const lacking = columns ? undefined : requiredFields.find((field) => !names.includes(field));
-  const isData = named(header) === 0 && (rows.length === 1 || written.some((cell) => /^-?\d[\d.:TZ +-]*$/.test(cell)));
+  const hasValues = written.some((cell) => /^-?\d[\d.:TZ +-]*$/.test(cell));
+  // Rows that ran together would pass for a header with no rows, and be lost in silence.
+  if (hasValues && rows.length === 1 && named(header) > 0) {
+    throw new Problem(400, "the header and the rows are on one line; with curl, use --data-binary, not -d");
+  }
+  const isData = named(header) === 0 && (rows.length === 1 || hasValues);
   if (lacking !== undefined || isData) {
     throw new Problem(
       400,

@@ -1,7 +1,7 @@
 import { messageOf, Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { DAMAGED } from "./charset.ts";
-import { type Column, cellValue, markOf } from "./csv-cells.ts";
+import { AMBIGUOUS, type Column, cellValue, type Mark, markOf } from "./csv-cells.ts";
 import { folded, type Layout, layoutOf, widthOf } from "./csv-layout.ts";
 import { type Row, RowSplitter } from "./csv-rows.ts";
 import { refuseDisguisedDates } from "./csv-times.ts";
@@ -15,8 +15,8 @@ export class CsvReader implements Reader {
   readonly #findings: Findings;
   readonly #layout: Layout;
   readonly #splitter: RowSplitter;
-  readonly #columns: Column[];
-  readonly #heading: string[];
+  #columns: Column[];
+  #heading: string[];
 
   constructor(findings: Findings, hints: InputHints, options: ReadOptions, head: string) {
     this.#findings = findings;
@@ -24,7 +24,7 @@ export class CsvReader implements Reader {
     const { delimiter, names, header } = this.#layout;
     this.#splitter = new RowSplitter(delimiter);
     this.#heading = (header?.cells ?? names).slice(0, names.length).map(folded);
-    this.#columns = columnsOf(this.#layout, hints, options, head);
+    this.#columns = columnsOf(this.#layout, hints, options, head, findings.notes);
     const absent = hints.reshapes ? [] : (hints.fields ?? []).filter((field) => !names.includes(field));
     if (absent.length > 0)
       findings.notes.push(`the pipeline reads ${absent.map(show).join(" and ")}, but no column has that name`);
@@ -37,7 +37,8 @@ export class CsvReader implements Reader {
   read(text: string, isLast: boolean): void {
     const headerLine = this.#layout.header?.line ?? 0;
     for (const row of this.#splitter.split(isLast && text.endsWith("\x1a") ? text.slice(0, -1) : text, isLast)) {
-      if (row.line <= headerLine || (row.cells && (widthOf(row.cells) === 0 || this.#isHeading(row.cells)))) continue;
+      if (row.line <= headerLine || (row.cells && (widthOf(row.cells) === 0 || this.#takesHeading(row.cells))))
+        continue;
       this.#findings.records.push(this.#recordOf(row));
     }
     if (this.#splitter.heldChars > LIMITS.bodyBytes) {
@@ -45,8 +46,16 @@ export class CsvReader implements Reader {
     }
   }
 
-  #isHeading(cells: string[]): boolean {
-    return this.#heading.every((name, index) => folded(cells[index] ?? "") === name);
+  // Files that were joined repeat the header, and not always in the same order.
+  #takesHeading(cells: string[]): boolean {
+    const heading = this.#heading;
+    if (!heading.includes(folded(cells[0]!))) return false;
+    const names = heading.map((_, index) => folded(cells[index] ?? ""));
+    const order = names.map((name, index) => (name === heading[index] ? index : heading.indexOf(name)));
+    if (order.includes(-1) || new Set(order).size < order.length) return false;
+    this.#heading = names;
+    this.#columns = order.map((index) => this.#columns[index]!);
+    return true;
   }
 
   #recordOf({ line, text, cells }: Row): DecodedRecord {
@@ -79,6 +88,7 @@ function columnsOf(
   hints: InputHints,
   options: ReadOptions,
   head: string,
+  notes: string[],
 ): Column[] {
   const rows = new RowSplitter(delimiter).split(head.split("\n", SAMPLE_ROWS).join("\n"), true).slice(header?.line);
   const stated = options.decimal && (options.decimal === "comma" ? "," : ".");
@@ -87,14 +97,21 @@ function columnsOf(
   const { timeFields = [], hasTimeUnit, hasDateFormat, reshapes } = hints;
   const epochField = timeFields.length === 1 && !hasTimeUnit && !hasDateFormat && !reshapes ? timeFields[0] : undefined;
   const isAsWritten = epochField !== undefined && hints.requiredFields?.includes(epochField);
+  let doubtful: string | undefined;
   const columns = names.map((name, index): Column => {
     const kind = (["number", "text", "exact"] as const).find((each) => hints[`${each}Fields`]?.includes(name)) ?? "any";
     const cells = kind === "text" || kind === "exact" ? [] : rows.map((row) => row.cells?.[index]?.trim() ?? "");
     if (isAsWritten && name === epochField) refuseDisguisedDates(name, cells);
     const missing = options.missing ?? (isFromR && kind === "number" ? "NA" : undefined);
-    return { name, kind, missing, mark: stated || cells.map(markOf).find(Boolean) };
+    const shown = stated ? [stated as Mark] : cells.flatMap((cell) => markOf(cell) ?? []);
+    // Semicolons come from countries that group thousands with points. There, whole amounts would pass for fractions.
+    if (delimiter === ";" && kind === "number" && !shown[0])
+      doubtful ??= cells.find((cell) => AMBIGUOUS.test(cell) && cell.includes("."));
+    return { name, kind, missing, mark: shown[0], isMixed: new Set(shown).size > 1 };
   });
   const marks = new Set(columns.map(({ mark }) => mark));
+  if (doubtful && !marks.has(",") && !marks.has("."))
+    notes.push(`${doubtful} is read as a fraction; if it is thousands, set --decimal or ?decimal= to comma`);
   const usualMark = marks.has(",") && !marks.has(".") ? "," : undefined;
   return columns.map((column) => ({ ...column, usualMark }));
 }

@@ -1,3 +1,4 @@
+import { readerOf } from "../support/field.ts";
 import { YEAR_LAST } from "../time/date-text.ts";
 import type { DecodedRecord } from "./records.ts";
 import { isObject } from "./shapes.ts";
@@ -20,7 +21,8 @@ export class DateOrder {
   settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[] {
     if (this.#isUnused) return records;
     if (this.#held.length + this.#orders.size === 0) {
-      const first = records.find((record) => "event" in record);
+      // A row of units, or one with no time, says nothing of how the others are written.
+      const first = records.find((record) => "event" in record && this.#hasTime(record.event));
       this.#isUnused = first !== undefined && !this.#dateOf(first);
       if (!first || this.#isUnused) return records;
     }
@@ -32,6 +34,10 @@ export class DateOrder {
     if (this.#orders.size === 0 && !mustRelease && this.#held.length < MAX_HELD_RECORDS) return [];
     const held = this.#held.splice(0);
     return this.#orders.size === 1 ? held.map((record) => this.#rewrite(record)) : held;
+  }
+
+  #hasTime(event: unknown): boolean {
+    return this.#fields.some((field) => /\d{4}|^\d+$/.test(`${readerOf(field, "a field")(event)}`));
   }
 
   #rewrite(record: DecodedRecord): DecodedRecord {

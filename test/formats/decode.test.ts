@@ -228,3 +228,37 @@ test("SenML records take their base fields, and relative times count from now", 
 test("CSV with JSON in a cell is still CSV", () => {
   assert.deepEqual(events('k,t,note\na,1,"x\n{\n""n"": 1\n}"'), [{ k: "a", t: 1, note: 'x\n{\n"n": 1\n}' }]);
 });
+
+test("a header that is repeated in another order holds for the rows below it", () => {
+  assert.deepEqual(events("k,t,v,w\n01,1,2,3\nW,k,t,v\n4,02,5,6\nk,t,v,w\nk,7,8,9\n"), [
+    { k: "01", t: 1, v: 2, w: 3 },
+    { k: "02", t: 5, v: 6, w: 4 },
+    { k: "k", t: 7, v: 8, w: 9 },
+  ]);
+});
+
+test("a column with both decimal marks settles nothing about 1.234", () => {
+  const body = "k;t;v\na;1;1,5\na;2;2.5\na;3;1.234\n";
+  assert.match(events(body)[2], /"1.234", which may be 1.234 or 1234/);
+  assert.equal(events(body, PLAIN, { decimal: "point" })[2].v, 1.234);
+});
+
+test("points that may group thousands between semicolons are remarked on, unless something settles them", () => {
+  const notes = (body, options) => decodeBody(Buffer.from(body), PLAIN, options).notes;
+  const amounts = "k;t;v\na;1;999\na;2;1.234\n";
+  assert.match(notes(amounts)[0], /^1.234 is read as a fraction/);
+  assert.deepEqual(notes(amounts, { decimal: "point" }), []);
+  assert.deepEqual(notes(`${amounts}a;3;1.5\n`), []);
+  assert.deepEqual(notes(amounts.replaceAll(";", ",")), []);
+});
+
+test("a first row with no time does not keep later dates from settling day and month", () => {
+  for (const first of ["a,,1", ",dd/mm/yyyy,kWh", "a,n/a,1"]) {
+    assert.equal(events(`k,t,v\n${first}\na,01/02/2026 10:00,1\na,13/02/2026 10:00,1`)[1].t, "2026-02-01 10:00", first);
+  }
+});
+
+test("CSV whose line ends were stripped is refused, and not taken for a header alone", () => {
+  assert.throws(() => events("k,t,v,note" + "a,1,2,x" + "b,3,4,y"), /on one line; with curl, use --data-binary/);
+  assert.deepEqual(events("k,t,v,note\n"), []);
+});
