@@ -14,6 +14,7 @@ export type { Grant, Needs, Scope } from "./edge/context.ts";
 export type { Ingest, IngestOptions } from "./edge/direct.ts";
 export type { Acknowledgement } from "./runtime/acknowledgement.ts";
 export type { Bindings } from "./runtime/cloudflare.ts";
+export type { PipelineStatus, SourceStatus } from "./runtime/status.ts";
 export { Problem } from "./support/errors.ts";
 
 export interface TidegateWorker<Env = unknown> extends ObjectClasses {

@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { bearerAuth } from "hono/bearer-auth";
 import { cors } from "hono/cors";
 import { count, pipeline, tumbling } from "tidegate";
-import { type Acknowledgement, createWorker, mintToken } from "tidegate/worker";
+import { type Acknowledgement, createWorker, mintToken, type PipelineStatus } from "tidegate/worker";
 
 interface Env {
   LIMITER: RateLimit;
@@ -23,6 +23,8 @@ await ingest<{ url: string }>(env, "clicks", [{ url: "/" }]);
 await ingest(env, clicks, [{ url: "/" }]);
 // @ts-expect-error: the bindings come first.
 await ingest(clicks, [{ page: "/" }]);
+
+export const lagOf = (status: PipelineStatus): number | null => status.lagMs;
 
 createWorker(clicks, { auth: [cors(), bearerAuth({ token: "theirs" })] });
 createWorker<Env>(clicks, {
