@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-import { parseArgs } from "node:util";
+import { createRequire } from "node:module";
+import { getSystemErrorMap, parseArgs } from "node:util";
 import { type Command, UsageError } from "./command.ts";
 import { printable } from "./terminal.ts";
 
@@ -17,6 +18,9 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   bridge: async () => (await import("./commands/bridge.ts")).bridge,
   init: async () => (await import("./commands/init.ts")).init,
 };
+
+/** Empty text for any other is most likely a shell variable that was never set. */
+const MAY_BE_EMPTY = ["token", "missing", "key", "after"];
 
 function table(rows: [string, string][]): string {
   const width = Math.max(...rows.map(([left]) => left.length));
@@ -51,12 +55,15 @@ function parse(name: string, command: Command, args: string[]) {
   try {
     return parseArgs({ args, allowPositionals: true, options: Object.fromEntries(options) });
   } catch (error) {
-    throw new UsageError(`${(error as Error).message.split(". ")[0]}; see tidegate ${name} --help`);
+    throw new UsageError(`${(error as Error).message.split(/\.\s/)[0]}; see tidegate ${name} --help`);
   }
 }
 
 async function main([name, ...args]: string[]): Promise<void> {
   if (name === undefined) throw new UsageError(`a command is missing\n${await overview()}`);
+  if (["--version", "-v"].includes(name))
+    return console.log(createRequire(import.meta.url)("tidegate/package.json").version);
+  if (name === "help" && args[0] !== undefined) return main([args[0], "--help"]);
   if (["--help", "-h", "help"].includes(name)) return console.log(await overview());
   if (!Object.hasOwn(COMMANDS, name)) throw new UsageError(`there is no command "${name}"; see tidegate --help`);
   const command = await COMMANDS[name]!();
@@ -69,7 +76,17 @@ async function main([name, ...args]: string[]): Promise<void> {
   if (positionals.length > command.arguments.length) {
     throw new UsageError(`there are too many arguments\n${usageOf(name, command)}`);
   }
+  const empty = Object.keys(values).find((option) => values[option as never] === "" && !MAY_BE_EMPTY.includes(option));
+  if (empty) throw new UsageError(`--${empty} is empty; give it a value, or leave it out`);
   await command.run(positionals, values);
+}
+
+/** Node's own message for a file starts with a code and names a system call. */
+function describe(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const { path, errno = 0 } = error as NodeJS.ErrnoException;
+  const cause = getSystemErrorMap().get(errno)?.[1];
+  return path && cause ? `cannot use ${path}: ${cause}` : error.message;
 }
 
 // A reader such as `head` that has seen enough is no failure.
@@ -78,7 +95,6 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.
 try {
   await main(process.argv.slice(2));
 } catch (error) {
-  const message = error instanceof Error ? error.message : String(error);
-  console.error(`tidegate: ${message.split("\n").map(printable).join("\n")}`);
+  console.error(`tidegate: ${describe(error).split("\n").map(printable).join("\n")}`);
   process.exitCode = error instanceof UsageError ? 2 : 1;
 }

@@ -33,6 +33,8 @@ export class RemotePipeline {
     if (!url || !/^https?:$/.test(url.protocol) || !/\/v1\/pipelines\/[^/]+\/?$/.test(url.pathname)) {
       throw new UsageError(`URL must be one pipeline's address, such as http://127.0.0.1:8787/v1/pipelines/NAME`);
     }
+    const stray = [...url.searchParams.keys()].find((name) => name !== "token");
+    if (stray !== undefined) throw new UsageError(`URL has ?${stray}=, but takes no query; use the command's options`);
     this.url = url.origin + url.pathname.replace(/\/$/, "");
     this.token = textOption(options, "token") ?? url.searchParams.get("token") ?? process.env.TIDEGATE_TOKEN;
   }

@@ -5,7 +5,7 @@ import { printable } from "./terminal.ts";
 export const RESULT_FORMATS = ["table", "ndjson", "csv"];
 const MAX_VALUE_COLUMNS = 64;
 const MAX_PADDED_CHARS = 60;
-const OWN_COLUMNS = ["key", "start", "end", "timing", "revision"];
+const OWN_COLUMNS = ["key", "start", "end", "timing", "revision", "replaces"];
 
 /** The lines that show results. A table or CSV goes through them more than once, to learn its columns. */
 export async function* resultLines(rows: AsyncIterable<Row>, format: string): AsyncGenerator<string> {
@@ -37,8 +37,9 @@ export async function* resultLines(rows: AsyncIterable<Row>, format: string): As
 /** A value that is a record gets a column for each member. Timing shows only if some result is not a plain first one. */
 async function columnsOf(rows: AsyncIterable<Row>) {
   const members = new Set<string>();
-  let [isRecord, hasUpdates] = [true, false];
-  for await (const { value, timing, revision } of rows) {
+  let [isRecord, hasUpdates, hasMerges] = [true, false, false];
+  for await (const { value, timing, revision, replaces } of rows) {
+    hasMerges ||= replaces !== undefined;
     hasUpdates ||= timing !== "onTime" || revision > 0;
     isRecord &&= isObject(value) && members.size <= MAX_VALUE_COLUMNS;
     if (isRecord) for (const name of Object.keys(value as object)) members.add(name);
@@ -46,14 +47,26 @@ async function columnsOf(rows: AsyncIterable<Row>) {
   const names = isRecord && members.size > 0 ? [...members] : undefined;
   const valueColumns = names?.map((name) => (OWN_COLUMNS.includes(name) ? `value.${name}` : name)) ?? ["value"];
   return {
-    header: ["key", "start", "end", ...valueColumns, ...(hasUpdates ? ["timing", "revision"] : [])],
-    cellsOf: ({ key, start, end, value, timing, revision }: Row): unknown[] => [
+    header: [
+      "key",
+      "start",
+      "end",
+      ...valueColumns,
+      ...(hasUpdates ? ["timing", "revision"] : []),
+      ...(hasMerges ? ["replaces"] : []),
+    ],
+    cellsOf: ({ key, start, end, value, timing, revision, replaces }: Row): unknown[] => [
       key,
-      ...[start, end].map((time) => (time === null ? null : (new Date(time).toJSON() ?? time))),
+      ...[start, end].map(timeCell),
       ...(names?.map((name) => Object.getOwnPropertyDescriptor(value, name)?.value) ?? [value]),
       ...(hasUpdates ? [timing, revision] : []),
+      ...(hasMerges ? [replaces?.map((old) => `${timeCell(old.start)}/${timeCell(old.end)}`).join(" ")] : []),
     ],
   };
+}
+
+function timeCell(time: number | null): string | number | null {
+  return time === null ? null : (new Date(time).toJSON() ?? time);
 }
 
 function shown(cell: unknown): string {

@@ -1,6 +1,7 @@
 import { printable } from "./terminal.ts";
 
 const SHOWN_REASONS = 10;
+const PLACEHOLDER = / is "(#?N\/?A|NaN|NULL|None|\\\\N|-+|\?)", but .* needs a number/i;
 
 /** What became of a file's events, told on standard error. */
 export class Tally {
@@ -8,10 +9,12 @@ export class Tally {
   late = 0;
   rejected = 0;
   readonly notes = new Set<string>();
+  #placeholder: string | undefined;
   #reasons: { line?: number; reason: string }[] = [];
 
   reject(line: number | undefined, reason: string): void {
     this.rejected++;
+    this.#placeholder ??= PLACEHOLDER.exec(reason)?.[1];
     this.#reasons.push({ line, reason });
     this.#reasons.sort((a, b) => (a.line ?? Number.MAX_VALUE) - (b.line ?? Number.MAX_VALUE)).splice(SHOWN_REASONS);
   }
@@ -25,6 +28,8 @@ export class Tally {
   print(): void {
     const reasons = this.#reasons.map(({ line, reason }) => (line === undefined ? reason : `line ${line}: ${reason}`));
     if (this.rejected > reasons.length) reasons.push(`and ${this.rejected - reasons.length} more`);
+    if (this.#placeholder)
+      this.notes.add(`if "${this.#placeholder}" stands for no value in CSV, add --missing="${this.#placeholder}"`);
     const lines = [
       this.#counts,
       ...reasons.map((reason) => `  ${reason}`),

@@ -1,6 +1,7 @@
 import { cloudEvents } from "../formats/cloudevents.ts";
 import { decodeBody } from "../formats/decode.ts";
 import type { ReadOptions } from "../formats/records.ts";
+import { withUnread } from "../formats/unread.ts";
 import { inputHintsOf } from "../pipeline/input-hints.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import type { InputRecord } from "../runtime/prepare.ts";
@@ -14,7 +15,8 @@ export interface Content {
 }
 
 export function contentOf(bytes: Uint8Array, plan: Plan, options: ReadOptions, now: number): Content {
-  const { contentType = "", charset, path, decimal, missing } = options;
-  const records = decodeBody(bytes, inputHintsOf(plan), { contentType, charset, path, decimal, missing }, now);
-  return { bytes, notes: records.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
+  const { contentType = "", unread } = options;
+  const decoded = decodeBody(bytes, inputHintsOf(plan), options, now);
+  const records = unread ? withUnread(decoded, unread) : decoded;
+  return { bytes, notes: decoded.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
 }

@@ -48,6 +48,8 @@ export interface ReadOptions {
   decimal?: string;
   /** What stands for no value in CSV, such as `NA`. */
   missing?: string;
+  /** An object with this member stands for a record that the sender could not read, and the member says why. */
+  unread?: string;
 }
 
 /** Where a reader puts what it finds. */

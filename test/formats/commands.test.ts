@@ -8,7 +8,7 @@ import { SortedResults } from "../../src/cli/sorted-results.ts";
 import { tidegate } from "../support/cli.ts";
 import { realData } from "../support/data.ts";
 import { seeded } from "../support/random.ts";
-import { writePipelines } from "../support/server.ts";
+import { serve, writePipelines } from "../support/server.ts";
 
 const counting = (time, key, size, bound, shards = 4) =>
   writePipelines(`pipeline("p", { shards: ${shards} }).eventTime("${time}").watermarks(boundedOutOfOrderness("${bound}"))
@@ -76,6 +76,52 @@ test("run prints the last of a chain, and names the line that a function threw o
   });
   assert.equal(stdout, "key,start,end,value\n,1970-01-01T00:00:00.000Z,1970-01-01T00:00:00.020Z,2\n");
   assert.match(stderr, /^3 accepted, 1 late, 2 rejected\n {2}line 4: .*soon.*\n {2}line 5: .*no\\u001b/);
+});
+
+test("run ends processing time, down a chain too", async () => {
+  const file = writePipelines(`pipeline("b").from(pipeline("a").processingTime().keyBy("k").window(session("1h"))
+    .aggregate(count())).keyBy("key").window(session("30d")).aggregate(sum("value"))`);
+  const { stdout, stderr } = await tidegate(["run", file, "-", "--format", "ndjson"], { input: "k\nx\ny\nx\n" });
+  const results = stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  assert.deepEqual(results.map(({ key, value }) => `${key} ${value}`).sort(), ["x 2", "y 1"]);
+  assert.equal(stderr, "3 accepted, 0 late, 0 rejected\n");
+});
+
+test("run says when timers that it does not run out are left", async () => {
+  const file = writePipelines(`pipeline("p").processingTime().keyBy("k").window(globalWindow())
+    .trigger(continuousProcessingTimeTrigger("365d")).aggregate(count())`);
+  const { stderr } = await tidegate(["run", file, "-"], { input: '{"k":"x"}' });
+  assert.match(stderr, /note: timers that were still waiting/);
+});
+
+test("what send cannot decode reaches the rejected stream once, and moves the end of no batch", async () => {
+  const server = await serve(`pipeline("p").eventTime("t").watermarks(monotonous()).keyBy("k").window(tumbling(10))
+    .aggregate(sum("v"))`);
+  const input = "k,t,v\na,50,1\na,short\na,1,2\na,60,NA\na,61,3\nlast\n";
+  const send = () => tidegate(["send", server.url("p"), "--batch", "2", "--sender", "s"], { input });
+  const { stderr } = await send();
+  assert.match(
+    stderr,
+    /^3 accepted, 0 late, 3 rejected\n {2}line 3: the row has 2 cells.*\n {2}line 5: .*\n {2}line 7: /,
+  );
+  assert.match(stderr, /add --missing="NA"/);
+  await send();
+  const rejected = await server.pipeline("p").read("rejected");
+  assert.deepEqual(rejected.map(({ text }) => text).sort(), ["a,short", "last", '{"k":"a","t":60,"v":"NA"}']);
+  assert.match(rejected.find(({ text }) => text === "a,short").reason, /^the row has 2 cells/);
+});
+
+test("a table or CSV says which sessions a result replaces", async () => {
+  const first = { key: "a", start: 0, end: 10, value: 1, timing: "onTime", revision: 0 };
+  const rows = [first, { ...first, end: 20, value: 2, replaces: [{ start: 0, end: 10 }] }];
+  const lines = await Array.fromAsync(resultLines(rows, "csv"));
+  assert.deepEqual(
+    lines.map((line) => line.split(",").at(-1)),
+    ["replaces", "", "1970-01-01T00:00:00.000Z/1970-01-01T00:00:00.010Z"],
+  );
 });
 
 test("send waits out Retry-After, and repeats the batch under its number", async (t) => {

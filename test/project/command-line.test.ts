@@ -30,6 +30,16 @@ test("every command is listed, documented, and has help with an example", async 
   }
 });
 
+test("--version gives the package's, and help takes a command", async () => {
+  const { version } = JSON.parse(readFileSync(`${ROOT}package.json`, "utf8"));
+  assert.equal((await tidegate(["--version"])).stdout, `${version}\n`);
+  assert.match((await tidegate(["help", "run"])).stdout, /^Usage: tidegate run /);
+});
+
+test("a path that cannot be used is named in plain words", async () => {
+  await assertFails(["init", `${ROOT}package.json`], 1, /^tidegate: cannot use .*package.json: not a directory/);
+});
+
 test("a wrong call exits with 2, and says what to do", async () => {
   await assertFails([], 2, /a command is missing/);
   await assertFails(["serve"], 2, /no command "serve"/);
@@ -37,6 +47,10 @@ test("a wrong call exits with 2, and says what to do", async () => {
   await assertFails(["dev", "x.ts", "--prot", "1"], 2, /--prot.*tidegate dev --help/);
   await assertFails(["dev", "x.ts", "--port", "high"], 2, /--port is "high"/);
   await assertFails(["status", "localhost"], 2, /one pipeline's address/);
+  await assertFails(["send", "http://127.0.0.1:1/v1/pipelines/p?source=a"], 2, /URL has \?source=/);
+  await assertFails(["run", "readings.csv", "pipelines.ts"], 2, /readings.csv is data; the first argument/);
+  await assertFails(["dev", ROOT], 2, /is a folder/);
+  await assertFails(["dev", "x.ts", "--secret", ""], 2, /--secret is empty/);
 });
 
 test("a wrong pipelines module fails at start-up, with the way to mend it", async () => {

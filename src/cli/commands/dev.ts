@@ -1,6 +1,7 @@
 import { bundle, withDashboard, workerFor } from "../../testing/bundle.ts";
 import { startWorker } from "../../testing/server.ts";
 import { type Command, exitWhenInterrupted, numberOption, textOption } from "../command.ts";
+import { requireModule } from "../module-file.ts";
 
 export const dev: Command = {
   summary: "Serve a pipelines module and its dashboard on 127.0.0.1",
@@ -13,6 +14,7 @@ export const dev: Command = {
   example: "tidegate dev pipelines.ts --state .tidegate",
   async run([file], options) {
     const port = numberOption(options, "port", 0, 65_535) ?? 8787;
+    requireModule(file!);
     exitWhenInterrupted();
     const server = await startWorker(await bundle(withDashboard(workerFor(file!))), {
       port,

@@ -2,14 +2,17 @@ import { once } from "node:events";
 import type { PipelineDescription } from "../../pipeline/description.ts";
 import type { Rejection, Result } from "../../pipeline/items.ts";
 import { show } from "../../support/errors.ts";
-import { type Server, startServer } from "../../testing/server.ts";
+import { bundle, workerFor } from "../../testing/bundle.ts";
+import { type Server, startWorker } from "../../testing/server.ts";
 import { type Command, textOption, UsageError } from "../command.ts";
 import { DATA_OPTIONS, DataFile } from "../data-file.ts";
+import { requireModule } from "../module-file.ts";
 import { RemotePipeline } from "../remote.ts";
 import { RESULT_FORMATS, resultLines } from "../result-formats.ts";
 import { SortedResults } from "../sorted-results.ts";
 import { Tally } from "../tally.ts";
 import { batchSizeOf, listPipelines, upload } from "../upload.ts";
+import { runOutClock, withMovableClock } from "../wall-clock.ts";
 
 /** Results are fetched along the way, before the feed's retention can drop them. */
 const BATCHES_PER_FETCH = 10;
@@ -29,19 +32,16 @@ export const run: Command = {
     if (!RESULT_FORMATS.includes(format))
       throw new UsageError(`--format is ${show(format)}, but must be table, ndjson or csv`);
     const batchSize = batchSizeOf(options);
+    requireModule(file!);
+    const worker = withMovableClock(workerFor(file!));
     const data = await DataFile.open(name!, options);
     const [tally, results] = [new Tally(), new SortedResults()];
-    const server = await startServer(file!);
+    const server = await startWorker(await bundle(worker));
     try {
       const chain = chainOf(
         await listPipelines({ url: server.url("any"), token: undefined }),
         textOption(options, "pipeline"),
       );
-      if (chain.some(({ time }) => time === "processing")) {
-        tally.notes.add(
-          "processing time cannot be ended, so windows that the wall clock has not closed are not printed",
-        );
-      }
       await push(server, chain, data, batchSize, tally, results);
     } finally {
       data.close();
@@ -93,14 +93,29 @@ async function push(
       if (++batches % BATCHES_PER_FETCH === 0) await fetchResults();
     },
   });
-  for (const each of remotes) await each.json("/advance", { method: "POST", body: '{"to":"end"}' });
-  await fetchResults();
-  await fetchSetAside([]);
-  for (const [index, later] of remotes.entries()) {
-    if (index === 0) continue;
-    for await (const _ of follow(later, "late")()) tally.late++;
-    for await (const { reason } of follow<Rejection>(later, "rejected")())
-      tally.reject(undefined, `${chain[index]!.name}: ${reason}`);
+  const laterStages = remotes.slice(1).map((later, index) => ({
+    name: chain[index + 1]!.name,
+    newLate: follow(later, "late"),
+    newRejections: follow<Rejection>(later, "rejected"),
+  }));
+  // Every stream is read at each step, since its retention runs with the clock.
+  const fireDue = async () => {
+    for (const each of remotes) await each.json("/advance", { method: "POST", body: '{"to":"end"}' });
+    await fetchResults();
+    await fetchSetAside([]);
+    for (const later of laterStages) {
+      for await (const _ of later.newLate()) tally.late++;
+      for await (const { reason } of later.newRejections()) tally.reject(undefined, `${later.name}: ${reason}`);
+    }
+  };
+  await fireDue();
+  if (
+    !(await runOutClock(
+      remotes.filter((_, index) => chain[index]!.time === "processing"),
+      fireDue,
+    ))
+  ) {
+    tally.notes.add("timers that were still waiting for the wall clock at the end did not fire");
   }
 }
 
