@@ -62,7 +62,7 @@ export function layoutOf(head: string, hints: InputHints): Layout {
   const hasValues = written.some((cell) => /^-?\d[\d.:TZ +-]*$/.test(cell));
   // Rows that ran together would pass for a header with no rows, and be lost in silence.
   if (hasValues && rows.length === 1 && named(header) > 0) {
-    throw new Problem(400, "the header and the rows are on one line; with curl, use --data-binary, not -d");
+    throw new Problem(400, "the header and the rows are on one line; with curl, use --data-binary");
   }
   const isData = named(header) === 0 && (rows.length === 1 || hasValues);
   if (lacking !== undefined || isData) {

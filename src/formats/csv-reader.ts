@@ -46,7 +46,7 @@ export class CsvReader implements Reader {
     }
   }
 
-  // Files that were joined repeat the header, and not always in the same order.
+  /** Files that were joined repeat the header, and not always in the same order. */
   #takesHeading(cells: string[]): boolean {
     const heading = this.#heading;
     if (!heading.includes(folded(cells[0]!))) return false;
@@ -111,7 +111,7 @@ function columnsOf(
   });
   const marks = new Set(columns.map(({ mark }) => mark));
   if (doubtful && !marks.has(",") && !marks.has("."))
-    notes.push(`${doubtful} is read as a fraction; if it is thousands, set --decimal or ?decimal= to comma`);
+    notes.push(`${doubtful} is read as a fraction; set --decimal or ?decimal= to comma or point`);
   const usualMark = marks.has(",") && !marks.has(".") ? "," : undefined;
   return columns.map((column) => ({ ...column, usualMark }));
 }

@@ -1,9 +1,10 @@
-import { readerOf } from "../support/field.ts";
 import { YEAR_LAST } from "../time/date-text.ts";
 import type { DecodedRecord } from "./records.ts";
 import { isObject } from "./shapes.ts";
 
 const MAX_HELD_RECORDS = 50_000;
+/** The very first may be a row of units, or have no time. */
+const SAMPLE_RECORDS = 20;
 
 /** Settles whether 03/04/2026 is in March or April by the input's other dates, and holds records until one tells. */
 export class DateOrder {
@@ -21,10 +22,10 @@ export class DateOrder {
   settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[] {
     if (this.#isUnused) return records;
     if (this.#held.length + this.#orders.size === 0) {
-      // A row of units, or one with no time, says nothing of how the others are written.
-      const first = records.find((record) => "event" in record && this.#hasTime(record.event));
-      this.#isUnused = first !== undefined && !this.#dateOf(first);
-      if (!first || this.#isUnused) return records;
+      const first = records.findIndex((record) => "event" in record);
+      this.#isUnused =
+        first >= 0 && !records.slice(first, first + SAMPLE_RECORDS).some((record) => this.#dateOf(record));
+      if (first < 0 || this.#isUnused) return records;
     }
     for (const record of records) {
       const date = this.#dateOf(record);
@@ -34,10 +35,6 @@ export class DateOrder {
     if (this.#orders.size === 0 && !mustRelease && this.#held.length < MAX_HELD_RECORDS) return [];
     const held = this.#held.splice(0);
     return this.#orders.size === 1 ? held.map((record) => this.#rewrite(record)) : held;
-  }
-
-  #hasTime(event: unknown): boolean {
-    return this.#fields.some((field) => /\d{4}|^\d+$/.test(`${readerOf(field, "a field")(event)}`));
   }
 
   #rewrite(record: DecodedRecord): DecodedRecord {

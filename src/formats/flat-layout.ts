@@ -12,7 +12,7 @@ const WORDS = [true, false, null];
 export class FlatLayout {
   readonly #sample: Record<string, unknown>;
   readonly #names: string[];
-  // The character codes before each value, and after the last.
+  /** The character codes before each value, and after the last. */
   readonly #gaps: number[][];
   #at = 0;
 
@@ -22,7 +22,7 @@ export class FlatLayout {
     this.#gaps = gaps.map((gap) => Array.from({ length: gap.length }, (_, index) => gap.charCodeAt(index)));
   }
 
-  // The layout of a line that `JSON.parse` read as `event`, if it is compact, or spaced as Python writes it.
+  /** The layout of a line that `JSON.parse` read as `event`, if it is compact, or spaced as Python writes it. */
   static of(line: string, event: Record<string, unknown>): FlatLayout | undefined {
     const names = Object.keys(event);
     if (names.length === 0 || names.includes("__proto__")) return undefined;
@@ -32,7 +32,7 @@ export class FlatLayout {
     return layout.read(line, 0, line.length) && layout;
   }
 
-  // The event that fills the text from `start` to `end`.
+  /** The event that fills the text from `start` to `end`. */
   read(text: string, start: number, end: number): object | undefined {
     const event = { ...this.#sample };
     this.#at = start;
