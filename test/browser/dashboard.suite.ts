@@ -194,6 +194,8 @@ test("the paste box tells what became of each line, and keeps what was typed", a
   await page.getByRole("button", { name: "too late" }).click();
   await send();
   await says("#outcome", "Took 1 event, 1 too late.");
+  await send('{"key":"a","at":1700000000,"n":1}');
+  await says("#outcome", /Note: .*looks like seconds/);
 });
 
 test("events pasted at the end of a chain go to its head, as the source that it already has", async (t) => {

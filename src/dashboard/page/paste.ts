@@ -54,13 +54,14 @@ export class PasteBox {
     try {
       const source = this.#source.value || usualSource(await request<Status>(`/${this.#target}`));
       const query = { wait: "true", source };
-      const { accepted, late, rejected } = await request<Acknowledgement>(
+      const { accepted, late, rejected, hint } = await request<Acknowledgement>(
         `/${this.#target}/events`,
         query,
         this.#text.value,
       );
       const total = `Took ${plural(accepted, "event")}${late > 0 ? `, ${whole(late)} too late` : ""}.`;
       outcome.replaceChildren(element("p", late > 0 ? "bad" : "good", total), ...reasonsOf(rejected));
+      if (hint) outcome.appendChild(element("p", "bad", `Note: ${shown(hint, 600)}`));
     } catch (error) {
       const doubt =
         error instanceof Refusal && error.status === 0 ? " The events may have been taken all the same." : "";

@@ -27,4 +27,5 @@ export interface Acknowledgement {
   accepted: number;
   late: number;
   rejected: { line: number; reason: string }[];
+  hint?: string;
 }
