@@ -21,11 +21,11 @@ export interface IngestOptions {
 export interface Ingest<Env = unknown> {
   <E>(
     env: Env,
-    to: Pipeline<unknown, E>,
+    to: Pipeline<unknown, unknown, E>,
     events: readonly NoInfer<E>[],
     options?: IngestOptions,
   ): Promise<Acknowledgement>;
-  /** By name, for a pipeline whose steps or schema change the type of its events. */
+  /** By name, for a pipeline whose schema changes the type of its events. */
   <E>(env: Env, to: string, events: readonly E[], options?: IngestOptions): Promise<Acknowledgement>;
 }
 

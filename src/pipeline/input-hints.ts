@@ -16,9 +16,14 @@ export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
   };
 }
 
+/** The members that a step fills with a field as it is, or with a template of such fields. */
 export function copiesOf(step: (event: never) => unknown): [to: string, from: string][] {
-  const copies = String(step).matchAll(/([\w$]+): ?(?:String\()?[\w$]+(?:\.([\w$]+)|\["([^"]+)"\])\)?\s*[,}]/g);
-  return [...copies].map(([, to, from, quoted]) => [to!, from ?? quoted!]);
+  const members = String(step).matchAll(/([\w$]+): ?(?:String\()?([\w$.]+(?:\["[^"]+"\])?|`[^`]*`)\)?\s*(?=[,}])/g);
+  return [...members].flatMap(([, to, value]) =>
+    [...value!.matchAll(/(?:^|\$\{)(?:[\w$]+\["([^"]+)"\]|(?:[\w$]+\.)?([\w$]+))(?=\}|$)/g)].map(
+      ([, quoted, name]): [string, string] => [to!, quoted ?? name!],
+    ),
+  );
 }
 
 export function requiring(sofar: Reading, names: readonly string[]): Reading {

@@ -9,14 +9,14 @@ import type { Draft } from "./plan.ts";
 import { WindowedStream } from "./windowed.ts";
 
 /** Events grouped by key. */
-export class KeyedStream<E> {
+export class KeyedStream<E, Input = E> {
   readonly #draft: Draft;
 
   constructor(draft: Draft) {
     this.#draft = draft;
   }
 
-  window(assigner: Assigner<E>): WindowedStream<E> {
+  window(assigner: Assigner<E>): WindowedStream<E, Input> {
     if (typeof assigner?.assign !== "function") {
       throw new DefinitionError(
         `pipeline "${this.#draft.name}": a window needs an assigner such as tumbling("1m"), not ${show(assigner)}`,
@@ -35,7 +35,7 @@ export class KeyedStream<E> {
   }
 
   /** A result for every `size` events; with `slide`, one over the last `size` events after every `slide`. */
-  countWindow(size: number, slide?: number): WindowedStream<E> {
+  countWindow(size: number, slide?: number): WindowedStream<E, Input> {
     requireWholeNumber(size, "the size of countWindow", 1);
     if (slide !== undefined) requireWholeNumber(slide, "the slide of countWindow", 1);
     const endless = this.window(globalWindow());
@@ -44,7 +44,7 @@ export class KeyedStream<E> {
   }
 
   /** Handles events one by one, with state and timers, for what windows cannot say: "no heartbeat for 5 minutes". */
-  process<Value = unknown>(handlers: KeyedProcess<E, Value>): Pipeline<Value, E> {
+  process<Value = unknown>(handlers: KeyedProcess<E, Value>): Pipeline<Value, E, Input> {
     requireFunction(handlers?.onEvent, "onEvent, in keyBy(…).process({ onEvent, onTimer }),");
     if (handlers.onTimer !== undefined) requireFunction(handlers.onTimer, "onTimer");
     return new Pipeline(completePlan(this.#draft, { type: "process", handlers: handlers as KeyedProcess }));

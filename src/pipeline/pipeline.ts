@@ -24,10 +24,10 @@ export type ItemOf<Name extends StreamName, Value, E> = Name extends "results"
 export type ValueOf<P> = P extends Pipeline<infer Value, unknown> ? Json<Value> : never;
 
 /** A finished pipeline, ready for `createWorker`. */
-export class Pipeline<Value = unknown, E = unknown> {
+export class Pipeline<Value = unknown, E = unknown, Input = E> {
   readonly plan: Plan;
   /** Carries the types; it has no value. */
-  declare readonly types?: { value: Value; event: E };
+  declare readonly types?: { value: Value; event: E; input: Input };
 
   constructor(plan: Plan) {
     this.plan = plan;
@@ -46,7 +46,7 @@ export class Pipeline<Value = unknown, E = unknown> {
   sink<Name extends StreamName = "results", Env = Cloudflare.Env>(
     target: Sink<NoInfer<ItemOf<Name, Value, E>>, Env> | Deliver<NoInfer<ItemOf<Name, Value, E>>, Env>,
     options: { stream?: Name; name?: string } = {},
-  ): Pipeline<Value, E> {
+  ): Pipeline<Value, E, Input> {
     requireKnownOptions(options, "sink", ["stream", "name"]);
     // A function's own name would change with the bundler, and a sink's place is stored under its name.
     const given = (typeof target === "function" ? { name: "function", deliver: target } : target) as Sink<

@@ -40,7 +40,7 @@ export interface FromOptions {
 }
 
 /** Events before they are grouped. */
-export class Stream<E> {
+export class Stream<E, Input = E> {
   readonly #draft: Draft;
 
   constructor(draft: Draft) {
@@ -61,7 +61,7 @@ export class Stream<E> {
     return new Stream({ ...this.#draft, upstream: { plan: other.plan, updates } });
   }
 
-  map<Next>(transform: (event: E) => Next): Stream<Next> {
+  map<Next>(transform: (event: E) => Next): Stream<Next, Input> {
     requireFunction(transform, "the argument of map");
     return this.#reading(transform, "map").#step((event, next) => {
       const mapped = transform(event as E);
@@ -70,16 +70,16 @@ export class Stream<E> {
     });
   }
 
-  filter<Kept extends E>(keep: (event: E) => event is Kept): Stream<Kept>;
-  filter(keep: (event: E) => unknown): Stream<E>;
-  filter(keep: (event: E) => unknown): Stream<E> {
+  filter<Kept extends E>(keep: (event: E) => event is Kept): Stream<Kept, Input>;
+  filter(keep: (event: E) => unknown): Stream<E, Input>;
+  filter(keep: (event: E) => unknown): Stream<E, Input> {
     requireFunction(keep, "the argument of filter");
     return this.#reading(keep, "filter").#step((event, next) => {
       if (synchronous(keep(event as E), "filter")) next(event);
     });
   }
 
-  flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next> {
+  flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next, Input> {
     requireFunction(expand, "the argument of flatMap");
     return this.#reading(expand, "flatMap").#step((event, next) => {
       const events = synchronous(expand(event as E), "flatMap");
@@ -95,7 +95,7 @@ export class Stream<E> {
   eventTime(
     field: Field<E> | readonly [date: FieldName<E>, time: FieldName<E>],
     options: TimestampOptions = {},
-  ): Stream<E> {
+  ): Stream<E, Input> {
     const parts = [field].flat() as Field<E>[];
     if (typeof field === "object" && parts.length !== 2)
       throw this.#mistake('eventTime takes a field, or two such as ["date", "time"]');
@@ -109,7 +109,7 @@ export class Stream<E> {
       this.#draft,
       parts.flatMap((part) => accessedName(part) ?? []),
     );
-    const stream = new Stream<E>({
+    const stream = new Stream<E, Input>({
       ...this.#draft,
       ...required,
       timeFields,
@@ -121,17 +121,17 @@ export class Stream<E> {
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
-  ingestionTime(): Stream<E> {
+  ingestionTime(): Stream<E, Input> {
     return this.#timed({ domain: "ingestion", kind: "ingestionTime()" });
   }
 
   /** Windows follow the wall clock, with no watermark. */
-  processingTime(): Stream<E> {
+  processingTime(): Stream<E, Input> {
     return this.#timed({ domain: "processing", kind: "processingTime()" });
   }
 
   /** Says how long to wait for stragglers, and what to do about silent sources. */
-  watermarks<State>(strategy: WatermarkStrategy<E, State>, options: WatermarkOptions = {}): Stream<E> {
+  watermarks<State>(strategy: WatermarkStrategy<E, State>, options: WatermarkOptions = {}): Stream<E, Input> {
     const { time, watermarks, stepsAfter } = this.#draft;
     if (time?.domain !== "event" || watermarks) {
       throw this.#mistake('watermarks comes once, after eventTime, as in .eventTime("at").watermarks(…)');
@@ -141,7 +141,7 @@ export class Stream<E> {
   }
 
   /** Counts an event once though it comes again, by an id of its own, for `within` of the wall clock (a day). */
-  deduplicate(field: KeyField<E>, options: { within?: Duration } = {}): Stream<E> {
+  deduplicate(field: KeyField<E>, options: { within?: Duration } = {}): Stream<E, Input> {
     requireKnownOptions(options, "deduplicate", ["within"]);
     const withinMs = positiveMs(options.within ?? "1d", "within");
     const deduplicate = { idOf: textReader(field, "deduplicate", "id"), withinMs };
@@ -154,7 +154,7 @@ export class Stream<E> {
   }
 
   /** Gives each key its own windows. A key is text: `1` and `"1"` are one key. */
-  keyBy(field: KeyField<E>): KeyedStream<E> {
+  keyBy(field: KeyField<E>): KeyedStream<E, Input> {
     const fields = [...this.#draft.fields, ...namesOf(field)];
     const keyOf = textReader(field, "keyBy", "key");
     return new KeyedStream({
@@ -167,13 +167,13 @@ export class Stream<E> {
   }
 
   /** Windows over all events together. One shard does all of the work. */
-  windowAll(assigner: Assigner<E>): WindowedStream<E> {
-    return new KeyedStream<E>(this.#draft).window(assigner);
+  windowAll(assigner: Assigner<E>): WindowedStream<E, Input> {
+    return new KeyedStream<E, Input>(this.#draft).window(assigner);
   }
 
   /** `countWindow` over all events together. */
-  countWindowAll(size: number, slide?: number): WindowedStream<E> {
-    return new KeyedStream<E>(this.#draft).countWindow(size, slide);
+  countWindowAll(size: number, slide?: number): WindowedStream<E, Input> {
+    return new KeyedStream<E, Input>(this.#draft).countWindow(size, slide);
   }
 
   /** Not a step: it is here to explain itself to code that is not type-checked. */
@@ -182,7 +182,7 @@ export class Stream<E> {
   }
 
   /** Notes what a step's function reads, which helps to match a CSV header and to find the events in JSON. */
-  #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E> {
+  #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E, Input> {
     const { inputFields, expands, copies = [] } = this.#draft;
     const fields = [...this.#draft.fields, ...namesOf(step)];
     const reshaping = kind !== "filter" && {
@@ -193,14 +193,14 @@ export class Stream<E> {
     return new Stream({ ...this.#draft, fields, ...reshaping });
   }
 
-  #step<Next>(step: Step): Stream<Next> {
+  #step<Next>(step: Step): Stream<Next, Input> {
     const draft = this.#draft;
     if (draft.deduplicate) throw this.#mistake("deduplicate must come after every map, filter and flatMap");
     const place = draft.time ? "stepsAfter" : "stepsBefore";
     return new Stream({ ...draft, [place]: [...draft[place], step] });
   }
 
-  #timed(time: Timekeeping, fields: string[] = []): Stream<E> {
+  #timed(time: Timekeeping, fields: string[] = []): Stream<E, Input> {
     const draft = this.#draft;
     if (draft.time) throw this.#mistake(`time is already set by ${draft.time.kind}; remove one of the two`);
     if (draft.upstream && time.domain !== "processing") {

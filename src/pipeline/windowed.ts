@@ -19,7 +19,7 @@ import type { Draft, Plan, Windowing } from "./plan.ts";
 import { overArray } from "./window-events.ts";
 
 /** Events in windows, waiting for the function that gives each window its value. */
-export class WindowedStream<E> {
+export class WindowedStream<E, Input = E> {
   readonly #draft: Draft;
   readonly #windowing: Windowing;
 
@@ -29,53 +29,59 @@ export class WindowedStream<E> {
   }
 
   /** Decides when windows fire, in place of the firing at their end. */
-  trigger(trigger: Trigger<E>): WindowedStream<E> {
+  trigger(trigger: Trigger<E>): WindowedStream<E, Input> {
     requireTrigger(trigger, `pipeline "${this.#draft.name}": trigger`);
     return this.#with({ trigger });
   }
 
   /** Removes events when a window fires. The window then keeps its events, whatever its function. */
-  evictor(evictor: Evictor<E>): WindowedStream<E> {
+  evictor(evictor: Evictor<E>): WindowedStream<E, Input> {
     requireEvictor(evictor, `pipeline "${this.#draft.name}": evictor`);
     return this.#with({ evictor });
   }
 
   /** Keeps a window for this long after it closes, so that late events still count. */
-  allowedLateness(lateness: Duration): WindowedStream<E> {
+  allowedLateness(lateness: Duration): WindowedStream<E, Input> {
     return this.#with({ latenessMs: nonNegativeMs(lateness, "allowedLateness") });
   }
 
   /** `"updates"`, the default, emits at the window's end and for each late event; `"final"` once, when lateness runs out. */
-  emit(mode: "updates" | "final"): WindowedStream<E> {
+  emit(mode: "updates" | "final"): WindowedStream<E, Input> {
     return this.#with({ emit: requireOneOf(mode, "emit", ["updates", "final"]) });
   }
 
   /** Gives a key's empty windows the value of an empty accumulator, if they start less than `span` after an event. */
-  fillEmpty(span: Duration): WindowedStream<E> {
+  fillEmpty(span: Duration): WindowedStream<E, Input> {
     return this.#with({ fillEmptyMs: positiveMs(span, "fillEmpty") });
   }
 
   /** One aggregate, or a record of them, and optionally a function that sees the result and its window. */
-  aggregate<A, R>(aggregate: OneAggregate<E, A, R>): Pipeline<R, E>;
-  aggregate<A, R, Value>(aggregate: OneAggregate<E, A, R>, process: WindowFunction<R, Value>): Pipeline<Value, E>;
-  aggregate<Members extends AggregateRecord<E>>(record: Members): Pipeline<ResultsOf<Members>, E>;
+  aggregate<A, R>(aggregate: OneAggregate<E, A, R>): Pipeline<R, E, Input>;
+  aggregate<A, R, Value>(
+    aggregate: OneAggregate<E, A, R>,
+    process: WindowFunction<R, Value>,
+  ): Pipeline<Value, E, Input>;
+  aggregate<Members extends AggregateRecord<E>>(record: Members): Pipeline<ResultsOf<Members>, E, Input>;
   aggregate<Members extends AggregateRecord<E>, Value>(
     record: Members,
     process: WindowFunction<ResultsOf<Members>, Value>,
-  ): Pipeline<Value, E>;
-  aggregate(given: Aggregate<E> | AggregateRecord<E>, process?: WindowFunction<never, unknown>): Pipeline<unknown, E> {
+  ): Pipeline<Value, E, Input>;
+  aggregate(
+    given: Aggregate<E> | AggregateRecord<E>,
+    process?: WindowFunction<never, unknown>,
+  ): Pipeline<unknown, E, Input> {
     return this.#finish(toAggregate(given), process);
   }
 
   /** Combines events two at a time into one. */
-  reduce(reduce: (a: E, b: E) => E): Pipeline<E, E>;
-  reduce<Value>(reduce: (a: E, b: E) => E, process: WindowFunction<E, Value>): Pipeline<Value, E>;
-  reduce(reduce: (a: E, b: E) => E, process?: WindowFunction<E, unknown>): Pipeline<unknown, E> {
+  reduce(reduce: (a: E, b: E) => E): Pipeline<E, E, Input>;
+  reduce<Value>(reduce: (a: E, b: E) => E, process: WindowFunction<E, Value>): Pipeline<Value, E, Input>;
+  reduce(reduce: (a: E, b: E) => E, process?: WindowFunction<E, unknown>): Pipeline<unknown, E, Input> {
     return this.#finish(reducing(reduce), process);
   }
 
   /** Folds events into a copy of `initial`. Sessions cannot use it, since two folds cannot merge. */
-  fold<Value>(initial: Value, fold: (sofar: Value, event: E) => Value): Pipeline<Value, E> {
+  fold<Value>(initial: Value, fold: (sofar: Value, event: E) => Value): Pipeline<Value, E, Input> {
     return this.#finish(folding(initial, fold));
   }
 
@@ -83,21 +89,21 @@ export class WindowedStream<E> {
    * Keeps every event, and hands them all to `process` when the window fires, in order of arrival. `length` and
    * `for…of` read from storage as they go, so there may be millions; any other use of the array loads them all.
    */
-  process<Value>(process: WindowFunction<E[], Value>): Pipeline<Value, E> {
+  process<Value>(process: WindowFunction<E[], Value>): Pipeline<Value, E, Input> {
     requireFunction(process, "a window's function");
     return this.#finish(undefined, overArray(process));
   }
 
   /** Flink's older name for `process`. */
-  apply<Value>(apply: WindowFunction<E[], Value>): Pipeline<Value, E> {
+  apply<Value>(apply: WindowFunction<E[], Value>): Pipeline<Value, E, Input> {
     return this.process(apply);
   }
 
-  #with(change: Partial<Windowing>): WindowedStream<E> {
+  #with(change: Partial<Windowing>): WindowedStream<E, Input> {
     return new WindowedStream(this.#draft, { ...this.#windowing, ...change });
   }
 
-  #finish<Value>(aggregate?: Aggregate<E>, process?: WindowFunction<never, unknown>): Pipeline<Value, E> {
+  #finish<Value>(aggregate?: Aggregate<E>, process?: WindowFunction<never, unknown>): Pipeline<Value, E, Input> {
     if (process !== undefined) requireFunction(process, "the function after an aggregate");
     const draft = { ...this.#draft, fields: [...this.#draft.fields, ...(aggregate?.fields ?? [])] };
     const plan = completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing);

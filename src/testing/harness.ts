@@ -30,7 +30,10 @@ export interface HarnessOptions {
  * await test.advance("end");
  * assert.equal((await test.results())[0].value.peak, 20);
  */
-export function testPipeline<Value, E>(pipeline: Pipeline<Value, E>, options: HarnessOptions = {}): Harness<Value, E> {
+export function testPipeline<Value, E>(
+  pipeline: Pipeline<Value, E, unknown>,
+  options: HarnessOptions = {},
+): Harness<Value, E> {
   return new Harness(pipeline, options);
 }
 
@@ -41,7 +44,7 @@ export class Harness<Value, E> {
   readonly #last: Plan;
   readonly #cursors = new Map<string, string>();
 
-  constructor(pipeline: Pipeline<Value, E>, { now = Date.now(), env }: HarnessOptions) {
+  constructor(pipeline: Pipeline<Value, E, unknown>, { now = Date.now(), env }: HarnessOptions) {
     const topology = new Topology(pipeline);
     this.world = new LocalWorld(topology, now, env);
     this.#last = pipeline.plan;

@@ -262,3 +262,11 @@ test("CSV whose line ends were stripped is refused, and not taken for a header a
   assert.throws(() => events("k,t,v,note" + "a,1,2,x" + "b,3,4,y"), /on one line; with curl, use --data-binary/);
   assert.deepEqual(events("k,t,v,note\n"), []);
 });
+
+test("a key keeps its spelling through destructuring and templates", () => {
+  const steps = [({ id, t, v }) => ({ k: id, t, v }), (row) => ({ ...row, k: `${row.site}/${row.id}` })];
+  for (const step of steps) {
+    const [{ id, v }] = events("site,id,t,v\nx,1.10,1,2.50", hintsOf({ before: (stream) => stream.map(step) }));
+    assert.deepEqual([id, v], ["1.10", 2.5]);
+  }
+});

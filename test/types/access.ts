@@ -21,6 +21,16 @@ export const taken: Acknowledgement = await ingest(env, clicks, [{ page: "/" }],
 await ingest<{ url: string }>(env, "clicks", [{ url: "/" }]);
 // @ts-expect-error: the pipeline gives the type of its events.
 await ingest(env, clicks, [{ url: "/" }]);
+const paths = pipeline<{ url: string }>("paths")
+  .map(({ url }) => ({ page: url }))
+  .ingestionTime()
+  .keyBy("page")
+  .window(tumbling("1m"))
+  .aggregate(count())
+  .sink(() => {});
+await ingest(env, paths, [{ url: "/" }]);
+// @ts-expect-error: events go in as they are before any step.
+await ingest(env, paths, [{ page: "/" }]);
 // @ts-expect-error: the bindings come first.
 await ingest(clicks, [{ page: "/" }]);
 

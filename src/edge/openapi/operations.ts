@@ -59,6 +59,7 @@ export const OPERATIONS: Record<string, Operation> = {
       charset: described(text, "The body's encoding."),
       decimal: described(oneOf("comma", "point"), "The decimal mark in CSV."),
       missing: described(text, "What stands for a missing value in CSV."),
+      unread: described(text, "The member that marks a record which the sender could not read."),
     },
     body: { ...json({ type: ["object", "array"] }), ...lines, "text/csv": text, "*/*": {} },
     answer: json(ref("Acknowledgement")),
