@@ -91,8 +91,9 @@ export class Coordinator extends BaseCollector<CoordinatorMemo, TableName, Parts
     }
   }
 
-  /** A source is about to send, so time stops running on by itself. */
+  /** A source is about to send, so time stops running on by itself, and the definition is stored. */
   wake(source: string): Standing {
+    this.verify(fingerprintOf(this.plan));
     return this.parts.memo.frontier.quietOffset === null ? this.standing() : this.gather([{ source }], NEVER);
   }
 

@@ -5,7 +5,7 @@ import type { Counts, Emission } from "../engine/output.ts";
 import type { Journal } from "../engine/storage/journal.ts";
 import { fingerprintOf } from "../pipeline/fingerprint.ts";
 import type { OpenWindow } from "../pipeline/items.ts";
-import type { Plan } from "../pipeline/plan.ts";
+import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { END_OF_TIME, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
@@ -38,7 +38,7 @@ export type Intake =
   | { status: "taken"; late: number; setAside: number; earliest: number; culprit?: Culprit }
   /** Due timers come first, and the shard has run another slice of them. */
   | { status: "busy" }
-  /** Time has been running on at the coordinator, so the shard must be told where it stands. */
+  /** The coordinator must hear of the batch first, and say where time stands. */
   | { status: "needsWatermark" };
 
 export interface Advance {
@@ -138,7 +138,9 @@ export class Shard extends Actor<ShardMemo, TableName, Parts> {
       return { ...outcome, earliest: engine.nextTimer(EVENT_TIME) };
     }
     this.#requireRoom(memo);
-    if (memo.quiet && batch.watermark === undefined) return { status: "needsWatermark" };
+    // Batches that pass the coordinator by would leave it, after a reset, with no record of the state's definition.
+    const isUnannounced = this.journal.isNew && !isCoordinated(this.plan);
+    if ((memo.quiet || isUnannounced) && batch.watermark === undefined) return { status: "needsWatermark" };
     return this.transact((_parts, now): Intake => {
       memo.quiet = false;
       engine.advance(batch.watermark ?? START_OF_TIME);

@@ -133,6 +133,34 @@ test("a refused deploy can be saved and rolled back, with its timers, and any de
   assert.deepEqual(rows(await server.pipeline("sparse").read()), closed);
 });
 
+test("where batches pass the coordinator by, any definition may follow a reset too, until a batch comes", async () => {
+  const state = scratch();
+  const kinds = { clock: ".processingTime()", own: '.eventTime("t").watermarks(monotonous(), { scope: "key" })' };
+  const all = (shards) =>
+    `[${Object.entries(kinds).flatMap(([kind, time]) =>
+      [kind, `${kind}-used`].map(
+        (name) =>
+          `pipeline("${name}", { shards: ${shards} })${time}.keyBy("k").window(tumbling("1d")).aggregate(count())`,
+      ),
+    )}]`;
+  let server = await serve(all(2), { state });
+  for (const kind of Object.keys(kinds)) {
+    for (const name of [kind, `${kind}-used`]) {
+      await server.pipeline(name).send(events);
+      assert.equal((await server.pipeline(name).call("POST", "/reset")).status, 200);
+    }
+    await server.pipeline(`${kind}-used`).send(events.slice(0, 1));
+  }
+  await server.stop();
+
+  server = await serve(all(8), { state });
+  for (const kind of Object.keys(kinds)) {
+    const { status, text } = await server.pipeline(kind).send(events);
+    assert.equal(status, 200, text);
+    for (const event of events) assert.equal((await server.pipeline(`${kind}-used`).send([event])).status, 409);
+  }
+});
+
 test("a pipeline goes on while the one that it feeds is refused, and that one catches up after a rollback", async () => {
   const state = scratch();
   const chain = (size) => `pipeline("next").from(${define("first")}).windowAll(tumbling(${size})).aggregate(count())`;

@@ -1,5 +1,4 @@
-import { isCoordinated, type Plan } from "../../pipeline/plan.ts";
-import { verify } from "../verify.ts";
+import type { Plan } from "../../pipeline/plan.ts";
 import type { World } from "../world.ts";
 import { Crew, storedFingerprint } from "./crew.ts";
 
@@ -17,6 +16,4 @@ export async function reset(world: World, plan: Plan): Promise<void> {
   await crew.tellAll([...crew.relays, ...crew.shards], "wipe");
   await crew.tell(crew.coordinator, "wipe");
   world.notes.verified.delete(plan.name);
-  // Any definition may follow, unless batches can pass the coordinator by: other isolates will not ask it again.
-  if (!isCoordinated(plan)) await verify(world, plan);
 }
