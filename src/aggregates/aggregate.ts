@@ -23,6 +23,8 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
   readonly kind?: string;
   /** The fields that it reads by name, which helps to match a CSV header. */
   readonly fields?: readonly string[];
+  /** Those of them whose spelling matters, so that `1.10` in CSV is not read as `1.1`. */
+  readonly exactFields?: readonly string[];
 }
 
 export type AggregateRecord<E> = Record<string, Aggregate<E>>;
@@ -63,6 +65,7 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
   const combined: Aggregate<E, unknown[], Record<string, unknown>> = {
     kind: `{ ${names.map((name, index) => `${name}: ${members[index]!.kind ?? "custom"}`).join(", ")} }`,
     fields: members.flatMap((member) => member.fields ?? []),
+    exactFields: members.flatMap((member) => member.exactFields ?? []),
     ordered: members.some((member) => member.ordered),
     createAccumulator: () => members.map((member) => member.createAccumulator()),
     add(parts, event, stamp) {

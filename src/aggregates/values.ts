@@ -21,6 +21,7 @@ export function overTexts<E, Accumulator, Result>(
     ...fold,
     kind: `${name}(${labelOf(field, "function")})`,
     fields: namesOf(field),
+    exactFields: namesOf(field),
     add(accumulator, event) {
       const value = read(event);
       if (value === undefined || value === null) return accumulator;

@@ -39,11 +39,16 @@ export function inputHintsOf(plan: Plan): InputHints {
 
 function hintsOf(plan: Plan): InputHints {
   const { columns, schema, inputFields, keyFields = [], timeFields = [], hasDateFormat, hasTimeUnit, expands } = plan;
-  const exactFields = [...(plan.exactFields ?? []), ...(hasDateFormat ? timeFields : [])];
   const types = typesOf(schema);
   const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
   const fields = [...new Set([...Object.keys(types), ...plan.fields])];
   const numberFields = [...typed("number"), ...fields.filter((field) => needsNumber(plan, field))];
+  const counted = (plan.operation.type === "window" && plan.operation.aggregate?.exactFields) || [];
+  const exactFields = [
+    ...(plan.exactFields ?? []),
+    ...(hasDateFormat ? timeFields : []),
+    ...counted.filter((field) => !numberFields.includes(field) && !timeFields.includes(field)),
+  ];
   return {
     ...{ columns, fields, inputFields, timeFields, hasDateFormat, hasTimeUnit, expands, exactFields, numberFields },
     // A schema may supply or rename a field.

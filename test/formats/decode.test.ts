@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { count, monotonous, pipeline, sum, tumbling } from "tidegate";
+import { count, distinctCount, monotonous, pipeline, sum, tumbling } from "tidegate";
 import { Decoder, decodeBody } from "../../src/formats/decode.ts";
 import { inputHintsOf } from "../../src/pipeline/input-hints.ts";
 import { seeded } from "../support/random.ts";
@@ -269,4 +269,13 @@ test("a key keeps its spelling through destructuring and templates", () => {
     const [{ id, v }] = events("site,id,t,v\nx,1.10,1,2.50", hintsOf({ before: (stream) => stream.map(step) }));
     assert.deepEqual([id, v], ["1.10", 2.5]);
   }
+});
+
+test("values that are told apart keep their spelling, unless they are summed too", () => {
+  const windows = pipeline("p").eventTime("t").watermarks(monotonous()).windowAll(tumbling(10));
+  const { plan } = windows.aggregate({ versions: distinctCount("id"), prices: distinctCount("v"), total: sum("v") });
+  assert.deepEqual(events("t,id,v\n1,1.10,2.50\n2,1.1,2.5", inputHintsOf(plan)), [
+    { t: 1, id: "1.10", v: 2.5 },
+    { t: 2, id: 1.1, v: 2.5 },
+  ]);
 });
