@@ -47,7 +47,7 @@ function hintsOf(plan: Plan): InputHints {
   const exactFields = [
     ...(plan.exactFields ?? []),
     ...(hasDateFormat ? timeFields : []),
-    ...counted.filter((field) => !numberFields.includes(field) && !timeFields.includes(field)),
+    ...counted.filter((field) => !timeFields.includes(field)),
   ];
   return {
     ...{ columns, fields, inputFields, timeFields, hasDateFormat, hasTimeUnit, expands, exactFields, numberFields },
