@@ -106,9 +106,7 @@ export class Engine {
     if (watermark <= this.#memo.watermark) return;
     this.#memo.watermark = watermark;
     this.#memo.firing = true;
-    const { operation, time } = this.#plan;
-    if (operation.type !== "window" || time.domain === "processing") return;
-    this.#memo.expiredThrough = Math.max(this.#memo.expiredThrough ?? START_OF_TIME, watermark - operation.latenessMs);
+    this.#memo.expiredThrough = this.#expiredBy(watermark);
   }
 
   /** Runs one slice of the timers that are due. Returns whether that was all of them. */
@@ -291,7 +289,13 @@ export class Engine {
       state.headChanged = true;
     }
     const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
-    return new Visit(state, this.#publicKey(key), watermark, now, this.#memo.expiredThrough);
+    return new Visit(state, this.#publicKey(key), watermark, now, this.#expiredBy(watermark));
+  }
+
+  #expiredBy(watermark: number): number {
+    const { operation, time } = this.#plan;
+    if (operation.type !== "window" || time.domain === "processing") return START_OF_TIME;
+    return Math.max(this.#memo.expiredThrough ?? START_OF_TIME, watermark - operation.latenessMs);
   }
 
   #finish(visit: Visit): void {

@@ -2,7 +2,6 @@ import { isStreamName, type Timing } from "../pipeline/items.ts";
 import { show } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
 import { LIMITS, LimitError } from "../support/limits.ts";
-import { START_OF_TIME } from "../time/clock.ts";
 import type { State } from "../windows/context.ts";
 import { GLOBAL_WINDOW, isGlobal, type Window } from "../windows/window.ts";
 import type { Element } from "./batch.ts";
@@ -27,7 +26,7 @@ export class Visit<Head = unknown> {
   readonly key: string | null;
   readonly now: number;
   watermark: number;
-  /** Windows whose last millisecond is no later than this have expired, whatever the allowed lateness is now. */
+  /** Windows whose last millisecond is no later than this have expired. */
   readonly expiredThrough: number;
   readonly emissions: Emission[] = [];
   emittedChars = 0;
@@ -36,13 +35,7 @@ export class Visit<Head = unknown> {
   /** Where the last event went, if the next one of its slice has only to be added there. */
   openCell: { value: unknown } | undefined;
 
-  constructor(
-    state: KeyState<Head>,
-    key: string | null,
-    watermark: number,
-    now: number,
-    expiredThrough = START_OF_TIME,
-  ) {
+  constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number, expiredThrough: number) {
     this.state = state;
     this.key = key;
     this.watermark = watermark;

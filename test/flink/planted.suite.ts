@@ -9,8 +9,8 @@ const WINDOWS = "engine/operators/window-operator.ts";
 const OFF_BY_ONE = [
   [SLICES, "return end - 1 + this.#delayMs", "return end - 2 + this.#delayMs"],
   [SLICES, "lastEnd - 1 <= expiredThrough", "lastEnd <= expiredThrough"],
-  [WINDOWS, "(window) <= this.#expiredThrough", "(window) < this.#expiredThrough"],
-  [WINDOWS, "timestamp <= this.#expiredThrough", "timestamp < this.#expiredThrough"],
+  [WINDOWS, "(window) <= visit.expiredThrough", "(window) < visit.expiredThrough"],
+  [WINDOWS, "timestamp <= visit.expiredThrough", "timestamp < visit.expiredThrough"],
   ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
   ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],

@@ -157,9 +157,8 @@ export class SliceOperator implements Operator<Slices> {
   #join(visit: Visit<Slices>, element: Element): void {
     const grid = this.#grid;
     const { timestamp } = element;
-    const { state } = visit;
+    const { state, expiredThrough } = visit;
     const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
-    const expiredThrough = Math.max(watermark - this.#latenessMs, visit.expiredThrough);
     const firedThrough = Math.max(watermark - this.#delayMs, expiredThrough);
     const { start, firstEnd, lastEnd } = this.#slice;
     if (lastEnd <= timestamp || lastEnd - 1 <= expiredThrough) {

@@ -84,7 +84,7 @@ export class WindowOperator implements Operator<Pane[]> {
       this.#add(visit, pane, element);
     }
     if (joined > 0) visit.partlyLate += Number(joined < windows.length);
-    else if (this.#clock === EVENT_TIME && element.timestamp <= this.#expiredThrough(visit)) visit.late(element);
+    else if (this.#clock === EVENT_TIME && element.timestamp <= visit.expiredThrough) visit.late(element);
     else visit.unassigned++;
   }
 
@@ -290,11 +290,7 @@ export class WindowOperator implements Operator<Pane[]> {
   }
 
   #hasExpired(visit: Visit, window: Window): boolean {
-    return this.#clock === EVENT_TIME && !isGlobal(window) && maxTimestamp(window) <= this.#expiredThrough(visit);
-  }
-
-  #expiredThrough(visit: Visit): number {
-    return Math.max(visit.watermark - this.#latenessMs, visit.expiredThrough);
+    return this.#clock === EVENT_TIME && !isGlobal(window) && maxTimestamp(window) <= visit.expiredThrough;
   }
 
   #dueAt(pane: Pane, clock: Clock): number {
