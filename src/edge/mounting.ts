@@ -12,7 +12,7 @@ export function ownParameter(c: EdgeContext, name: string): string | undefined {
   return c.req.param(OWN + name);
 }
 
-/** While `work` runs, `c.req.param` reads the parameters of an `ownPath` by their plain names. */
+/** While `work` runs, `c.req.param` reads the parameters of an `ownPath` by their plain names, in users' code too. */
 export async function withOwnParameters(c: EdgeContext, work: () => Promise<Response>): Promise<Response> {
   const { param } = c.req;
   const all = c.req.param() as Record<string, string>;

@@ -6,7 +6,7 @@ const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Num
 const WORDS = [true, false, null];
 
 /**
- * Reads lines that are laid out like one seen before, in under half the time of `JSON.parse`. It gives up on nesting,
+ * Reads lines that are laid out like one seen before, more quickly than `JSON.parse` does. It gives up on nesting,
  * escapes, exponents and whatever else is not plain.
  */
 export class FlatLayout {
