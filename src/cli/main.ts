@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { getSystemErrorMap, parseArgs } from "node:util";
+import { printable } from "../support/printable.ts";
 import { type Command, UsageError } from "./command.ts";
-import { printable } from "./terminal.ts";
 
 /** Loaded on demand, so that no command pays for another's dependencies. */
 const COMMANDS: Record<string, () => Promise<Command>> = {

@@ -1,6 +1,6 @@
 import { isObject } from "../formats/shapes.ts";
+import { printable } from "../support/printable.ts";
 import type { Row } from "./sorted-results.ts";
-import { printable } from "./terminal.ts";
 
 export const RESULT_FORMATS = ["table", "ndjson", "csv"];
 const MAX_VALUE_COLUMNS = 64;

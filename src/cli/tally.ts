@@ -1,4 +1,4 @@
-import { printable } from "./terminal.ts";
+import { printable } from "../support/printable.ts";
 
 const SHOWN_REASONS = 10;
 const PLACEHOLDER = / is "(#?N\/?A|NaN|NULL|None|\\\\N|-+|\?)", but .* needs a number/i;

@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
 import { show } from "../../support/errors.ts";
 import { LIMITS } from "../../support/limits.ts";
+import { printable } from "../../support/printable.ts";
 import { Broker, type Message } from "../bridge/broker.ts";
 import { Forwarder } from "../bridge/forwarder.ts";
 import { eventsOf } from "../bridge/payload.ts";
 import { parseTopicPattern, type TopicPattern } from "../bridge/topics.ts";
 import { type Command, interrupted, numberOption, type Options, textOption, UsageError } from "../command.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
-import { printable } from "../terminal.ts";
 
 /** How long a batch on its way may take after Ctrl-C. */
 const GRACE_MS = 10_000;

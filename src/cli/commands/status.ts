@@ -1,9 +1,9 @@
 import type { PipelineStatus, SourceStatus } from "../../runtime/status.ts";
+import { printable } from "../../support/printable.ts";
 import { describeTime } from "../../time/clock.ts";
 import { describeMs } from "../../time/duration.ts";
 import type { Command } from "../command.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
-import { printable } from "../terminal.ts";
 
 const LISTED_SOURCES = 20;
 

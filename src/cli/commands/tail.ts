@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { isStreamName } from "../../pipeline/items.ts";
+import { printable } from "../../support/printable.ts";
 import { type Command, interrupted, textOption, UsageError } from "../command.ts";
 import { type Following, follow } from "../follow.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
-import { printable } from "../terminal.ts";
 
 type Item = Record<string, unknown>;
 /** A width is a least width: a live table cannot know what is still to come. */

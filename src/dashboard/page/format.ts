@@ -1,3 +1,5 @@
+import { printable } from "../../support/printable.ts";
+
 export const END_OF_TIME = Number.MAX_SAFE_INTEGER;
 export const DAY_MS = 86_400_000;
 
@@ -47,9 +49,7 @@ export function plural(count: number, noun: string): string {
 
 /** Users' text, cut to length, with control codes and direction overrides spelt out. */
 export function shown(text: string, maxChars = 300): string {
-  const cut = text.length > maxChars ? `${text.slice(0, maxChars)}…` : text;
-  const spell = (code: string) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return cut.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, spell);
+  return printable(text.length > maxChars ? `${text.slice(0, maxChars)}…` : text);
 }
 
 export function keyName(key: string | null | undefined): string {

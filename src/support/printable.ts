@@ -1,4 +1,4 @@
-/** Users' text made safe for a terminal: control codes and direction overrides are spelt out, as JSON would. */
+/** Users' text made safe to show: control codes and direction overrides are spelt out, as JSON would. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
