@@ -1,0 +1,59 @@
+import assert from "node:assert/strict";
+import { globSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "node:test";
+import { gunzipSync } from "node:zlib";
+import { createClient, fileQueue } from "tidegate/client";
+import { bundle } from "../../src/testing/bundle.ts";
+import { startWorker } from "../../src/testing/server.ts";
+import { rows, scratch, serve } from "../support/server.ts";
+import { goOn, pipelinesOf, RESUMED_AT, readAll, recordingIn, workerOf } from "./scenario.ts";
+
+async function restore({ call }, savepoint) {
+  const [header, ...records] = String(gunzipSync(Buffer.from(savepoint, "base64"))).split("\n");
+  const { id } = (await call("POST", "/restore", header)).json;
+  const part = await call("PUT", `/restore/${id}/0`, records.filter((line) => line[0] === "[").join("\n"));
+  assert.equal(part.status, 200, part.text);
+  assert.equal((await call("POST", `/restore/${id}`)).status, 200);
+}
+
+for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
+  const folder = join(import.meta.dirname, format);
+  const { files, savepoints, seen, queue, expected } = JSON.parse(gunzipSync(readFileSync(recordingIn(folder))));
+  const deliveries = expected.delivered.length;
+
+  async function withServer(state, work) {
+    const log = [];
+    const script = await bundle(workerOf(folder, RESUMED_AT));
+    const server = await startWorker(script, { state, log: (line) => log.push(line) });
+    await work(server, log).finally(server.stop);
+  }
+
+  test(`${format}: a state folder keeps its streams and cursors, and goes on as its release did`, async () => {
+    const state = scratch();
+    for (const [path, content] of Object.entries(files)) {
+      mkdirSync(dirname(join(state, path)), { recursive: true });
+      writeFileSync(join(state, path), content, "base64");
+    }
+    await withServer(state, async (server, log) => {
+      assert.deepEqual(await readAll(await pipelinesOf(server)), seen);
+      assert.deepEqual(await goOn(server, log, { seen, deliveries }), expected);
+    });
+  });
+
+  test(`${format}: savepoints go on as the state that they were taken of`, () =>
+    withServer(undefined, async (server, log) => {
+      for (const pipeline of (await pipelinesOf(server)).reverse()) await restore(pipeline, savepoints[pipeline.name]);
+      assert.deepEqual(await goOn(server, log, { deliveries }), expected);
+    }));
+
+  test(`${format}: a client's queue is sent whole, and its watermark last`, async () => {
+    const file = join(scratch(), "queue");
+    writeFileSync(file, queue);
+    const server = await serve(
+      `pipeline("p").eventTime("t").watermarks(sourceWatermarks()).keyBy("k").window(tumbling(100)).aggregate(sum("v"))`,
+    );
+    assert.equal(await createClient(server.url("p"), { queue: fileQueue(file), wait: true }).close(), true);
+    assert.deepEqual(rows(await server.pipeline("p").read()), [["Zürich", 0, 100, 6]]);
+  });
+}
