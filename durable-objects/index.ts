@@ -1,7 +1,7 @@
 import type { DurableObject } from "cloudflare:workers";
 import type { Topology } from "../src/pipeline/topology.ts";
-import { FeedShell } from "./feed-shell.ts";
-import { Shell } from "./shell.ts";
+import { TidegateObject } from "./cloudflare/durable-object.ts";
+import { FeedObject } from "./cloudflare/feed-object.ts";
 
 type ObjectClass = new (ctx: DurableObjectState, env: unknown) => DurableObject<unknown>;
 
@@ -16,13 +16,13 @@ export interface ObjectClasses {
 
 /** The three classes, bound to one Worker's pipelines. */
 export function objectClasses(topology: Topology): ObjectClasses {
-  class WindowShard extends Shell {
+  class WindowShard extends TidegateObject {
     protected readonly topology = topology;
   }
-  class WatermarkCoordinator extends Shell {
+  class WatermarkCoordinator extends TidegateObject {
     protected readonly topology = topology;
   }
-  class ResultFeed extends FeedShell {
+  class ResultFeed extends FeedObject {
     protected readonly topology = topology;
   }
   return { WindowShard, WatermarkCoordinator, ResultFeed };

@@ -1,20 +1,21 @@
 import type { Hono } from "hono";
 import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
-import type { EdgeEnv } from "./edge/context.ts";
-import { type Ingest, type IngestOptions, ingestDirectly } from "./edge/direct.ts";
+import type { EdgeEnv } from "./edge/http/context.ts";
+import { retryingDuringSavepoints } from "./edge/savepoint-retry.ts";
+import { type Ingest, type IngestOptions, ingestDirectly } from "./edge/worker-ingest.ts";
 import type { Pipeline } from "./pipeline/pipeline.ts";
 import { type Pipelines, Topology } from "./pipeline/topology.ts";
-import { cloudflareWorld } from "./runtime/cloudflare.ts";
+import { cloudflareRuntime } from "./protocol/bindings.ts";
 
 export type { RateLimitOptions } from "./edge/access/rate-limit.ts";
 export { mintToken, type TokenOptions } from "./edge/access/tokens.ts";
 export type { AccessMiddleware, AppOptions as WorkerOptions } from "./edge/app.ts";
-export type { Grant, Needs, Scope } from "./edge/context.ts";
-export type { Ingest, IngestOptions } from "./edge/direct.ts";
-export type { Acknowledgement } from "./runtime/acknowledgement.ts";
-export type { Bindings } from "./runtime/cloudflare.ts";
-export type { PipelineStatus, SourceStatus } from "./runtime/status.ts";
+export type { Grant, Needs, Scope } from "./edge/http/context.ts";
+export type { PipelineStatus, SourceStatus } from "./edge/monitoring/status.ts";
+export type { Ingest, IngestOptions } from "./edge/worker-ingest.ts";
+export type { Acknowledgement } from "./ingest/ingest.ts";
+export type { Bindings } from "./protocol/bindings.ts";
 export { Problem } from "./support/errors.ts";
 
 export interface TidegateWorker<Env = unknown> extends ObjectClasses {
@@ -36,11 +37,11 @@ export function createWorker(pipelines: Pipelines, options?: AppOptions): Tidega
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env>;
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
-  const worldOf = (env: unknown) => cloudflareWorld(topology, env);
+  const runtimeOf = (env: unknown) => retryingDuringSavepoints(cloudflareRuntime(topology, env));
   return {
-    app: createApp(worldOf, options as AppOptions | undefined),
+    app: createApp(runtimeOf, options as AppOptions | undefined),
     ingest: (env: Env, to: Pipeline | string, events: readonly unknown[], batch?: IngestOptions) =>
-      ingestDirectly(worldOf(env), to, events, batch),
+      ingestDirectly(runtimeOf(env), to, events, batch),
     ...objectClasses(topology),
   };
 }

@@ -1,4 +1,5 @@
-import type { Aggregate } from "./aggregate.ts";
+/** The members by which an aggregate is recognised. */
+type Hooks = { add: object; check?: unknown };
 
 /** Numbers that were read from an event at the edge. NaN is a missing value. */
 export interface Measurements {
@@ -16,18 +17,18 @@ export interface Measured<Accumulator = unknown> {
 /** Kept by the `add` function, so that an aggregate made by copying a built-in one and changing it is run as written. */
 const forms = new WeakMap<object, Measured & { check: unknown }>();
 
-export function withMeasuredForm<A extends Aggregate<never>>(aggregate: A, form: Measured | undefined): A {
+export function withMeasuredForm<A extends Hooks>(aggregate: A, form: Measured | undefined): A {
   if (form) forms.set(aggregate.add, { ...form, check: aggregate.check });
   return aggregate;
 }
 
-export function measuredFormOf(aggregate: Aggregate<never> | undefined): Measured | undefined {
+export function measuredFormOf(aggregate: Hooks | undefined): Measured | undefined {
   const form = aggregate && forms.get(aggregate.add);
   return form?.check === aggregate?.check ? form : undefined;
 }
 
 /** The form of a record of aggregates, if every member has one. */
-export function measuredTogether(members: readonly Aggregate<never>[]): Measured<unknown[]> | undefined {
+export function measuredTogether(members: readonly Hooks[]): Measured<unknown[]> | undefined {
   const parts = members.flatMap((member) => measuredFormOf(member) ?? []);
   if (parts.length < members.length) return undefined;
   return {

@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 /** One command of `tidegate`. */
 export interface Command {
   /** One line, for the list of commands. */
@@ -51,4 +52,12 @@ export function interrupted(): Promise<void> {
  */
 export function exitWhenInterrupted(): void {
   for (const signal of STOP_SIGNALS) process.on(signal, () => process.exit(0));
+}
+
+const DATA_NAME = /\.(csv|tsv|txt|json|jsonl|ndjson|geojson|senml|gz)$/i;
+
+/** Names the usual slips, for which the bundler's own error is unclear. */
+export function requireModule(file: string): void {
+  const kind = DATA_NAME.test(file) ? "data" : statSync(file, { throwIfNoEntry: false })?.isDirectory() && "a folder";
+  if (kind) throw new UsageError(`${file} is ${kind}; the first argument is a pipelines module, such as pipelines.ts`);
 }

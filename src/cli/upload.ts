@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DecodedRecord, InputHints } from "../formats/records.ts";
 import { unreadLine } from "../formats/unread.ts";
+import type { Acknowledgement } from "../ingest/ingest.ts";
 import type { PipelineDescription } from "../pipeline/description.ts";
-import type { Acknowledgement } from "../runtime/acknowledgement.ts";
 import { messageOf, shorten } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { numberOption, type Options } from "./command.ts";

@@ -1,5 +1,4 @@
-import type { PipelineStatus } from "../runtime/status.ts";
-import { GLOBAL_KIND } from "../windows/assigners.ts";
+import type { PipelineStatus } from "../edge/monitoring/status.ts";
 import type { RemotePipeline } from "./remote.ts";
 
 /** So many timers are met at their own time. After that the steps double, so that one that repeats cannot go on for ever. */
@@ -27,15 +26,11 @@ export async function runOutClock(remotes: RemotePipeline[], afterStep: () => Pr
   for (let step = 0; step < EXACT_STEPS + DOUBLING_STEPS; step++) {
     const statuses = await Promise.all(remotes.map((remote) => remote.json<PipelineStatus>("")));
     const waiting = statuses.filter(({ nextDue }) => nextDue !== null);
-    if (!waiting.some(hasEndingWindows)) return waiting.length === 0;
+    if (!waiting.some(({ windowsEnd }) => windowsEnd)) return waiting.length === 0;
     const next = Math.min(...waiting.map(({ nextDue }) => nextDue!)) + 1;
     const to = Math.max(next, statuses[0]!.now + Math.floor(2 ** (step - EXACT_STEPS)));
     await (await fetch(new URL("/clock", remotes[0]!.url), { method: "POST", body: String(to) })).json();
     await afterStep();
   }
   return false;
-}
-
-function hasEndingWindows({ windows }: PipelineStatus): boolean {
-  return windows !== "none" && windows !== GLOBAL_KIND;
 }

@@ -2,20 +2,19 @@ import type { MiddlewareHandler } from "hono";
 import { TrieRouter } from "hono/router/trie-router";
 import { Hono } from "hono/tiny";
 import { describePlan } from "../pipeline/description.ts";
-import type { World } from "../runtime/world.ts";
+import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
 import { problemResponse } from "../support/problems.ts";
 import { checkToken } from "./access/bearer.ts";
-import { confineRequest } from "./access/confine.ts";
-import { DOORWAY } from "./access/doorway.ts";
+import { BEFORE_TOKEN } from "./access/before-token.ts";
+import { enforceOnRequest } from "./access/enforce-grant.ts";
 import { checkRateLimit, limitRate, type RateLimitOptions } from "./access/rate-limit.ts";
 import { requireUnexpired } from "./access/tokens.ts";
-import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./context.ts";
-import { privateAnswers } from "./headers.ts";
-import { ownParameter, ownPath, withOwnParameters } from "./mounting.ts";
+import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./http/context.ts";
+import { privateAnswers } from "./http/headers.ts";
+import { ownParameter, ownPath, withOwnParameters } from "./http/mounting.ts";
 import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
-import { waitingOutSavepoints } from "./patience.ts";
-import { PIPELINES_PATH, ROUTES } from "./routes.ts";
+import { PIPELINES_PATH, ROUTES } from "./routes/index.ts";
 
 /** Hono middleware that sees what a request `needs`, and may set its `grant`. */
 export type AccessMiddleware<Env = unknown> = MiddlewareHandler<{
@@ -33,14 +32,14 @@ type Middleware = MiddlewareHandler<EdgeEnv>;
 type Handler = Route["handle"];
 
 /**
- * The routes. They keep no state: `worldOf` gives each request its way to the objects. Each carries its own
+ * The routes. They keep no state: `runtimeOf` gives each request its way to the objects. Each carries its own
  * middleware, so none reaches the routes of an app that mounts this one.
  */
-export function createApp(worldOf: (env: unknown) => World, options: AppOptions = {}): Hono<EdgeEnv> {
+export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOptions = {}): Hono<EdgeEnv> {
   requireKnownOptions(options, "createWorker", ["auth", "rateLimit"]);
   const { auth, rateLimit } = options;
-  const doorway = auth === undefined ? DOORWAY : ([auth].flat() as unknown as Middleware[]);
-  const gate = auth === undefined ? [...doorway, checkToken] : doorway;
+  const beforeToken = auth === undefined ? BEFORE_TOKEN : ([auth].flat() as unknown as Middleware[]);
+  const gate = auth === undefined ? [...beforeToken, checkToken] : beforeToken;
   for (const middleware of gate) requireFunction(middleware, "auth, or each item in it,");
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
@@ -49,7 +48,7 @@ export function createApp(worldOf: (env: unknown) => World, options: AppOptions 
   app.router = new TrieRouter();
   function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {
     const begin: Middleware = (c, next) => {
-      c.set("world", worldOf(c.env));
+      c.set("runtime", runtimeOf(c.env));
       c.set("needs", scope ? { scope, pipeline: ownParameter(c, "pipeline") } : {});
       c.set("grant", undefined);
       return next();
@@ -65,13 +64,8 @@ export function createApp(worldOf: (env: unknown) => World, options: AppOptions 
     );
   }
   // The document is the same for every Worker, so it needs no token.
-  add(
-    "GET",
-    OPENAPI_PATH,
-    undefined,
-    (c) => c.json(openApiDocument(c.req.path.slice(0, -OPENAPI_PATH.length))),
-    doorway,
-  );
+  const describe: Handler = (c) => c.json(openApiDocument(c.req.path.slice(0, -OPENAPI_PATH.length)));
+  add("GET", OPENAPI_PATH, undefined, describe, beforeToken);
   // A mounted app loses its `notFound`, so these are routes too.
   for (const path of [PIPELINES_PATH, OPENAPI_PATH]) add("ALL", path, undefined, wrongMethod(["GET"]));
   for (const [path, routes] of Map.groupBy(ROUTES, (route) => route.path)) {
@@ -82,23 +76,22 @@ export function createApp(worldOf: (env: unknown) => World, options: AppOptions 
 }
 
 async function serve(c: EdgeContext, route: Route, rateLimit: RateLimitOptions | undefined): Promise<Response> {
-  const { world, grant } = c.var;
+  const { runtime, grant } = c.var;
   const name = c.req.param("pipeline")!;
-  requireUnexpired(grant?.expiresAt, world.now());
+  requireUnexpired(grant?.expiresAt, runtime.now());
   // Before the look-up, so that no caller learns which other pipelines there are.
   if (!covers(grant, name)) throw new Problem(403, `the token is not for pipeline ${show(name)}`);
-  const plan = world.topology.find(name);
+  const plan = runtime.topology.find(name);
   if (!plan) throw new Problem(404, `there is no pipeline ${show(name)}; GET ${PIPELINES_PATH} lists them`);
   c.set("plan", plan);
-  c.set("world", waitingOutSavepoints(world, plan));
   if (rateLimit) await limitRate(c, rateLimit);
-  if (grant) await confineRequest(c, route, grant);
+  if (grant) await enforceOnRequest(c, route, grant);
   return route.handle(c);
 }
 
 function listPipelines(c: EdgeContext): Response {
-  const { world, grant } = c.var;
-  return c.json({ pipelines: world.topology.plans.filter(({ name }) => covers(grant, name)).map(describePlan) });
+  const { runtime, grant } = c.var;
+  return c.json({ pipelines: runtime.topology.plans.filter(({ name }) => covers(grant, name)).map(describePlan) });
 }
 
 function covers(grant: Grant | undefined, pipeline: string): boolean {

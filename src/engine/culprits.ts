@@ -1,6 +1,6 @@
-import { messageOf } from "../support/errors.ts";
+import { DiskFailure } from "../storage/disk.ts";
+import { BrokenInvariant, messageOf } from "../support/errors.ts";
 import { LimitError } from "../support/limits.ts";
-import { DiskFailure } from "./storage/disk.ts";
 
 /** Why some work on a key was undone. */
 export interface Failure {
@@ -57,8 +57,8 @@ export function sortOut(run: readonly number[], firstFailure: Failure, trials: T
   return culprits;
 }
 
-/** A failure of storage is no event's fault, and is thrown on. */
+/** A failure of storage or of the engine is no event's fault, and is thrown on. */
 export function failureOf(error: unknown): Failure {
-  if (error instanceof DiskFailure) throw error;
+  if (error instanceof DiskFailure || error instanceof BrokenInvariant) throw error;
   return { reason: messageOf(error), isPastLimit: error instanceof LimitError };
 }

@@ -1,6 +1,8 @@
 import type { OpenWindow } from "../pipeline/items.ts";
 import { type Plan, usesSlices } from "../pipeline/plan.ts";
-import { messageOf } from "../support/errors.ts";
+import type { Budget } from "../storage/cache.ts";
+import type { Table } from "../storage/table.ts";
+import { invariant, messageOf } from "../support/errors.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import { isGlobal, type Window } from "../windows/window.ts";
@@ -13,8 +15,6 @@ import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
 import { WindowOperator } from "./operators/window-operator.ts";
 import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
-import type { Budget } from "./storage/cache.ts";
-import type { Table } from "./storage/table.ts";
 import { expiryOf } from "./variables.ts";
 import { Visit } from "./visit.ts";
 
@@ -38,9 +38,9 @@ export function emptyEngineMemo(): EngineMemo {
 
 export const ENGINE_TABLES = {
   /** Each key's state, by the event time and the wall time at which it is next due. */
-  keys: { orders: 2 },
+  keys: { number: 0, orders: 2 },
   /** Event ids that were seen, as JSON pairs of key and id. */
-  eventIds: { orders: 1, expiresBy: 0 },
+  eventIds: { number: 1, orders: 1, expiresBy: 0 },
 } as const;
 
 export interface EngineBatch {
@@ -84,6 +84,7 @@ export class Engine {
 
   /** Takes a batch, which must wait until `fireDue` has nothing left. Returns the first event that it set aside. */
   ingest(batch: EngineBatch, now: number): Culprit | undefined {
+    invariant(!this.#memo.firing, "due timers run before the next batch");
     const { ids, keyEnds: allEnds } = batch.events;
     const isFirstSight = (key: string, { id }: Element) => this.#isFirstSight(key, id!, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
@@ -236,11 +237,8 @@ export class Engine {
     if (run(TIMERS_PER_KEY) === undefined) return fired;
     const charsBefore = this.#emittedChars;
     let steps = 0;
-    for (
-      fired = 1;
-      fired > 0 && steps < TIMERS_PER_KEY && this.#emittedChars - charsBefore < CHARS_PER_SLICE;
-      steps++
-    ) {
+    const hasRoom = () => steps < TIMERS_PER_KEY && this.#emittedChars - charsBefore < CHARS_PER_SLICE;
+    for (fired = 1; fired > 0 && hasRoom(); steps++) {
       const failure = run(1);
       if (failure === undefined) continue;
       this.#skipTimer(key, clock, now, failure.reason);

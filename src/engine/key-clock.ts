@@ -48,10 +48,8 @@ export class KeyClocks {
     const timestamps = indexes.map((index) => Math.min(element.moveTo(index).timestamp, now));
     if (rule) {
       indexes.forEach((index, at) => {
-        const watermark = rule.watermarkFor(
-          rule.ignoresEvents ? undefined : element.moveTo(index).event,
-          timestamps[at]!,
-        );
+        const event = rule.ignoresEvents ? undefined : element.moveTo(index).event;
+        const watermark = rule.watermarkFor(event, timestamps[at]!);
         clock.promised = Math.max(clock.promised, Math.min(watermark ?? START_OF_TIME, now));
       });
     } else {

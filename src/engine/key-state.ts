@@ -1,10 +1,10 @@
+import type { Resident } from "../storage/cache.ts";
+import type { Table } from "../storage/table.ts";
 import type { ByKey } from "../support/by-key.ts";
 import { decode, encode } from "../support/codec.ts";
 import { LIMITS, LimitError } from "../support/limits.ts";
 import { type Cell, Cells } from "./cells.ts";
 import type { KeyClock } from "./key-clock.ts";
-import type { Resident } from "./storage/cache.ts";
-import type { Table } from "./storage/table.ts";
 import type { Variable } from "./variables.ts";
 
 /** A key within these bounds is one entry. Past them each cell gets its own, so a change rewrites only itself. */
@@ -26,12 +26,6 @@ interface Extras {
 
 /** The first line of a key's entry. A small key's cells follow, a line each; one line alone means that they lie apart. */
 type StoredHead = [head: unknown, lastSlot: number, extras?: Extras];
-
-/** What saving a head needs to know. */
-export interface Filing<Head> {
-  pack(head: Head): unknown;
-  timesOf(state: KeyState<Head>): readonly number[];
-}
 
 /** All that is kept for one key: an operator's head, and the cells that hold its windows' contents. */
 export class KeyState<Head> implements Resident {
@@ -124,13 +118,13 @@ export class KeyState<Head> implements Resident {
   }
 
   /** Writes the changes to the table. If a value cannot be stored, it throws and has written nothing. */
-  save(filing: Filing<Head>): void {
+  save(codec: HeadCodec<Head>, timesOf: (state: KeyState<Head>) => readonly number[]): void {
     if (this.headChanged) this.#filed = undefined;
     if (this.#changedSlots && !this.headChanged) {
       this.#saveCells();
       return;
     }
-    this.#filed ??= { head: this.#encodeHead(filing.pack(this.head)), times: filing.timesOf(this) };
+    this.#filed ??= { head: this.#encodeHead(codec.pack(this.head)), times: timesOf(this) };
     let text = this.#changedSlots ? undefined : this.#withCells(this.#filed.head);
     if (text === undefined) {
       this.#changedSlots ??= this.#cells.all.map(({ slot }) => slot);

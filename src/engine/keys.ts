@@ -1,17 +1,17 @@
+import type { Budget } from "../storage/cache.ts";
+import type { Table } from "../storage/table.ts";
 import { ByKey } from "../support/by-key.ts";
 import { EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { KeyClocks } from "./key-clock.ts";
-import { type Filing, KeyState } from "./key-state.ts";
+import { KeyState } from "./key-state.ts";
 import type { Operator } from "./operators/operator.ts";
-import type { Budget } from "./storage/cache.ts";
-import type { Table } from "./storage/table.ts";
 import { expiryOf } from "./variables.ts";
 
 /** A key that takes more than this keeps only its head in memory between visits. */
 const MAX_RESIDENT_BYTES = 4 * 1024 * 1024;
 
 /** Every key's state: decoded while the budget allows, and filed in the table under the times when it is due. */
-export class Keys<Head> implements Filing<Head> {
+export class Keys<Head> {
   readonly #table: Table;
   readonly #budget: Budget;
   readonly #operator: Operator<Head>;
@@ -45,7 +45,7 @@ export class Keys<Head> implements Filing<Head> {
       state.erase();
       this.discard(state);
     } else {
-      state.save(this);
+      state.save(operator, this.#timesOf);
       if (state.bytes > MAX_RESIDENT_BYTES) state.shed();
       this.#budget.charge(state, state.bytes);
     }
@@ -58,11 +58,7 @@ export class Keys<Head> implements Filing<Head> {
     state.evict();
   }
 
-  pack(head: Head): unknown {
-    return this.#operator.pack(head);
-  }
-
-  timesOf({ head, variables, clock }: KeyState<Head>): number[] {
+  readonly #timesOf = ({ head, variables, clock }: KeyState<Head>): number[] => {
     const eventTimer = this.#operator.nextTimer(head, EVENT_TIME);
     let wallTimer = this.#operator.nextTimer(head, WALL_TIME);
     if (variables) for (const variable of variables) wallTimer = Math.min(wallTimer, expiryOf(variable));
@@ -70,5 +66,5 @@ export class Keys<Head> implements Filing<Head> {
     // Timers on the wall clock run once their millisecond is over.
     const wakesAt = (this.#clocks?.wakesAt(clock, eventTimer) ?? NEVER) - 1;
     return [clock.firing ? START_OF_TIME : eventTimer, Math.min(wallTimer, wakesAt)];
-  }
+  };
 }

@@ -8,11 +8,11 @@ export interface Emission {
   json: string;
   /** For a result: its time, and what it is to a pipeline downstream. */
   timestamp?: number;
-  standing?: Standing;
+  role?: ResultRole;
 }
 
 /** "new" shares no event with a result that went before it. An "update" does. A "preview" will be followed by more. */
-export type Standing = "new" | "update" | "preview";
+export type ResultRole = "new" | "update" | "preview";
 
 /** A shard's totals. Only their sum over the shards has meaning. */
 export interface Counts {

@@ -6,7 +6,7 @@ import type { State } from "../windows/context.ts";
 import { GLOBAL_WINDOW, isGlobal, type Window } from "../windows/window.ts";
 import type { Element } from "./batch.ts";
 import type { KeyState } from "./key-state.ts";
-import type { Emission, Standing } from "./output.ts";
+import type { Emission, ResultRole } from "./output.ts";
 import { Variables } from "./variables.ts";
 
 /** What the results of one firing have in common. */
@@ -15,7 +15,7 @@ export interface Firing {
   timing: Timing;
   revision: number;
   timestamp: number;
-  standing: Standing;
+  role: ResultRole;
   replaces?: readonly Window[];
 }
 
@@ -50,12 +50,12 @@ export class Visit<Head = unknown> {
     return new Variables(this.state.variables, this.now);
   }
 
-  result({ window, timing, revision, timestamp, standing, replaces }: Firing, value: unknown, index: number): void {
+  result({ window, timing, revision, timestamp, role, replaces }: Firing, value: unknown, index: number): void {
     let json = `{${this.#placeOf(window)},"value":${bounded(value)},"timing":"${timing}","revision":${revision}`;
     if (index > 0) json += `,"index":${index}`;
     if (replaces) json += `,"replaces":${JSON.stringify(replaces)}`;
     if (isGlobal(window)) json += `,"timestamp":${timestamp}`;
-    this.#emit({ stream: "results", json: `${json}}`, timestamp, standing });
+    this.#emit({ stream: "results", json: `${json}}`, timestamp, role });
   }
 
   sideOutput(name: string, value: unknown, window = GLOBAL_WINDOW): void {

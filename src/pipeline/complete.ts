@@ -3,9 +3,9 @@ import { LIMITS } from "../support/limits.ts";
 import { NEVER } from "../time/clock.ts";
 import { type WatermarkPolicy, watermarkPolicy } from "../time/policy.ts";
 import { sourceWatermarks } from "../time/watermarks.ts";
-import { GLOBAL_KIND } from "../windows/assigners.ts";
 import {
   type Draft,
+  hasTimeWindows,
   isCoordinated,
   type Plan,
   shardSource,
@@ -37,11 +37,10 @@ function impliedPolicy({ upstream }: Draft): WatermarkPolicy {
 
 function timeMistake(draft: Draft, plan: Plan): string | undefined {
   const { operation, upstream } = plan;
-  const hasTimeWindows = operation.type === "window" && operation.assigner.kind !== GLOBAL_KIND;
-  if (hasTimeWindows && !draft.time && !upstream) {
+  if (hasTimeWindows(plan) && !draft.time && !upstream) {
     return 'windows need a time; add .eventTime("field").watermarks(…), .ingestionTime() or .processingTime()';
   }
-  if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows || operation.type === "process")) {
+  if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows(plan) || operation.type === "process")) {
     return 'event time needs watermarks; add .watermarks(boundedOutOfOrderness("5s")) after eventTime';
   }
   if (plan.watermarks.scope === "key" && !plan.keyOf) return 'scope "key" needs keyBy; remove it, or group by a key';
@@ -57,7 +56,7 @@ function timeMistake(draft: Draft, plan: Plan): string | undefined {
 
 function windowMistake(windowing: Windowing): string | undefined {
   const { assigner, trigger, evictor, aggregate, emit, fillEmptyMs } = windowing;
-  if (assigner.kind === GLOBAL_KIND && !trigger) {
+  if (assigner.isGlobal && !trigger) {
     return "a global window never ends, so it would never fire; add a trigger such as .trigger(countTrigger(100))";
   }
   if (assigner.merge && trigger && !trigger.onMerge) {

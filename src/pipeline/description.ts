@@ -1,7 +1,7 @@
 import type { InputHints } from "../formats/records.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import { inputHintsOf } from "./input-hints.ts";
-import type { Plan } from "./plan.ts";
+import { hasTimeWindows, type Plan } from "./plan.ts";
 
 /** What a client may know of a pipeline's definition. */
 export interface PipelineDescription {
@@ -14,6 +14,8 @@ export interface PipelineDescription {
   keyed: boolean;
   /** Such as `tumbling(60000 ms)`. */
   windows: string;
+  /** False for a global window, and where there are no windows. */
+  windowsEnd: boolean;
   allowedLatenessMs: number;
   /** What a client that decodes files itself needs, to read them as the Worker would. */
   input: InputHints;
@@ -29,6 +31,7 @@ export function describePlan(plan: Plan): PipelineDescription {
     watermarkScope: watermarks.scope,
     keyed: plan.keyOf !== undefined,
     windows: fingerprintOf(plan).windows!,
+    windowsEnd: hasTimeWindows(plan),
     allowedLatenessMs: operation.type === "window" ? operation.latenessMs : 0,
     input: inputHintsOf(plan),
   };

@@ -1,7 +1,7 @@
+import { arraysIn, twinOf } from "../formats/shapes.ts";
 import { show } from "../support/errors.ts";
 import { accessedName, type Field, labelOf, readerOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
-import { explainAbsence } from "./absence.ts";
 
 /** A field that can serve as a key or an id. */
 export type KeyField<E> = Field<E, string | number | bigint | boolean | null | undefined>;
@@ -28,4 +28,17 @@ export function textReader<E>(field: KeyField<E>, step: string, noun: string): (
     if (Number.isFinite(value) || typeof value === "bigint" || typeof value === "boolean") return String(value);
     throw new Error(`${label} is ${show(value)}, but the ${noun} must be text or a number`);
   };
+}
+
+/** Throws if the event shows why it lacks a field. */
+export function explainAbsence(event: unknown, name: string | undefined): undefined {
+  if (name === undefined) return undefined;
+  const twin = twinOf(event, name);
+  if (twin)
+    throw new Error(`${show(name)} is missing, though there is ${show(twin)}; names in JSON must match exactly`);
+  const [path] = arraysIn(event).find(([, first]) => readerOf(name, "a field")(first) !== undefined) ?? [];
+  if (path === undefined) return undefined;
+  throw new Error(
+    `${show(name)} is missing; if the events are the items of ${show(path)}, name it with --path or ?path=`,
+  );
 }

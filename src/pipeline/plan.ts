@@ -27,6 +27,8 @@ export interface Timekeeping {
   domain: "event" | "ingestion" | "processing";
   /** Where timestamps come from, in words. It is part of what stored state means. */
   kind: string;
+  /** The field that holds the time, if it has a name. */
+  field?: string;
   /** Absent when the shard's clock or the upstream result dates the event. */
   timestampOf?: (event: unknown) => number;
 }
@@ -86,6 +88,10 @@ export type Draft = Omit<Plan, "time" | "watermarks" | "operation" | "sinks"> &
 export function usesSlices({ assigner, trigger, evictor, aggregate, fillEmptyMs }: Windowing): boolean {
   if (!assigner.grid || !aggregate || trigger || evictor || fillEmptyMs > 0) return false;
   return assigner.grid.size <= assigner.grid.slide || (aggregate.merge !== undefined && !aggregate.ordered);
+}
+
+export function hasTimeWindows({ operation }: Plan): boolean {
+  return operation.type === "window" && !operation.assigner.isGlobal;
 }
 
 /** Whether a coordinator keeps the pipeline's watermark. */

@@ -6,11 +6,10 @@ import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
 import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
-import { explainAbsence } from "./absence.ts";
 import { copiesOf, readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
-import { type KeyField, textReader } from "./keys.ts";
+import { explainAbsence, type KeyField, textReader } from "./keys.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Draft, Step, Timekeeping } from "./plan.ts";
 import { type PipelineOptions, settingsOf } from "./settings.ts";
@@ -117,7 +116,8 @@ export class Stream<E, Input = E> {
       hasTimeUnit: options.unit !== undefined,
     });
     const timestampOf = (event: unknown) => parse(read(event as E) ?? explainAbsence(event, timeFields[0]));
-    return stream.#timed({ domain: "event", kind, timestampOf }, timeFields);
+    const name = typeof parts[0] === "string" ? parts[0] : undefined;
+    return stream.#timed({ domain: "event", kind, field: name, timestampOf }, timeFields);
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */

@@ -8,7 +8,6 @@ import {
 import { folding, reducing } from "../aggregates/folds.ts";
 import { DefinitionError, requireFunction, requireOneOf } from "../support/errors.ts";
 import { type Duration, nonNegativeMs, positiveMs } from "../time/duration.ts";
-import { GLOBAL_KIND } from "../windows/assigners.ts";
 import { requireEvictor, requireTrigger } from "../windows/checks.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
@@ -119,7 +118,7 @@ function requireTriggerCanFire({ name, time }: Plan, { assigner, trigger }: Wind
   if (trigger?.needs === "watermark" && time.domain === "processing") {
     throw mistake("processing time has no watermark; use .eventTime(…), or a trigger on the wall clock");
   }
-  if (trigger?.needs === "windowEnd" && assigner.kind === GLOBAL_KIND) {
+  if (trigger?.needs === "windowEnd" && assigner.isGlobal) {
     throw mistake("a global window has no end; use continuousProcessingTimeTrigger or timeoutTrigger");
   }
 }

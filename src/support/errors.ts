@@ -17,6 +17,13 @@ export class Problem extends Error {
   }
 }
 
+/** A fault in Tidegate itself. It fails the transaction, and is never blamed on an event. */
+export class BrokenInvariant extends Error {}
+
+export function invariant(holds: boolean, rule: string): asserts holds {
+  if (!holds) throw new BrokenInvariant(`a rule is broken: ${rule}`);
+}
+
 const MAX_MESSAGE_CHARS = 1000;
 
 /** The text of anything thrown, short enough to store. Users' code may throw values that have no text. */

@@ -1,17 +1,16 @@
+import { openWindows, statusOf } from "../edge/monitoring/status.ts";
+import { type Acknowledgement, acknowledgementIn, ingest } from "../ingest/ingest.ts";
+import { advance, updateSource } from "../ingest/time-control.ts";
 import type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName } from "../pipeline/items.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { Topology } from "../pipeline/topology.ts";
-import { type Acknowledgement, acknowledgementIn } from "../runtime/acknowledgement.ts";
-import { advance, openWindows, updateSource } from "../runtime/control.ts";
-import { ingest } from "../runtime/ingest.ts";
-import { feedOf } from "../runtime/peers.ts";
-import { statusOf } from "../runtime/status.ts";
+import { feedOf } from "../protocol/calls.ts";
 import type { Json } from "../support/json.ts";
 import { END_OF_TIME } from "../time/clock.ts";
 import { type Duration, nonNegativeMs } from "../time/duration.ts";
 import type { SourceState } from "../time/sources.ts";
-import { LocalWorld } from "./local-world.ts";
+import { LocalRuntime } from "./local-runtime.ts";
 
 export interface HarnessOptions {
   /** Where the wall clock starts. The default is the present. */
@@ -39,14 +38,14 @@ export function testPipeline<Value, E>(
 
 /** Each method resolves once all that follows from it has happened. Each reader gives what is new since its last call. */
 export class Harness<Value, E> {
-  readonly world: LocalWorld;
+  readonly world: LocalRuntime;
   readonly #first: Plan;
   readonly #last: Plan;
   readonly #cursors = new Map<string, string>();
 
   constructor(pipeline: Pipeline<Value, E, unknown>, { now = Date.now(), env }: HarnessOptions) {
     const topology = new Topology(pipeline);
-    this.world = new LocalWorld(topology, now, env);
+    this.world = new LocalRuntime(topology, now, env);
     this.#last = pipeline.plan;
     this.#first = topology.plans.find(({ upstream }) => !upstream)!;
   }

@@ -1,5 +1,5 @@
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
-import { nameOf, type Role } from "../runtime/world.ts";
+import { nameOf, type Role } from "../protocol/address.ts";
 import { DefinitionError, messageOf } from "../support/errors.ts";
 import { bundle, workerFor } from "./bundle.ts";
 

@@ -36,10 +36,10 @@ export const HOLDS_AT = 0;
 export const WAKES_AT = 1;
 export const FORGOTTEN_AT = 2;
 
-/** Sources by id and by each order above. There may be more of them than fit in memory. */
-export interface SourceStore {
-  get(id: string): Source | undefined;
-  set(id: string, source: Source, times: readonly number[]): void;
+/** Sources as JSON, by id and by each order above. There may be more of them than fit in memory. */
+interface SourceTable {
+  get(id: string): string | undefined;
+  set(id: string, slot: 0, text: string, times: readonly number[]): void;
   delete(id: string): void;
   first(order: number): { key: string; time: number } | undefined;
   due(order: number, through: number, limit: number): string[];
@@ -74,13 +74,17 @@ const SOURCES_PER_SLICE = 1000;
 /** The minimum over the sources' watermarks, and each source's life. It does no I/O and reads no clock. */
 export class Sources {
   readonly #policy: WatermarkPolicy;
-  readonly #store: SourceStore;
+  readonly #table: SourceTable;
   readonly #frontier: Frontier;
 
-  constructor(policy: WatermarkPolicy, store: SourceStore, frontier: Frontier) {
+  constructor(policy: WatermarkPolicy, table: SourceTable, frontier: Frontier) {
     this.#policy = policy;
-    this.#store = store;
+    this.#table = table;
     this.#frontier = frontier;
+  }
+
+  get(id: string): Source | undefined {
+    return JSON.parse(this.#table.get(id) ?? "null") ?? undefined;
   }
 
   /** Takes in reports that arrived together. */
@@ -97,8 +101,8 @@ export class Sources {
   /** Lets the wall clock act. A silent source's generator runs only while `windowsOpen`, when it can matter. */
   tick(now: number, windowsOpen: boolean): void {
     this.#refile();
-    for (const id of this.#store.due(WAKES_AT, now, SOURCES_PER_SLICE)) {
-      const source = this.#store.get(id)!;
+    for (const id of this.#table.due(WAKES_AT, now, SOURCES_PER_SLICE)) {
+      const source = this.get(id)!;
       if (source.state === "active" && this.idleAt(source) <= now) this.#setState(source, "idle");
       if (source.tickAt !== undefined && source.tickAt <= now) {
         const spokeLately = source.state === "active" && now - source.seenAt < ATTENTIVE_MS;
@@ -113,27 +117,27 @@ export class Sources {
     this.#combine(now);
   }
 
-  /** Raises the watermark by decree. Sources that are left behind stop holding it until they catch up. */
+  /** Raises the watermark whatever the sources say. Sources that are left behind stop holding it until they catch up. */
   advance(to: number, now: number): void {
     this.#runOn(now);
     this.#raise(to, now);
     this.#frontier.quietOffset = null;
-    for (const id of this.#store.due(HOLDS_AT, this.#frontier.watermark - 1, NEVER)) this.#save(this.#store.get(id)!);
+    for (const id of this.#table.due(HOLDS_AT, this.#frontier.watermark - 1, NEVER)) this.#save(this.get(id)!);
     this.#combine(now);
   }
 
   /** When `tick` next has work. Forgetting waits for a report, unless a full table keeps new sources out. */
   get wakesAt(): number {
     const { maxSources, forgetAfterMs } = this.#policy;
-    const oldest = this.#frontier.known >= maxSources ? this.#store.first(FORGOTTEN_AT) : undefined;
-    const time = Math.min(this.#store.first(WAKES_AT)?.time ?? NEVER, (oldest?.time ?? NEVER) + forgetAfterMs);
+    const oldest = this.#frontier.known >= maxSources ? this.#table.first(FORGOTTEN_AT) : undefined;
+    const time = Math.min(this.#table.first(WAKES_AT)?.time ?? NEVER, (oldest?.time ?? NEVER) + forgetAfterMs);
     return time < END_OF_TIME ? time : NEVER;
   }
 
   /** The active, caught-up source with the lowest watermark. */
   get holder(): Source | undefined {
-    const lowest = this.#store.first(HOLDS_AT);
-    return lowest && this.#store.get(lowest.key);
+    const lowest = this.#table.first(HOLDS_AT);
+    return lowest && this.get(lowest.key);
   }
 
   /** The watermark as it stands at `now`, which is ahead of the stored one while time runs on by itself. */
@@ -144,8 +148,8 @@ export class Sources {
 
   /** How far the source is ahead of the slowest, which is 0 until both have a watermark. */
   driftOf(id: string): number {
-    const slowest = this.#store.first(HOLDS_AT)?.time ?? START_OF_TIME;
-    return slowest === START_OF_TIME ? 0 : Math.max(0, (this.#store.get(id)?.watermark ?? slowest) - slowest);
+    const slowest = this.#table.first(HOLDS_AT)?.time ?? START_OF_TIME;
+    return slowest === START_OF_TIME ? 0 : Math.max(0, (this.get(id)?.watermark ?? slowest) - slowest);
   }
 
   idleAt(source: Source): number {
@@ -153,9 +157,9 @@ export class Sources {
   }
 
   /** Stops the idle clock of a source that has been told to wait. */
-  excuse(id: string, until: number, now: number): void {
+  pauseIdleClock(id: string, until: number, now: number): void {
     this.report([{ source: id }], now);
-    const source = this.#store.get(id)!;
+    const source = this.get(id)!;
     source.seenAt = Math.max(source.seenAt, until);
     this.#save(source);
   }
@@ -164,9 +168,9 @@ export class Sources {
     const { sources } = this.#policy;
     const { declared } = this.#frontier;
     if (sources.length === declared.length && sources.every((id, index) => id === declared[index])) return;
-    for (const id of declared) if (!sources.includes(id) && this.#store.get(id)?.awaited) this.#remove(id);
+    for (const id of declared) if (!sources.includes(id) && this.get(id)?.awaited) this.#remove(id);
     for (const id of sources) {
-      if (this.#store.get(id)) continue;
+      if (this.get(id)) continue;
       const source: Source = { ...this.#meet(id, now), awaited: true };
       this.#setState(source, "active");
       this.#save(source);
@@ -178,19 +182,19 @@ export class Sources {
   #refile(): void {
     const idleAfterMs = Math.min(this.#policy.idleAfterMs, END_OF_TIME);
     if (idleAfterMs < (this.#frontier.filedForMs ?? 0)) {
-      for (const id of this.#store.due(WAKES_AT, END_OF_TIME, NEVER)) this.#save(this.#store.get(id)!);
+      for (const id of this.#table.due(WAKES_AT, END_OF_TIME, NEVER)) this.#save(this.get(id)!);
     }
     this.#frontier.filedForMs = idleAfterMs;
   }
 
   #forget(now: number): void {
-    for (const id of this.#store.due(FORGOTTEN_AT, now - this.#policy.forgetAfterMs, SOURCES_PER_SLICE))
+    for (const id of this.#table.due(FORGOTTEN_AT, now - this.#policy.forgetAfterMs, SOURCES_PER_SLICE))
       this.#remove(id);
   }
 
   #remove(id: string): void {
-    this.#setState(this.#store.get(id)!, "done");
-    this.#store.delete(id);
+    this.#setState(this.get(id)!, "done");
+    this.#table.delete(id);
     this.#frontier.known--;
     if (this.#frontier.failure?.source === id) delete this.#frontier.failure;
   }
@@ -207,7 +211,7 @@ export class Sources {
   }
 
   #apply({ source: id, watermark, state = "active", belated, timestamps, events }: Progress, now: number): void {
-    const source = this.#store.get(id) ?? this.#meet(id, now);
+    const source = this.get(id) ?? this.#meet(id, now);
     if (!belated) {
       source.seenAt = Math.max(source.seenAt, now);
       delete source.awaited;
@@ -252,7 +256,7 @@ export class Sources {
 
   #save(source: Source): void {
     const active = source.state === "active";
-    this.#store.set(source.id, source, [
+    this.#table.set(source.id, 0, JSON.stringify(source), [
       active && source.watermark >= this.#frontier.watermark ? source.watermark : NEVER,
       // One that never goes idle is filed too, so that it can be listed.
       Math.min(active ? Math.min(this.idleAt(source), END_OF_TIME) : NEVER, source.tickAt ?? NEVER),
@@ -264,7 +268,7 @@ export class Sources {
     const frontier = this.#frontier;
     if (frontier.active > 0) {
       frontier.quietOffset = null;
-      this.#raise(this.#store.first(HOLDS_AT)?.time ?? START_OF_TIME, now);
+      this.#raise(this.#table.first(HOLDS_AT)?.time ?? START_OF_TIME, now);
       return;
     }
     this.#raise(frontier.highest, now);

@@ -18,6 +18,8 @@ export interface Assigner<E = unknown> {
   readonly defaultTrigger?: Trigger<E>;
   /** Names the assigner in messages. A deploy that changes it is refused while there is stored state. */
   readonly kind?: string;
+  /** Its one window never ends. */
+  readonly isGlobal?: boolean;
   /** True spares decoding the event, and `assign` gets `undefined` for it. */
   readonly ignoresEvents?: boolean;
   /** Set by `tumbling` and `sliding`, whose windows can share slices. */
@@ -65,11 +67,9 @@ export function session<E = unknown>(gap: Duration | ((event: E) => Duration)): 
   };
 }
 
-export const GLOBAL_KIND = "globalWindow()";
-
 /** One endless window for each key. It needs a trigger. */
 export function globalWindow(): Assigner {
-  return { kind: GLOBAL_KIND, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] };
+  return { kind: "globalWindow()", isGlobal: true, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] };
 }
 
 function onGrid(opening: string, size: number, slide: number, options: AlignOptions): Assigner {

@@ -115,6 +115,7 @@ export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options:
   };
   return {
     kind: `timeoutTrigger(${inner.kind ?? "custom"})`,
+    purges: inner.purges,
     ignoresEvents: inner.ignoresEvents,
     onElement(event, timestamp, context) {
       const answer = inner.onElement?.(event, timestamp, context);

@@ -28,6 +28,8 @@ export interface Trigger<E = unknown> {
   readonly kind?: string;
   /** What it cannot fire without, so that a pipeline that lacks it is refused at start-up. */
   readonly needs?: "watermark" | "windowEnd";
+  /** Every firing empties the window, so its results add to one another and revise nothing. */
+  readonly purges?: boolean;
   /** True spares decoding the event, and `onElement` gets `undefined` for it. */
   readonly ignoresEvents?: boolean;
 }

@@ -82,6 +82,7 @@ export function purging<E>(inner: Trigger<E>): Trigger<E> {
   return {
     kind: `purging(${inner.kind ?? "custom"})`,
     needs: inner.needs,
+    purges: true,
     ignoresEvents: inner.ignoresEvents,
     onElement: (event, timestamp, context) => purge(inner.onElement?.(event, timestamp, context)),
     onEventTime: (time, context) => purge(inner.onEventTime?.(time, context)),

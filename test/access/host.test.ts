@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { mintToken } from "../../src/edge/access/tokens.ts";
 import { bundle } from "../../src/testing/bundle.ts";
 import { startWorker } from "../../src/testing/server.ts";
@@ -130,6 +131,16 @@ test("the visitors who share a page's token are limited one by one", async () =>
 
 test("a missing rate-limit binding is named", async () => {
   assert.match((await under("/unbound", "orders", SECRET).call("GET", "")).json.detail, /\[\[ratelimits\]\]/);
+});
+
+test("a Worker's own code waits out a savepoint, as the route does", async () => {
+  const admin = pipelineAt(server.url("limited"), SECRET);
+  const { cursor } = (await admin.call("POST", "/savepoint")).json;
+  const body = JSON.stringify({ events: [{ id: "waits", k: "a", at: 1 }] });
+  const answer = fetch(`${server.origin}/direct/limited`, { method: "POST", body }).then((reply) => reply.text());
+  assert.equal(await Promise.race([answer, sleep(400, "waiting")]), "waiting");
+  await admin.call("DELETE", `/savepoint?cursor=${cursor}`);
+  assert.equal(JSON.parse(await answer).accepted, 1);
 });
 
 test("a Worker's own code ingests with the checks and answers of HTTP", async () => {

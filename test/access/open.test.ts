@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, pipeline, tumbling } from "tidegate";
 import { createApp } from "../../src/edge/app.ts";
-import { ROUTES } from "../../src/edge/routes.ts";
+import { ROUTES } from "../../src/edge/routes/index.ts";
 import { Topology } from "../../src/pipeline/topology.ts";
-import { cloudflareWorld } from "../../src/runtime/cloudflare.ts";
+import { cloudflareRuntime } from "../../src/protocol/bindings.ts";
 import { rawRequest, UPGRADE } from "../support/raw.ts";
 import { serve } from "../support/server.ts";
 
@@ -59,7 +59,7 @@ test("only a local page passes an open server's preflight", async () => {
 });
 
 const topology = new Topology(pipeline("p").ingestionTime().keyBy("k").window(tumbling("1d")).aggregate(count()));
-const app = createApp((env) => cloudflareWorld(topology, env));
+const app = createApp((env) => cloudflareRuntime(topology, env));
 const DEPLOYED = "https://tidegate.example.workers.dev/v1/pipelines";
 const LOCAL = "http://localhost/v1/pipelines";
 

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { z } from "zod";
 import { OPERATIONS } from "../../src/edge/openapi/operations.ts";
-import { ROUTES } from "../../src/edge/routes.ts";
+import { ROUTES } from "../../src/edge/routes/index.ts";
 import { rawRequest, UPGRADE } from "../support/raw.ts";
 import { pipelineAt, serve } from "../support/server.ts";
 

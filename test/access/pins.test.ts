@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { mintToken } from "../../src/edge/access/tokens.ts";
-import { ROUTES } from "../../src/edge/routes.ts";
+import { ROUTES } from "../../src/edge/routes/index.ts";
 import { openSocket } from "../support/live.ts";
 import { rawRequest, UPGRADE } from "../support/raw.ts";
 import { eventually, serve } from "../support/server.ts";

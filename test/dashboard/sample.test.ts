@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, session, sliding, tumbling } from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { sampleOf } from "../../src/runtime/sample.ts";
+import { sampleOf } from "../../src/edge/monitoring/sample.ts";
 
 function watched(assigner, options = {}) {
   const counts = pipeline("counts", options)

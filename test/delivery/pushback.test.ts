@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, tumbling } from "tidegate";
-import { coordinatorOf, shardAt } from "../../src/runtime/peers.ts";
+import { coordinatorOf, shardAt } from "../../src/protocol/calls.ts";
 import { problemResponse } from "../../src/support/problems.ts";
 import { counting, isShard, NOW, on, rigUp } from "./rig.ts";
 

@@ -1,8 +1,8 @@
 import { count, monotonous, pipeline, tumbling } from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { acceptBatch } from "../../src/edge/events.ts";
-import { coordinatorOf } from "../../src/runtime/peers.ts";
-import { shardOf } from "../../src/runtime/routing.ts";
+import { acceptBatch } from "../../src/edge/routes/events.ts";
+import { coordinatorOf } from "../../src/protocol/calls.ts";
+import { shardOf } from "../../src/protocol/key-groups.ts";
 
 export const NOW = Date.UTC(2026, 0, 1);
 export const SHARDS = 4;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, tumbling } from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { feedOf } from "../../src/runtime/peers.ts";
+import { feedOf } from "../../src/protocol/calls.ts";
 
 function start(options = {}, process = ([{ n }]) => n) {
   const echo = pipeline("p", options).keyBy("key").countWindow(1).process(process);

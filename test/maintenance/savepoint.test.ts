@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as t from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { ingest } from "../../src/runtime/ingest.ts";
-import { reset } from "../../src/runtime/maintenance/reset.ts";
-import { beginRestore, finishRestore, restorePart } from "../../src/runtime/maintenance/restore.ts";
-import { beginSavepoint, continueSavepoint } from "../../src/runtime/maintenance/savepoint.ts";
-import { feedOf } from "../../src/runtime/peers.ts";
+import { reset } from "../../src/edge/admin/reset.ts";
+import { beginRestore, finishRestore, restorePart } from "../../src/edge/admin/restore.ts";
+import { beginSavepoint, continueSavepoint } from "../../src/edge/admin/savepoint.ts";
+import { ingest } from "../../src/ingest/ingest.ts";
+import { feedOf } from "../../src/protocol/calls.ts";
 import { seeded } from "../support/random.ts";
 import { rows } from "../support/server.ts";
 

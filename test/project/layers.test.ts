@@ -4,22 +4,31 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { ROOT } from "../support/cli.ts";
 
-/** A folder may import from those on earlier rows, and from itself. */
+/** A place may import from those on earlier rows, and from itself. */
 const LAYERS = [
-  ["support"],
-  ["time"],
-  ["windows", "aggregates", "formats"],
-  ["pipeline"],
-  ["engine", "sinks", "client"],
-  ["runtime"],
-  ["durable-objects", "edge", "dashboard"],
-  ["index.ts", "worker.ts"],
-  ["testing"],
-  ["cli"],
+  ["src/support"],
+  ["src/time", "src/storage"],
+  ["src/windows", "src/aggregates", "src/formats"],
+  ["src/pipeline"],
+  ["src/engine", "src/sinks", "src/client"],
+  ["src/protocol"],
+  ["src/ingest"],
+  ["durable-objects/base", "src/edge/http"],
+  [
+    ...["durable-objects/window-shard", "durable-objects/watermark-coordinator", "durable-objects/result-feed"],
+    ...["src/edge/access", "src/edge/monitoring", "src/edge/admin"],
+  ],
+  ["durable-objects/roles.ts", "src/edge/routes"],
+  ["durable-objects/cloudflare", "src/edge/openapi"],
+  ["durable-objects/index.ts", "src/edge/app.ts", "src/edge/worker-ingest.ts", "src/edge/savepoint-retry.ts"],
+  ["src/dashboard", "src/index.ts", "src/worker.ts"],
+  ["src/testing"],
+  ["src/cli"],
 ];
 
 const folderOf = (path) => path.replace(/^src\//, "").split("/")[0];
-const layerOf = (path) => LAYERS.findIndex((row) => row.includes(folderOf(path)));
+const placeOf = (path) => LAYERS.flat().find((place) => path === place || path.startsWith(`${place}/`));
+const layerOf = (path) => LAYERS.findIndex((row) => row.includes(placeOf(path)));
 
 const imports = globSync(["src/**/*.ts", "durable-objects/**/*.ts"], { cwd: ROOT })
   .filter((file) => !file.endsWith(".generated.ts"))
@@ -43,14 +52,34 @@ test("imports point one way", () => {
     [],
   );
   assert.deepEqual(
-    where(({ file, target }) => target && folderOf(target) !== folderOf(file) && layerOf(target) >= layerOf(file)),
+    where(({ file, target }) => target && placeOf(target) !== placeOf(file) && layerOf(target) >= layerOf(file)),
     [],
   );
 });
 
-test("only the Durable Objects import Cloudflare's modules", () => {
+test("no files import each other in a circle, types included", () => {
+  const byFile = Map.groupBy(imports, ({ file }) => file);
+  const cleared = new Set();
+  function visit(file, path) {
+    assert.ok(!path.includes(file), `a circle: ${[...path.slice(path.indexOf(file)), file].join(" → ")}`);
+    if (cleared.has(file)) return;
+    for (const { target } of byFile.get(file) ?? []) if (target) visit(target, [...path, file]);
+    cleared.add(file);
+  }
+  for (const file of byFile.keys()) visit(file, []);
+});
+
+test("the edge and the objects never import each other", () => {
+  const isCrossing = (folders) => folders.includes("edge") && folders.includes("durable-objects");
   assert.deepEqual(
-    where(({ file, name }) => name.startsWith("cloudflare:") && folderOf(file) !== "durable-objects"),
+    where(({ file, target }) => target && isCrossing([file, target].map(folderOf))),
+    [],
+  );
+});
+
+test("only the Durable Object classes import Cloudflare's modules", () => {
+  assert.deepEqual(
+    where(({ file, name }) => name.startsWith("cloudflare:") && !/^durable-objects\/(cloudflare|index)/.test(file)),
     [],
   );
 });

@@ -1,7 +1,8 @@
 import { serialize } from "node:v8";
-import { createCaches } from "../../src/engine/storage/cache.ts";
 import { Topology } from "../../src/pipeline/topology.ts";
-import { emptyNotes, nameOf } from "../../src/runtime/world.ts";
+import { nameOf } from "../../src/protocol/address.ts";
+import { emptyNotes } from "../../src/protocol/runtime.ts";
+import { createCaches } from "../../src/storage/cache.ts";
 import { seeded } from "../support/random.ts";
 import { injected } from "./faults.ts";
 import { SimulatedObject } from "./object.ts";
@@ -62,7 +63,7 @@ export class Cloud {
   request(handle) {
     const process = this.spawn();
     return new Promise((resolve, reject) => {
-      handle(process.world).then(resolve, reject);
+      handle(process.runtime).then(resolve, reject);
       if (!this.strikes("dyingEdge")) return;
       this.scheduler.after(this.random.int(0, 30), () => {
         process.alive = false;
@@ -91,7 +92,7 @@ export class Cloud {
   /** A request, or one life of an object. Once it is dead it sends nothing, and nothing that it awaits resolves. */
   spawn(objectName) {
     const process = { alive: true, calls: 0, objectName };
-    process.world = {
+    process.runtime = {
       topology: this.topology,
       notes: this.random.pick(this.#isolates),
       now: () => this.scheduler.now,

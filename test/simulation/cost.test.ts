@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, session, sliding, tumbling } from "tidegate";
-import { ingest } from "../../src/runtime/ingest.ts";
+import { ingest } from "../../src/ingest/ingest.ts";
 import { Cloud } from "./cloud.ts";
 import { Reader } from "./witnesses.ts";
 
@@ -17,7 +17,7 @@ function keyed(options = {}, watermarks = {}) {
 
 function post(cloud, events, options = {}) {
   const batch = { source: "default", records: events.map((event, index) => ({ line: index + 1, event })), ...options };
-  return cloud.finish(cloud.request((world) => ingest(world, cloud.topology.plans[0], batch)));
+  return cloud.finish(cloud.request((runtime) => ingest(runtime, cloud.topology.plans[0], batch)));
 }
 
 const eventsOf = (length, keys, at) => Array.from({ length }, (_, index) => ({ key: `k${index % keys}`, at }));

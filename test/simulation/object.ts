@@ -1,9 +1,8 @@
-import { Disk } from "../../src/engine/storage/disk.ts";
-import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
-import { createActor } from "../../src/runtime/actors.ts";
-import { ALARM_SPACING_MS } from "../../src/runtime/alarm-pacer.ts";
-import { answer } from "../../src/runtime/peers.ts";
-import { nameOf } from "../../src/runtime/world.ts";
+import { ALARM_SPACING_MS } from "../../durable-objects/base/alarm-pacer.ts";
+import { answer, createActor } from "../../durable-objects/roles.ts";
+import { nameOf } from "../../src/protocol/address.ts";
+import { Disk } from "../../src/storage/disk.ts";
+import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { injected, isInjected } from "./faults.ts";
 import { PLATFORM } from "./platform-rules.ts";
 
@@ -30,7 +29,7 @@ export class SimulatedObject {
     const life = this.#wake();
     life.replies.add(reply);
     const settle = (outcome) => life.replies.delete(reply) && reply(outcome);
-    answer(() => this.#actorOf(life), method, args).then(
+    answer(this.address, () => this.#actorOf(life), method, args).then(
       (value) => {
         if (life.process.alive) this.#cloud.onAnswer(this, method, value);
         settle({ value });
@@ -63,15 +62,15 @@ export class SimulatedObject {
     const { process } = life;
     life.actor ??= createActor(
       {
-        ...process.world,
+        ...process.runtime,
         disk: new Disk(this.#rowsFor(process)),
         caches: this.#cloud.caches,
-        env: { sleep: process.world.sleep },
+        env: { sleep: process.runtime.sleep },
         alarmSpacingMs: ALARM_SPACING_MS,
         setAlarm: (time) => process.alive && this.#setAlarm(time),
         background: (work) => void work.catch((error) => this.#warn(error)),
         within: (ms, work) =>
-          Promise.race([work(), process.world.sleep(ms).then(() => Promise.reject(injected("no answer in time")))]),
+          Promise.race([work(), process.runtime.sleep(ms).then(() => Promise.reject(injected("no answer in time")))]),
         warn: (error) => this.#warn(error),
       },
       this.address,

@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Disk } from "../../src/engine/storage/disk.ts";
-import { Actor } from "../../src/runtime/actor.ts";
-import { Broadcast } from "../../src/runtime/broadcast.ts";
-import { Courier } from "../../src/runtime/courier.ts";
-import { coordinatorOf } from "../../src/runtime/peers.ts";
-import { Receipts } from "../../src/runtime/receipts.ts";
-import { Senders } from "../../src/runtime/senders.ts";
-import { Shard } from "../../src/runtime/shard.ts";
+import { Actor } from "../../durable-objects/base/actor.ts";
+import { OutboxSender } from "../../durable-objects/base/outbox-sender.ts";
+import { Broadcast } from "../../durable-objects/watermark-coordinator/broadcast.ts";
+import { Senders } from "../../durable-objects/watermark-coordinator/senders.ts";
+import { Receipts } from "../../durable-objects/window-shard/receipts.ts";
+import { Shard } from "../../durable-objects/window-shard/shard.ts";
+import { Engine } from "../../src/engine/engine.ts";
+import { coordinatorOf } from "../../src/protocol/calls.ts";
+import { Disk } from "../../src/storage/disk.ts";
 import { simulate } from "./simulate.ts";
 
 /** Each bug replaces one method. It gets the real one, bound, and then the arguments. */
@@ -22,13 +23,21 @@ const BUGS = [
   ],
   [
     "an outbox that sets no alarm to try again",
-    Courier,
+    OutboxSender,
     "schedule",
     (schedule, outbox, now) => schedule(outbox, now) + Infinity,
     /came out 0 times|differ from the feed's/,
   ],
-  ["a coordinator that ignores the shards' timers", Broadcast, "hear", () => {}, /came out 0 times/],
-  ["memory that outlives a failed commit", Actor, "unload", () => {}, /came out \d times/],
+  ["a coordinator that ignores the shards' timers", Broadcast, "noteBatch", () => {}, /came out 0 times/],
+  ["memory that outlives a failed commit", Actor, "unload", () => {}, /state changes only in transactions/],
+  [
+    "a watermark that falls",
+    Shard,
+    "onAlarm",
+    (_onAlarm, { memo }) => memo.engine.watermark--,
+    /a watermark only rises/,
+  ],
+  ["timers that are left for later", Engine, "fireDue", () => true, /due timers run before the next batch/],
   [
     "a shard that calls its own coordinator",
     Shard,

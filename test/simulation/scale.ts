@@ -1,6 +1,6 @@
 import { boundedOutOfOrderness, count, pipeline, tumbling } from "tidegate";
-import { advance } from "../../src/runtime/control.ts";
-import { ingest } from "../../src/runtime/ingest.ts";
+import { ingest } from "../../src/ingest/ingest.ts";
+import { advance } from "../../src/ingest/time-control.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { Cloud, START } from "./cloud.ts";
 import { Reader } from "./witnesses.ts";
@@ -34,7 +34,7 @@ export async function measureScale({ shared = false, numbered = false, seconds =
     const sequence = numbered ? { sender: device, seq: Math.floor(number / DEVICES), digest: "same" } : undefined;
     const records = [{ line: 1, event: { device, at: cloud.scheduler.now } }];
     const batch = { source: shared ? "default" : device, sequence, records };
-    const answer = await cloud.request((world) => ingest(world, plan, batch));
+    const answer = await cloud.request((runtime) => ingest(runtime, plan, batch));
     late += answer.late;
   }
   for (let number = 0; number < requests; number++) {
@@ -44,7 +44,7 @@ export async function measureScale({ shared = false, numbered = false, seconds =
   await cloud.runFor(seconds * 1000 + 3000);
   cloud.onRequest = () => {};
 
-  await cloud.finish(cloud.request((world) => advance(world, plan, END_OF_TIME)));
+  await cloud.finish(cloud.request((runtime) => advance(runtime, plan, END_OF_TIME)));
   const { results } = await cloud.finish(new Reader(cloud, plan).readAll());
   const counted = results.reduce((total, { value }) => total + value, late);
   if (counted !== requests) throw new Error(`${counted} of ${requests} events came out`);

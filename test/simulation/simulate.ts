@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { createCaches } from "../../src/engine/storage/cache.ts";
-import { advance } from "../../src/runtime/control.ts";
+import { advance } from "../../src/ingest/time-control.ts";
+import { createCaches } from "../../src/storage/cache.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { Cloud } from "./cloud.ts";
@@ -61,7 +61,7 @@ export async function simulateFirst(seeds) {
 async function sendAll(cloud, scenario, senders, ledger) {
   await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
   if (scenario.ending !== "advance") return;
-  await persist(cloud, (world) => advance(world, cloud.topology.find("first"), END_OF_TIME));
+  await persist(cloud, (runtime) => advance(runtime, cloud.topology.find("first"), END_OF_TIME));
 }
 
 /** It only reads, so it cannot make up for a wake-up that was lost. */

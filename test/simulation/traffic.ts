@@ -1,5 +1,4 @@
-import { acknowledgementIn } from "../../src/runtime/acknowledgement.ts";
-import { ingest } from "../../src/runtime/ingest.ts";
+import { acknowledgementIn, ingest } from "../../src/ingest/ingest.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { START } from "./cloud.ts";
 import { isInjected } from "./faults.ts";
@@ -87,9 +86,9 @@ export async function runSender(cloud, scenario, { name, source, numbered, inFli
     const { records, watermark, wait } = batch;
     const sequence = numbered ? { sender: name, seq, digest: `digest${seq}` } : undefined;
     const isRepeatable = numbered || scenario.deduplicates || records.length === 0;
-    const attempt = (world) => {
+    const attempt = (runtime) => {
       batch.tries++;
-      return ingest(world, plan, { source, sequence, watermark, wait, records }).catch(acknowledgementIn);
+      return ingest(runtime, plan, { source, sequence, watermark, wait, records }).catch(acknowledgementIn);
     };
     const post = () => persist(cloud, attempt, { givesUp: !isRepeatable });
     batch.tries = 0;

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { PermanentFailure } from "../../src/pipeline/sink.ts";
-import { coordinatorOf, feedOf, shardAt } from "../../src/runtime/peers.ts";
+import { coordinatorOf, feedOf, shardAt } from "../../src/protocol/calls.ts";
 import { injected } from "./faults.ts";
 import { persist } from "./traffic.ts";
 
@@ -61,7 +61,7 @@ export class Reader {
   /** Returns whether there was anything new. */
   async readPage(stream, limit) {
     const query = { stream, limit, after: this.#cursors[stream] };
-    const { items, cursor } = await persist(this.#cloud, (world) => feedOf(world, this.#plan).read(query));
+    const { items, cursor } = await persist(this.#cloud, (runtime) => feedOf(runtime, this.#plan).read(query));
     this.#cursors[stream] = cursor;
     this.streams[stream].push(...items.map((item) => JSON.parse(item)));
     return items.length > 0;
@@ -89,7 +89,7 @@ export function watchWatermarks(cloud) {
 export function askForWatermark(cloud) {
   const plan = cloud.random.pick(cloud.topology.plans);
   const index = cloud.random.int(0, plan.shards);
-  const ask = (world) =>
-    index < plan.shards ? shardAt(world, plan, index).status() : coordinatorOf(world, plan).standing();
+  const ask = (runtime) =>
+    index < plan.shards ? shardAt(runtime, plan, index).status() : coordinatorOf(runtime, plan).standing();
   return persist(cloud, ask, { givesUp: true });
 }

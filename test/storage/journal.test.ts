@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Budget } from "../../src/engine/storage/cache.ts";
-import { Disk } from "../../src/engine/storage/disk.ts";
-import { Journal } from "../../src/engine/storage/journal.ts";
-import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
+import { Budget } from "../../src/storage/cache.ts";
+import { Disk } from "../../src/storage/disk.ts";
+import { Journal } from "../../src/storage/journal.ts";
+import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { hashText } from "../../src/support/hash.ts";
 import { seeded } from "../support/random.ts";
 
@@ -19,7 +19,8 @@ class CountingRows extends MemoryRows {
 
 function store(shape = { orders: 2 }, cacheBytes = 100_000) {
   const rows = new CountingRows();
-  const open = () => new Journal(new Disk(rows), new Budget(cacheBytes), { table: shape }, () => ({ commits: 0 }));
+  const open = () =>
+    new Journal(new Disk(rows), new Budget(cacheBytes), { table: { number: 0, ...shape } }, () => ({ commits: 0 }));
   return { rows, open };
 }
 

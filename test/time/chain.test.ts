@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, monotonous, pipeline, tumbling } from "tidegate";
-import { Actor } from "../../src/runtime/actor.ts";
+import { Actor } from "../../durable-objects/base/actor.ts";
 import { rows } from "../support/server.ts";
 import { at, keyed, start } from "./support.ts";
 

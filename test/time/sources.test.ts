@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { boundedOutOfOrderness, count, monotonous, pipeline, punctuated, sourceWatermarks, tumbling } from "tidegate";
-import { Actor } from "../../src/runtime/actor.ts";
-import { coordinatorOf } from "../../src/runtime/peers.ts";
+import { Actor } from "../../durable-objects/base/actor.ts";
+import { coordinatorOf } from "../../src/protocol/calls.ts";
 import { orNull } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { rows } from "../support/server.ts";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { boundedOutOfOrderness, count, monotonous, pipeline, sourceWatermarks, tumbling } from "tidegate";
-import { updateSource } from "../../src/runtime/control.ts";
-import { ingest } from "../../src/runtime/ingest.ts";
-import { renderMetrics } from "../../src/runtime/metrics.ts";
+import { renderMetrics } from "../../src/edge/monitoring/metrics.ts";
+import { ingest } from "../../src/ingest/ingest.ts";
+import { updateSource } from "../../src/ingest/time-control.ts";
 import { at, counting, keyed, NOW, start } from "./support.ts";
 
 async function says(run, state, pattern) {

@@ -1,9 +1,9 @@
 import { Packer } from "../../src/engine/batch.ts";
 import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
-import { createCaches } from "../../src/engine/storage/cache.ts";
-import { Disk } from "../../src/engine/storage/disk.ts";
-import { Journal } from "../../src/engine/storage/journal.ts";
-import { MemoryRows } from "../../src/engine/storage/memory-rows.ts";
+import { createCaches } from "../../src/storage/cache.ts";
+import { Disk } from "../../src/storage/disk.ts";
+import { Journal } from "../../src/storage/journal.ts";
+import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 
 /** One shard's engine with its storage in view. It takes the steps of test/flink/scripts.ts. */
@@ -24,6 +24,7 @@ export function bareEngine({ plan }, now) {
         const place = packer.addKey(key);
         for (const event of own) packer.add(place, { timestamp: event.t, line: 1, text: JSON.stringify(event) });
       }
+      fireAll();
       engine.ingest({ events: packer.pack(), source: "default" }, now);
       if (watermark !== undefined) engine.advance(watermark === "end" ? END_OF_TIME : watermark);
       now += elapse ?? jump ?? 0;

@@ -1,7 +1,6 @@
 import { bundle, withDashboard, workerFor } from "../../testing/bundle.ts";
 import { startWorker } from "../../testing/server.ts";
-import { type Command, exitWhenInterrupted, numberOption, textOption } from "../command.ts";
-import { requireModule } from "../module-file.ts";
+import { type Command, exitWhenInterrupted, numberOption, requireModule, textOption } from "../command.ts";
 
 export const dev: Command = {
   summary: "Serve a pipelines module and its dashboard on 127.0.0.1",

@@ -1,4 +1,4 @@
-import type { SavepointChunk } from "../../runtime/maintenance/savepoint.ts";
+import type { SavepointChunk } from "../../edge/admin/savepoint.ts";
 import type { Command } from "../command.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
 import { writeSavepoint } from "../savepoint-file.ts";

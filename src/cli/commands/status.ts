@@ -1,4 +1,4 @@
-import type { PipelineStatus, SourceStatus } from "../../runtime/status.ts";
+import type { PipelineStatus, SourceStatus } from "../../edge/monitoring/status.ts";
 import { printable } from "../../support/printable.ts";
 import { describeTime } from "../../time/clock.ts";
 import { describeMs } from "../../time/duration.ts";

@@ -1,5 +1,5 @@
 import { mintToken } from "../../edge/access/tokens.ts";
-import type { Scope } from "../../edge/context.ts";
+import type { Scope } from "../../edge/http/context.ts";
 import { DefinitionError } from "../../support/errors.ts";
 import { type Duration, positiveMs } from "../../time/duration.ts";
 import { type Command, type Options, textOption, UsageError } from "../command.ts";

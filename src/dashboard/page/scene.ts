@@ -1,5 +1,5 @@
 import type { Result } from "../../pipeline/items.ts";
-import type { Layout, Sample, Sighting } from "../../runtime/sample-shape.ts";
+import type { Layout, Sample, Sighting } from "../../protocol/sample.ts";
 import type { Query } from "./api.ts";
 import type { Description, Status } from "./shapes.ts";
 

@@ -1,4 +1,4 @@
-import type { Sample } from "../../runtime/sample-shape.ts";
+import type { Sample } from "../../protocol/sample.ts";
 import { request } from "./api.ts";
 import type { Scene } from "./scene.ts";
 import type { Status } from "./shapes.ts";

@@ -1,6 +1,6 @@
 import type { MiddlewareHandler } from "hono";
 import { Problem, show } from "../../support/errors.ts";
-import type { EdgeContext, EdgeEnv } from "../context.ts";
+import type { EdgeContext, EdgeEnv } from "../http/context.ts";
 import { grantOf } from "./claims.ts";
 import { modeOf } from "./mode.ts";
 import { readToken } from "./tokens.ts";
@@ -9,7 +9,7 @@ import { readToken } from "./tokens.ts";
 export const checkToken: MiddlewareHandler<EdgeEnv> = async (c, next) => {
   const { secrets, open } = modeOf(c.env);
   if (open) return next();
-  const { claims, expiresAt } = await readToken(tokenOf(c), secrets, c.var.world.now());
+  const { claims, expiresAt } = await readToken(tokenOf(c), secrets, c.var.runtime.now());
   const { scopes, origins } = claims;
   if (origins) requireOrigin(c, origins);
   const { scope } = c.var.needs;

@@ -1,6 +1,6 @@
 import { DefinitionError, requireOneOf, show } from "../../support/errors.ts";
 import { LIMITS } from "../../support/limits.ts";
-import type { Grant, Scope } from "../context.ts";
+import type { Grant, Scope } from "../http/context.ts";
 
 const SCOPES: readonly Scope[] = ["ingest", "read", "admin"];
 

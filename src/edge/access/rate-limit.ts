@@ -1,5 +1,5 @@
 import { DefinitionError, Problem, requireFunction, requireKnownOptions } from "../../support/errors.ts";
-import type { EdgeContext } from "../context.ts";
+import type { EdgeContext } from "../http/context.ts";
 
 export interface RateLimitOptions<Env = unknown> {
   /** Picks Cloudflare's rate-limit binding: `(env) => env.LIMITER`. */

@@ -39,7 +39,7 @@ export async function readToken(text: string, secrets: readonly string[], now: n
   for (const secret of secrets) {
     const key = await keyOf(secret);
     if (await isSecret(text, secret, key)) return { claims: EVERYTHING };
-    // The library would check times before the signature, and by another clock than the world's.
+    // The library would check times before the signature, and by another clock than the runtime's.
     const payload = await verify(text, key, { alg: "HS256", exp: false, nbf: false, iat: false }).catch(() => {});
     if (payload) return tokenOf(payload, now);
   }

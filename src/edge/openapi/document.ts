@@ -1,5 +1,5 @@
-import type { Scope } from "../context.ts";
-import { PIPELINES_PATH, ROUTES } from "../routes.ts";
+import type { Scope } from "../http/context.ts";
+import { PIPELINES_PATH, ROUTES } from "../routes/index.ts";
 import { json, OPERATIONS, type Operation } from "./operations.ts";
 import { listOf, object, ref, SCHEMAS, type Schema, text, whole } from "./schemas.ts";
 

@@ -32,6 +32,7 @@ const description = {
   watermarkScope: oneOf("pipeline", "key"),
   keyed: flag,
   windows: text,
+  windowsEnd: flag,
   allowedLatenessMs: whole,
   input: { type: "object", description: "What a client needs to read a file as the Worker would." },
 };

@@ -70,7 +70,7 @@ export class ProcessOperator implements Operator<TimerLists> {
 }
 
 function contextOf(visit: Visit<TimerLists>, timestamp: number, running?: RunningTimer): KeyedContext {
-  const firing: Firing = { window: GLOBAL_WINDOW, timing: "onTime", revision: 0, timestamp, standing: "new" };
+  const firing: Firing = { window: GLOBAL_WINDOW, timing: "onTime", revision: 0, timestamp, role: "new" };
   let emitted = 0;
   return {
     key: visit.key as string,

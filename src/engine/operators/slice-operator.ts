@@ -203,7 +203,7 @@ export class SliceOperator implements Operator<Slices> {
     const record: Lingering = known ? lingering[place]! : [end, 0, []];
     const [, revision, variables] = record;
     const window = this.#windowEnding(end);
-    const firing: Firing = { window, timing, revision, timestamp: end - 1, standing: revision > 0 ? "update" : "new" };
+    const firing: Firing = { window, timing, revision, timestamp: end - 1, role: revision > 0 ? "update" : "new" };
     if (evaluate(visit, firing, this.#resultOf(visit.state, window), this.#process, variables)) record[1]++;
     if (!known && this.#latenessMs > this.#delayMs) lingering.splice(place, 0, record);
     visit.state.headChanged = true;

@@ -9,7 +9,7 @@ import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
-import type { Standing } from "../output.ts";
+import type { ResultRole } from "../output.ts";
 import type { Firing, Visit } from "../visit.ts";
 import { Accumulated, type Contents, Listed } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
@@ -228,14 +228,14 @@ export class WindowOperator implements Operator<Pane[]> {
   #emit(visit: Visit<Pane[]>, pane: Pane, timing: Timing, time: number, purging: boolean): void {
     const { process, assigner } = this.#windowing;
     const endless = isGlobal(pane);
-    let standing: Standing = pane.rare?.passedOn ? "update" : "new";
-    if (timing === "early" && !purging && !endless) standing = "preview";
+    let role: ResultRole = pane.rare?.passedOn ? "update" : "new";
+    if (timing === "early" && !purging && !endless) role = "preview";
     const firing: Firing = {
       window: pane,
       timing: endless ? "onTime" : timing,
       revision: pane.revision,
       timestamp: endless ? time : maxTimestamp(pane),
-      standing,
+      role,
       replaces: pane.rare?.replaces,
     };
     const variables = assigner.merge ? undefined : (pane.rare?.windowState ?? []);
@@ -249,7 +249,7 @@ export class WindowOperator implements Operator<Pane[]> {
     if (!emitted) return;
     pane.revision++;
     delete pane.rare?.replaces;
-    if (standing === "new" && !endless && pane.held.length > 0) rareOf(pane).passedOn = true;
+    if (role === "new" && !endless && pane.held.length > 0) rareOf(pane).passedOn = true;
   }
 
   #retire(visit: Visit<Pane[]>, pane: Pane): void {

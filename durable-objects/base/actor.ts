@@ -1,0 +1,136 @@
+import { fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import { type MaintenanceApi, refusalUnder } from "../../src/protocol/maintenance-api.ts";
+import { Journal } from "../../src/storage/journal.ts";
+import { invariant, Problem } from "../../src/support/errors.ts";
+import { NEVER } from "../../src/time/clock.ts";
+import { AlarmPacer } from "./alarm-pacer.ts";
+import { backOffMs } from "./background-task.ts";
+import type { Host } from "./host.ts";
+import { maintenanceOf } from "./maintenance.ts";
+import type { ActorMemo, StateSchema } from "./state.ts";
+
+/**
+ * What every object shares: state that changes only in transactions, and one alarm. `Parts` is whatever a subclass
+ * builds over the journal. It is dropped and built again when a transaction fails, since memory is not rolled back.
+ */
+export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> {
+  protected readonly host: Host;
+  protected readonly plan: Plan;
+  protected readonly index: number;
+  protected readonly pacer: AlarmPacer;
+  #loaded: { journal: Journal<Memo, Name>; parts: Parts } | undefined;
+  /** Undefined until this instance has set or cleared the alarm. */
+  #alarmAt: number | undefined;
+  #failedAlarms = 0;
+
+  constructor(host: Host, plan: Plan, index: number) {
+    this.host = host;
+    this.plan = plan;
+    this.index = index;
+    this.pacer = new AlarmPacer(host.alarmSpacingMs);
+  }
+
+  protected abstract readonly schema: StateSchema<Memo, Name>;
+  protected abstract assemble(journal: Journal<Memo, Name>): Parts;
+  /** Does one slice of what is due. */
+  protected abstract onAlarm(parts: Parts, now: number): void;
+  /** Runs last in every transaction, and returns the earliest time at which anything is due. */
+  protected abstract schedule(parts: Parts, now: number): number;
+  /** Starts the calls to other objects that the committed state asks for. */
+  protected abstract dispatch(parts: Parts): void;
+
+  /** It never throws: the platform gives up after six retries, so it makes its own. */
+  alarm(): void {
+    this.#alarmAt = undefined;
+    this.pacer.noteAlarm(this.host.now());
+    try {
+      this.transact((parts, now) => this.onAlarm(parts, now));
+      this.#failedAlarms = 0;
+    } catch (error) {
+      if (!(error instanceof Problem)) this.host.warn(error);
+      this.#setAlarm(this.host.now() + backOffMs(++this.#failedAlarms));
+    }
+  }
+
+  maintenance(): MaintenanceApi {
+    const { host, plan, index } = this;
+    const journal = this.#loaded?.journal ?? this.#readJournal();
+    const write = (work: () => void) => {
+      try {
+        host.disk.atomically(work);
+      } finally {
+        this.unload();
+      }
+    };
+    const { savepoint } = this.schema;
+    return maintenanceOf({ host, plan, index, journal, savepoint, write, resume: () => this.transact(() => {}) });
+  }
+
+  /** For reading. Do not keep it across an `await`. */
+  protected get parts(): Parts {
+    return this.#open().parts;
+  }
+
+  protected get journal(): Journal<Memo, Name> {
+    return this.#open().journal;
+  }
+
+  /** State, output and the alarm change together, or not at all. */
+  protected transact<T>(work: (parts: Parts, now: number) => T): T {
+    const { journal, parts } = this.#open();
+    const now = this.host.now();
+    const refusal = refusalUnder(journal.memo.hold, this.plan, now);
+    if (refusal) throw refusal;
+    delete journal.memo.hold;
+    invariant(!journal.hasUncommittedEntries, "state changes only in transactions");
+    const watermarks = () => this.schema.watermarks?.(journal.memo) ?? [];
+    const before = watermarks();
+    let result: T;
+    try {
+      result = this.host.disk.atomically(() => {
+        const outcome = work(parts, now);
+        const dueAt = this.schedule(parts, now);
+        const hasFallen = watermarks().some((watermark, at) => watermark < before[at]!);
+        invariant(!hasFallen, "a watermark only rises");
+        invariant(!Number.isNaN(dueAt), "what is due has a time");
+        journal.commit(now);
+        // An alarm that comes too soon costs less than moving it with every batch.
+        if (this.#alarmAt === undefined || dueAt < this.#alarmAt || dueAt === NEVER) this.#setAlarm(dueAt);
+        return outcome;
+      });
+    } catch (error) {
+      this.unload();
+      throw error;
+    }
+    this.dispatch(parts);
+    return result;
+  }
+
+  protected unload(): void {
+    this.#loaded = undefined;
+    this.#alarmAt = undefined;
+  }
+
+  #open(): { journal: Journal<Memo, Name>; parts: Parts } {
+    if (!this.#loaded) {
+      const journal = this.#readJournal();
+      // A restore or a reset leaves the state half done, so it cannot be read meanwhile.
+      const { hold } = journal.memo;
+      if (hold && hold.reason !== "savepoint") throw refusalUnder(hold, this.plan, this.host.now());
+      requireFit(this.plan.name, journal.memo.fingerprint, fingerprintOf(this.plan));
+      this.#loaded = { journal, parts: this.assemble(journal) };
+    }
+    return this.#loaded;
+  }
+
+  #readJournal(): Journal<Memo, Name> {
+    const { tables, emptyMemo } = this.schema;
+    return new Journal(this.host.disk, this.host.caches.pages, tables, () => emptyMemo(this.host, this.plan));
+  }
+
+  #setAlarm(time: number): void {
+    if (time !== this.#alarmAt) this.host.setAlarm(time === NEVER ? null : time);
+    this.#alarmAt = time;
+  }
+}

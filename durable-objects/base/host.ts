@@ -1,0 +1,21 @@
+import type { Runtime } from "../../src/protocol/runtime.ts";
+import type { Caches } from "../../src/storage/cache.ts";
+import type { Disk } from "../../src/storage/disk.ts";
+
+/** What an object needs from its surroundings, beside what the edge does. */
+export interface Host extends Runtime {
+  readonly disk: Disk;
+  readonly caches: Caches;
+  /** The Worker's bindings, for sinks. */
+  readonly env: unknown;
+  /** How far apart a busy object keeps its alarms. A manual clock has no need to, and runs each timer on time. */
+  readonly alarmSpacingMs: number;
+  /** Null clears the alarm. It is undone with the transaction that it is called in. */
+  setAlarm(time: number | null): void;
+  /** Keeps the object alive for work that no caller waits for. */
+  background(work: Promise<unknown>): void;
+  /** Rejects if `work` takes longer than `ms`, and leaves no timer behind if it does not. */
+  within<T>(ms: number, work: () => Promise<T>): Promise<T>;
+  /** Reports a failure that no caller will hear of. */
+  warn(error: unknown): void;
+}

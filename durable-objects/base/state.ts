@@ -1,0 +1,40 @@
+import type { Fingerprint } from "../../src/pipeline/fingerprint.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import type { MaintenanceLock } from "../../src/protocol/maintenance-api.ts";
+import type { SavedRecord } from "../../src/protocol/savepoint-format.ts";
+import type { Journal } from "../../src/storage/journal.ts";
+import type { TableShape } from "../../src/storage/table.ts";
+import type { Host } from "./host.ts";
+
+export interface ActorMemo {
+  /** What the state meant when it was first written. The feed, which any definition can read, has none. */
+  fingerprint?: Fingerprint;
+  hold?: MaintenanceLock;
+}
+
+/** One object, with its storage open. */
+export interface Stored<Memo extends ActorMemo, Name extends string> {
+  host: Host;
+  plan: Plan;
+  index: number;
+  journal: Journal<Memo, Name>;
+}
+
+/** What a role stores, and how it saves and restores that. */
+export interface StateSchema<Memo extends ActorMemo, Name extends string> {
+  tables: Record<Name, TableShape>;
+  emptyMemo(host: Host, plan: Plan): Memo;
+  /** The watermarks in the memo. Each may only rise. */
+  watermarks?(memo: Memo): number[];
+  /** Absent for a role that savepoints leave out. */
+  savepoint?: RoleSavepoint<Memo, Name>;
+}
+
+export interface RoleSavepoint<Memo extends ActorMemo, Name extends string> {
+  isEmpty(journal: Journal<Memo, Name>): boolean;
+  exportMemo(memo: Memo): SavedRecord[];
+  /** The records of the outbox's entry `step`, counted from its oldest, or nothing past the last. */
+  exportOutbox?(journal: Journal<Memo, Name>, step: number): SavedRecord[] | undefined;
+  /** Nobody could send during `downtimeMs`, so it counts neither as silence nor as a wait for a missing batch. */
+  importRecord(stored: Stored<Memo, Name>, record: SavedRecord, downtimeMs: number): void;
+}

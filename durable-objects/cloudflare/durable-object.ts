@@ -1,0 +1,45 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Topology } from "../../src/pipeline/topology.ts";
+import { type Address, addressOf } from "../../src/protocol/address.ts";
+import type { Callable } from "../../src/protocol/bindings.ts";
+import type { Answer } from "../../src/protocol/runtime.ts";
+import { type AnyActor, answer, createActor } from "../roles.ts";
+import { cloudflareHost } from "./host.ts";
+
+const REMOVED_ALARM_MS = 3_600_000;
+
+/** A Durable Object that gives storage, an alarm and calls to the logic that its name asks for. */
+export abstract class TidegateObject extends DurableObject<unknown> implements Callable {
+  protected abstract readonly topology: Topology;
+  #actor: AnyActor | undefined;
+  #lastAlarmAt = 0;
+
+  call(method: string, args: unknown[]): Promise<Answer> {
+    return answer(this.#address, () => this.actor, method, args);
+  }
+
+  override async alarm(info?: AlarmInvocationInfo): Promise<void> {
+    this.#lastAlarmAt = info?.scheduledTime ?? 0;
+    if (this.isDeployed) this.actor.alarm();
+    // A pipeline that a deploy has removed keeps its state, and what is due must still run if it comes back.
+    else await this.ctx.storage.setAlarm(this.now + REMOVED_ALARM_MS);
+  }
+
+  protected get actor(): AnyActor {
+    const now = () => this.now;
+    this.#actor ??= createActor(cloudflareHost(this.topology, this.ctx, this.env, now), this.#address);
+    return this.#actor;
+  }
+
+  protected get now(): number {
+    return Math.max(Date.now(), this.#lastAlarmAt);
+  }
+
+  protected get isDeployed(): boolean {
+    return this.topology.find(this.#address.pipeline) !== undefined;
+  }
+
+  get #address(): Address {
+    return addressOf(this.ctx.id.name ?? "");
+  }
+}

@@ -1,0 +1,52 @@
+import { expired } from "../../src/protocol/cursor.ts";
+import type { Answer } from "../../src/protocol/runtime.ts";
+import { problemResponse } from "../../src/support/problems.ts";
+import type { Feed } from "../result-feed/feed.ts";
+import { TidegateObject } from "./durable-object.ts";
+import { FeedSockets } from "./feed-sockets.ts";
+
+/** The feed's object, which also holds its readers' sockets. */
+export abstract class FeedObject extends TidegateObject {
+  readonly #readers = new FeedSockets(
+    this.ctx,
+    () => this.#feed,
+    () => this.now,
+  );
+
+  override async call(method: string, args: unknown[]): Promise<Answer> {
+    if (method === "read" || !this.isDeployed || this.ctx.getWebSockets().length === 0) return super.call(method, args);
+    const epoch = this.#feed.epoch();
+    const answer = await super.call(method, args);
+    if (this.#feed.epoch() === epoch) this.#readers.push();
+    else this.#readers.dismissAll(expired("the pipeline was reset"));
+    return answer;
+  }
+
+  override async alarm(info?: AlarmInvocationInfo): Promise<void> {
+    await super.alarm(info);
+    if (this.isDeployed) this.#readers.expire();
+  }
+
+  /** Only the edge can reach this, with a `Subscription` of its own making. */
+  override fetch(request: Request): Response {
+    try {
+      const subscription = JSON.parse(new URL(request.url).searchParams.get("subscription")!);
+      return new Response(null, { status: 101, webSocket: this.#readers.accept(subscription) });
+    } catch (error) {
+      return problemResponse(error);
+    }
+  }
+
+  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
+    this.#readers.acknowledge(socket, message);
+  }
+
+  /** Under older compatibility dates the runtime leaves a close unanswered. */
+  override webSocketClose(socket: WebSocket): void {
+    if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
+  }
+
+  get #feed(): Feed {
+    return this.actor as Feed;
+  }
+}

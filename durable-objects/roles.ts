@@ -1,0 +1,51 @@
+import type { Address } from "../src/protocol/address.ts";
+import { unavailable } from "../src/protocol/calls.ts";
+import { COORDINATOR_METHODS, RELAY_METHODS } from "../src/protocol/coordinator-api.ts";
+import { FEED_METHODS } from "../src/protocol/feed-api.ts";
+import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
+import type { Answer } from "../src/protocol/runtime.ts";
+import { SHARD_METHODS } from "../src/protocol/shard-api.ts";
+import { Problem } from "../src/support/errors.ts";
+import type { Host } from "./base/host.ts";
+import { Feed } from "./result-feed/feed.ts";
+import { Coordinator } from "./watermark-coordinator/coordinator.ts";
+import { Relay } from "./watermark-coordinator/relay.ts";
+import { Shard } from "./window-shard/shard.ts";
+
+const ROLES = {
+  shard: { Class: Shard, methods: SHARD_METHODS },
+  coordinator: { Class: Coordinator, methods: COORDINATOR_METHODS },
+  relay: { Class: Relay, methods: RELAY_METHODS },
+  feed: { Class: Feed, methods: FEED_METHODS },
+};
+
+export type AnyActor = Shard | Coordinator | Relay | Feed;
+
+/** The logic of the object at an address. */
+export function createActor(host: Host, { pipeline, role, index }: Address): AnyActor {
+  const plan = host.topology.find(pipeline);
+  if (!plan) throw new Problem(503, `a deploy is under way, and "${pipeline}" is not known yet`, { retryAfter: 1 });
+  return new ROLES[role].Class(host, plan, index);
+}
+
+/** Runs a call in its object. Only the methods of the role's API can be called. */
+export async function answer(
+  { role }: Address,
+  actor: () => AnyActor,
+  method: string,
+  args: unknown[],
+): Promise<Answer> {
+  try {
+    if (method !== "maintain") return { value: await invoke(actor(), ROLES[role].methods, method, args) };
+    const [step, ...rest] = args[0] as [string];
+    return { value: invoke(actor().maintenance(), MAINTENANCE_STEPS, step, rest) };
+  } catch (error) {
+    if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
+    throw error;
+  }
+}
+
+function invoke(target: object, methods: string[], method: string, args: unknown[]): unknown {
+  if (!methods.includes(method)) throw unavailable(`a deploy is under way, and "${method}" is not known yet`);
+  return Reflect.apply(Reflect.get(target, method), target, args);
+}

@@ -1,0 +1,162 @@
+import { type Fingerprint, fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import type {
+  CoordinatorApi,
+  CoordinatorState,
+  CoordinatorStatus,
+  SourceProgress,
+} from "../../src/protocol/coordinator-api.ts";
+import type { Journal } from "../../src/storage/journal.ts";
+import { Problem, show } from "../../src/support/errors.ts";
+import { NEVER, START_OF_TIME } from "../../src/time/clock.ts";
+import { describeMs } from "../../src/time/duration.ts";
+import { emptyFrontier, FORGOTTEN_AT, HOLDS_AT, Sources, WAKES_AT } from "../../src/time/sources.ts";
+import type { Host } from "../base/host.ts";
+import type { StateSchema } from "../base/state.ts";
+import { Broadcast } from "./broadcast.ts";
+import { Collector } from "./collector.ts";
+import { coordinatorSavepoint } from "./savepoint.ts";
+import { Senders } from "./senders.ts";
+import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
+
+const SCHEMA: StateSchema<CoordinatorMemo, CoordinatorTable> = {
+  tables: COORDINATOR_TABLES,
+  emptyMemo: (host, plan) => ({
+    ...emptyCollectorMemo(host, plan),
+    frontier: emptyFrontier(),
+    broadcast: { sent: START_OF_TIME, sentQuiet: false, earliest: null },
+  }),
+  watermarks: ({ frontier, broadcast }) => [frontier.watermark, broadcast.sent],
+  savepoint: coordinatorSavepoint,
+};
+
+interface Parts {
+  memo: CoordinatorMemo;
+  senders: Senders;
+  sources: Sources;
+}
+
+const LISTED_SOURCES = 100;
+const DRIFT_RETRY_SECONDS = 1;
+
+/** Keeps a watermark for each source, and sends their minimum to the shards. */
+export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Parts> implements CoordinatorApi {
+  protected readonly schema = SCHEMA;
+  readonly #broadcast: Broadcast;
+
+  constructor(host: Host, plan: Plan, index: number) {
+    super(host, plan, index);
+    this.#broadcast = new Broadcast(host, plan, {
+      memo: () => this.parts.memo.broadcast,
+      watermarkAt: (now) => this.#watermarkAt(now),
+      quietOffset: () => (plan.time.domain === "ingestion" ? -1 : this.parts.memo.frontier.quietOffset),
+      transact: (work) => this.transact(({ memo }, now) => work(memo.broadcast, now)),
+    });
+  }
+
+  verify(fingerprint: Fingerprint): void {
+    requireFit(this.plan.name, this.parts.memo.fingerprint, fingerprint);
+    if (this.journal.isNew) this.transact(() => {});
+  }
+
+  admitNew(source: string): void {
+    if (!this.standing().crowded || this.parts.sources.get(source)) return;
+    const { maxSources } = this.plan.watermarks;
+    const detail = `the pipeline has its limit of ${maxSources} sources; let senders share a source, or raise maxSources`;
+    throw new Problem(429, detail, { retryAfter: 60 });
+  }
+
+  admit(source: string): void {
+    this.admitNew(source);
+    const { sources } = this.parts;
+    const { maxDriftMs } = this.plan.watermarks;
+    const driftMs = sources.driftOf(source);
+    if (driftMs > maxDriftMs) {
+      const slowest = show(sources.holder?.id);
+      this.gather([{ source, excusedMs: 1000 * DRIFT_RETRY_SECONDS }], NEVER);
+      const detail = `source ${show(source)} is ${describeMs(driftMs)} ahead of ${slowest}, past maxDrift; send again later`;
+      throw new Problem(429, detail, { retryAfter: DRIFT_RETRY_SECONDS });
+    }
+  }
+
+  wake(source: string): CoordinatorState {
+    this.verify(fingerprintOf(this.plan));
+    return this.parts.memo.frontier.quietOffset === null ? this.standing() : this.gather([{ source }], NEVER);
+  }
+
+  gather(reports: SourceProgress[], earliest: number): CoordinatorState {
+    this.transact((parts, now) => this.accept(parts, reports, earliest, now));
+    return this.standing();
+  }
+
+  advance(to: number): CoordinatorState {
+    this.transact(({ sources }, now) => sources.advance(to, now));
+    return this.standing();
+  }
+
+  standing(): CoordinatorState {
+    const crowded = this.parts.memo.frontier.known >= this.plan.watermarks.maxSources;
+    return { watermark: this.#watermarkAt(this.host.now()), crowded };
+  }
+
+  status(): CoordinatorStatus {
+    const { memo, sources, senders } = this.parts;
+    const { holder } = sources;
+    const others = [HOLDS_AT, WAKES_AT, FORGOTTEN_AT].flatMap((order) =>
+      this.journal.tables.sources.due(order, Number.MAX_VALUE, LISTED_SOURCES),
+    );
+    const ids = [...new Set(holder ? [holder.id, ...others] : others)].slice(0, LISTED_SOURCES);
+    return {
+      ...memo.frontier,
+      watermark: this.standing().watermark,
+      holder,
+      sources: ids.map((id) => sources.get(id)!),
+      broadcast: memo.broadcast,
+      gapEndsAt: senders.nextGapEndsAt,
+    };
+  }
+
+  protected assemble({ memo, tables }: Journal<CoordinatorMemo, CoordinatorTable>): Parts {
+    const senders = new Senders(tables.senders, memo, this.plan.watermarks.idleAfterMs);
+    return { memo, senders, sources: new Sources(this.plan.watermarks, tables.sources, memo.frontier) };
+  }
+
+  protected accept({ sources }: Parts, reports: SourceProgress[], earliest: number, now: number): void {
+    const checked = reports.map((report) => (isOutdated(report, sources, now) ? { ...report, belated: true } : report));
+    if (checked.length > 0) sources.report(checked, now);
+    for (const { source, excusedMs, belated } of checked) {
+      if (excusedMs && !belated) sources.pauseIdleClock(source, now + excusedMs, now);
+    }
+    this.#broadcast.noteBatch(earliest);
+  }
+
+  protected stateFor(): CoordinatorState {
+    return this.standing();
+  }
+
+  protected override onAlarm(parts: Parts, now: number): void {
+    super.onAlarm(parts, now);
+    parts.sources.tick(now, parts.memo.broadcast.earliest !== null);
+  }
+
+  protected schedule({ senders, sources }: Parts, now: number): number {
+    return Math.min(this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt)), this.#broadcast.schedule(now));
+  }
+
+  protected dispatch(): void {
+    this.#broadcast.dispatch();
+  }
+
+  /** Ingestion time has no sources: it is the wall clock, from the first batch on. */
+  #watermarkAt(now: number): number {
+    const { sources, memo } = this.parts;
+    const watermark = Math.max(sources.watermarkAt(now), memo.broadcast.sent);
+    return this.plan.time.domain === "ingestion" && !this.journal.isNew ? Math.max(watermark, now - 1) : watermark;
+  }
+}
+
+/** A batch that was delayed in one relay must not reactivate a source that has since gone idle through another. */
+function isOutdated({ source: id, state, heardAt = NEVER }: SourceProgress, sources: Sources, now: number): boolean {
+  const source = state === undefined && heardAt < now ? sources.get(id) : undefined;
+  return source !== undefined && source.state !== "active" && heardAt < source.seenAt && source.seenAt <= now;
+}

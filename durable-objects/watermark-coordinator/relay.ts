@@ -1,0 +1,87 @@
+import type { Plan } from "../../src/pipeline/plan.ts";
+import { coordinatorOf, unavailable } from "../../src/protocol/calls.ts";
+import type {
+  CollectorApi,
+  CoordinatorState,
+  Report,
+  ReportReply,
+  SourceProgress,
+} from "../../src/protocol/coordinator-api.ts";
+import { paceMs } from "../../src/protocol/key-groups.ts";
+import type { Journal } from "../../src/storage/journal.ts";
+import { decode, encode } from "../../src/support/codec.ts";
+import { NEVER, orNull, START_OF_TIME } from "../../src/time/clock.ts";
+import type { Host } from "../base/host.ts";
+import { emptyOutboxMemo, Outbox } from "../base/outbox.ts";
+import { type OutboxOwner, OutboxSender, type PendingDelivery } from "../base/outbox-sender.ts";
+import type { StateSchema } from "../base/state.ts";
+import { Collector } from "./collector.ts";
+import { relaySavepoint } from "./savepoint.ts";
+import { Senders } from "./senders.ts";
+import { emptyCollectorMemo, RELAY_TABLES, type RelayEntry, type RelayMemo, type RelayTable } from "./state.ts";
+
+const SCHEMA: StateSchema<RelayMemo, RelayTable> = {
+  tables: RELAY_TABLES,
+  emptyMemo: (host, plan) => ({ ...emptyCollectorMemo(host, plan), outbox: emptyOutboxMemo(host.randomId()) }),
+  savepoint: relaySavepoint,
+};
+
+interface Parts {
+  senders: Senders;
+  outbox: Outbox;
+}
+
+/** Keeps a share of the senders, and passes their progress to the coordinator in bulk. */
+export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements CollectorApi {
+  protected readonly schema = SCHEMA;
+  readonly #sender: OutboxSender;
+  #coordinatorState: CoordinatorState = { watermark: START_OF_TIME, crowded: false };
+
+  constructor(host: Host, plan: Plan, index: number) {
+    super(host, plan, index);
+    const deliver = async ({ entries }: PendingDelivery) => {
+      const decoded = entries.map((entry) => decode<RelayEntry>(entry));
+      const earliest = Math.min(...decoded.map(([, time]) => time ?? NEVER));
+      const reports = decoded.flatMap(([own]) => own);
+      this.#coordinatorState = await coordinatorOf(host, plan).gather(reports, earliest);
+      return undefined;
+    };
+    const consumer = { name: "coordinator", awaited: true, paceMs: paceMs(plan.relays), wants: () => true, deliver };
+    const owner: OutboxOwner = { parts: () => this.parts, transact: (work) => this.transact(work) };
+    this.#sender = new OutboxSender(host, owner, [consumer]);
+  }
+
+  override report(report: Report): Promise<ReportReply> {
+    if (this.parts.outbox.memo.chars >= this.plan.outboxBytes) throw unavailable("the coordinator is out of reach", 5);
+    return super.report(report);
+  }
+
+  /** When the first wait for a missing `seq` runs out. */
+  status(): { gapEndsAt: number } {
+    return { gapEndsAt: this.parts.senders.nextGapEndsAt };
+  }
+
+  protected assemble({ memo, tables }: Journal<RelayMemo, RelayTable>): Parts {
+    const senders = new Senders(tables.senders, memo, this.plan.watermarks.idleAfterMs);
+    return { senders, outbox: new Outbox(memo.outbox, tables.outbox) };
+  }
+
+  protected accept({ outbox }: Parts, reports: SourceProgress[], earliest: number, now: number): void {
+    const dated = reports.map((report) => ({ ...report, heardAt: now }));
+    if (dated.length > 0 || earliest !== NEVER) outbox.append(encode([dated, orNull(earliest)] satisfies RelayEntry));
+  }
+
+  protected async stateFor(urgent: boolean): Promise<CoordinatorState> {
+    if (!urgent) return this.#coordinatorState;
+    await this.#sender.drain();
+    return coordinatorOf(this.host, this.plan).standing();
+  }
+
+  protected schedule({ senders, outbox }: Parts, now: number): number {
+    return Math.min(this.pacer.pace(senders.nextGapEndsAt), this.#sender.schedule(outbox, now));
+  }
+
+  protected dispatch(): void {
+    this.#sender.dispatch();
+  }
+}

@@ -1,0 +1,35 @@
+import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import type { BroadcastMemo, SourceProgress } from "../../src/protocol/coordinator-api.ts";
+import type { Frontier } from "../../src/time/sources.ts";
+import type { Host } from "../base/host.ts";
+import type { OutboxMemo } from "../base/outbox.ts";
+import type { ActorMemo } from "../base/state.ts";
+import { SENDERS_TABLE } from "./senders.ts";
+
+export interface CollectorMemo extends ActorMemo {
+  tickets: number;
+}
+
+export interface CoordinatorMemo extends CollectorMemo {
+  frontier: Frontier;
+  broadcast: BroadcastMemo;
+}
+
+export interface RelayMemo extends CollectorMemo {
+  outbox: OutboxMemo;
+}
+
+/** An entry of a relay's outbox. */
+export type RelayEntry = [reports: SourceProgress[], earliest: number | null];
+
+export const COORDINATOR_TABLES = { senders: SENDERS_TABLE, sources: { number: 1, orders: 3 } };
+export const RELAY_TABLES = { senders: SENDERS_TABLE, outbox: { number: 1, orders: 0 } };
+
+export type CoordinatorTable = keyof typeof COORDINATOR_TABLES;
+export type RelayTable = keyof typeof RELAY_TABLES;
+
+/** Tickets start from the clock, so that a receipt from before a reset cannot pass for a later batch's. */
+export function emptyCollectorMemo(host: Host, plan: Plan): CollectorMemo {
+  return { fingerprint: fingerprintOf(plan), tickets: Math.floor(host.now()) * 1000 };
+}

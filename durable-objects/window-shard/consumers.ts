@@ -1,0 +1,119 @@
+import { type Emission, rejection } from "../../src/engine/output.ts";
+import { distribute } from "../../src/ingest/distribute.ts";
+import type { InputRecord } from "../../src/ingest/extract.ts";
+import { isUnfitElsewhere } from "../../src/pipeline/fingerprint.ts";
+import type { StreamName } from "../../src/pipeline/items.ts";
+import { type Plan, shardSource } from "../../src/pipeline/plan.ts";
+import { PermanentFailure, SINK_TIMEOUT_MS, type Sink } from "../../src/pipeline/sink.ts";
+import { coordinatorOf, feedOf, verify } from "../../src/protocol/calls.ts";
+import { paceMs } from "../../src/protocol/key-groups.ts";
+import { messageOf } from "../../src/support/errors.ts";
+import { NEVER } from "../../src/time/clock.ts";
+import type { Host } from "../base/host.ts";
+import type { Consumer, DeliveryOutcome, PendingDelivery } from "../base/outbox-sender.ts";
+import { DOWNSTREAM, decodeEntry, linesOf, REFUSED } from "./outbox-entry.ts";
+import { skippingOthersOutput } from "./restored-output.ts";
+
+const ITEMS_PER_DELIVERY = 1000;
+
+/** Everything that a shard's outbox feeds. */
+export function consumersOf(host: Host, plan: Plan, shard: number): Consumer[] {
+  return [
+    toFeed(host, plan),
+    ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next)),
+    ...plan.sinks.map(({ stream, sink }) => toSink(host, plan, stream, sink)),
+  ].map(skippingOthersOutput);
+}
+
+function toFeed(host: Host, plan: Plan): Consumer {
+  return {
+    name: "feed",
+    awaited: true,
+    paceMs: paceMs(plan.shards),
+    wants: (entry) => Object.keys(decodeEntry(entry).blocks).length > 0,
+    async deliver({ origin, position, entries }) {
+      const blocksByEntry = entries.map((entry) => {
+        const { [DOWNSTREAM]: _forPipelines, [REFUSED]: refused, ...blocks } = decodeEntry(entry).blocks;
+        if (refused) blocks.rejected = blocks.rejected ? `${blocks.rejected}\n${refused}` : refused;
+        return blocks;
+      });
+      await feedOf(host, plan).append(origin, position.cursor, blocksByEntry);
+      return undefined;
+    },
+  };
+}
+
+/** The shard is the next pipeline's sender and one of its sources, so its watermark stays behind its results. */
+function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer {
+  const source = shardSource(plan, shard);
+  return {
+    name: `pipeline ${next.name}`,
+    awaited: true,
+    isIgnorable: (error) => isUnfitElsewhere(error, plan.name),
+    paceMs: paceMs(plan.shards),
+    wants: () => true,
+    async deliver({ origin, position, entries }) {
+      await verify(host, next);
+      const { watermark } = decodeEntry(entries.at(-1)!);
+      const { records, late, previews } = sortResults(linesOf(entries, DOWNSTREAM), next, source, watermark);
+      const id = { sender: `$${origin}`, ticket: position.cursor, floor: position.cursor, keepUntil: NEVER };
+      const batch = { id, source, records, extras: late, filtered: previews, receivedAt: host.now(), skewMs: 0 };
+      const { earliest } = await distribute(host, next, batch);
+      if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
+      return undefined;
+    },
+  };
+}
+
+function sortResults(lines: readonly string[], next: Plan, source: string, watermark: number) {
+  const records: InputRecord[] = [];
+  const late: Emission[] = [];
+  let previews = 0;
+  for (const line of lines) {
+    const [time = "", role = ""] = line.split(" ", 2);
+    const text = line.slice(time.length + role.length + 2);
+    const timestamp = Number(time);
+    if (role === "new" || next.upstream?.updates === "all") {
+      records.push({ line: records.length + 1, event: JSON.parse(text), text, timestamp });
+    } else if (role === "update") {
+      const passed = Math.max(watermark, timestamp);
+      late.push({
+        stream: "late",
+        json: `{"event":${text},"timestamp":${time},"watermark":${passed},"source":"${source}"}`,
+      });
+    } else previews++;
+  }
+  return { records, late, previews };
+}
+
+function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, unknown>): Consumer {
+  const purging = plan.operation.type === "window" && plan.operation.trigger?.purges && { purging: true as const };
+  /** After a permanent failure it offers half as many items each time, until it has found the one that is refused. */
+  async function deliver({ origin, position, entries }: PendingDelivery): Promise<DeliveryOutcome> {
+    const { cursor, offset = 0, span = ITEMS_PER_DELIVERY } = position;
+    const lines = linesOf(entries, stream);
+    const items: unknown[] = lines.slice(offset, offset + span).map((line) => JSON.parse(line));
+    const end = offset + items.length;
+    const onward = end < lines.length ? { resume: { offset: end, span: Math.min(2 * span, ITEMS_PER_DELIVERY) } } : {};
+    const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${items.length}`;
+    try {
+      await host.within(SINK_TIMEOUT_MS, async () =>
+        sink.deliver({ id, pipeline: plan.name, stream, items, ...purging }, host.env),
+      );
+      return onward;
+    } catch (error) {
+      if (!(error instanceof PermanentFailure)) throw error;
+      if (items.length > 1) return { resume: { offset, span: Math.ceil(items.length / 2) } };
+      const item = JSON.parse(lines[offset]!);
+      const { json } = rejection({ reason: messageOf(error), key: item.key, sink: sink.name, item });
+      return { ...onward, setAside: { stream: REFUSED, json } };
+    }
+  }
+  return {
+    name: `sink ${sink.name} (${stream})`,
+    awaited: false,
+    paceMs: 0,
+    wants: (entry) => stream in decodeEntry(entry).blocks,
+    deliver,
+  };
+}

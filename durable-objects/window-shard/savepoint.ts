@@ -1,0 +1,98 @@
+import type { KeyClock } from "../../src/engine/key-clock.ts";
+import type { Counts } from "../../src/engine/output.ts";
+import { type EntryRecord, itemOf, type SavedRecord, timesOf } from "../../src/protocol/savepoint-format.ts";
+import { SENDER_MEMORY_MS, type SenderReceipts } from "../../src/protocol/shard-api.ts";
+import { decode, encode } from "../../src/support/codec.ts";
+import { START_OF_TIME } from "../../src/time/clock.ts";
+import { Outbox } from "../base/outbox.ts";
+import type { RoleSavepoint, Stored } from "../base/state.ts";
+import { consumersOf } from "./consumers.ts";
+import { DOWNSTREAM, REFUSED } from "./outbox-entry.ts";
+import { entryFor, owedBlocks } from "./restored-output.ts";
+import type { ShardMemo, ShardTable } from "./state.ts";
+
+export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
+  isEmpty: ({ memo: { engine } }) =>
+    engine.counts.events + engine.counts.rejected === 0 && engine.watermark === START_OF_TIME,
+
+  exportMemo: ({ engine }) => [
+    ["arrivals", engine.arrivals],
+    ["totals", engine.counts, engine.delays],
+    ["watermark", engine.watermark],
+  ],
+
+  exportOutbox({ memo, tables }, step) {
+    const number = memo.outbox.first + step;
+    if (number >= memo.outbox.next) return undefined;
+    const entry = new Outbox(memo.outbox, tables.outbox).read(number);
+    return Object.entries(memo.outbox.lanes).flatMap(([consumer, { cursor }]) => {
+      const blocks = cursor <= number ? Object.entries(owedBlocks(entry, consumer)) : [];
+      return blocks.map(([stream, block]): SavedRecord => ["output", consumer, stream, block.split("\n")]);
+    });
+  },
+
+  importRecord(stored, record, downtimeMs) {
+    const { engine } = stored.journal.memo;
+    if (record[0] === "watermark")
+      Object.assign(engine, { watermark: Math.max(engine.watermark, record[1]), firing: true });
+    else if (record[0] === "arrivals") engine.arrivals = Math.max(engine.arrivals, record[1]);
+    else if (record[0] === "output") importOutput(stored, record[1], record[2], record[3]);
+    else if (record[0] === "totals") {
+      addInto<keyof Counts>(engine.counts, record[1]);
+      addInto(engine.delays, record[2]);
+    } else importEntry(stored, record as EntryRecord, downtimeMs);
+  },
+};
+
+type StoredShard = Stored<ShardMemo, ShardTable>;
+
+/** What was owed to a sink or a pipeline that is no longer there goes to `rejected`, like what a sink refuses. */
+function importOutput(shard: StoredShard, consumer: string, stream: string, lines: string[]): void {
+  const { host, plan, index, journal } = shard;
+  const { memo } = journal;
+  const outbox = new Outbox(memo.outbox, journal.tables.outbox);
+  if (consumersOf(host, plan, index).some(({ name }) => name === consumer)) {
+    outbox.append(entryFor(consumer, stream, lines));
+  } else if (consumer.startsWith("pipeline ") ? stream === DOWNSTREAM : consumer.endsWith(` (${stream})`)) {
+    const reason = `the savepoint owed this to ${consumer}, which is not there; restore again with that name`;
+    const refused = lines.map((line) => {
+      const item = itemOf(line);
+      return JSON.stringify({ id: `${memo.outbox.origin}-${memo.items++}`, reason, key: item.key, item });
+    });
+    memo.engine.counts.rejected += refused.length;
+    outbox.append(entryFor("feed", REFUSED, refused));
+  }
+}
+
+function importEntry({ journal, plan, host }: StoredShard, record: EntryRecord, downtimeMs: number): void {
+  let [name, key, slot, text] = record;
+  let times = timesOf(record);
+  const table = journal.tables[name as ShardTable];
+  if (name === "keys" && slot === 0 && plan.watermarks.scope === "key") {
+    text = text.replace(/^[^\n]+/, (head) => withClockPaused(head, downtimeMs));
+  } else if (name === "receipts") {
+    // This shard may own key groups from several of the old ones, and the merged entry must outlive each.
+    const mine: SenderReceipts = JSON.parse(table.get(key) ?? '{"floor":0,"receipts":[]}');
+    const theirs: SenderReceipts = JSON.parse(text);
+    text = JSON.stringify({
+      floor: Math.max(mine.floor, theirs.floor),
+      receipts: [...mine.receipts, ...theirs.receipts],
+    });
+    times = times.map((time) => Math.max(time, host.now() + SENDER_MEMORY_MS));
+  }
+  table.set(key, slot, text, times);
+}
+
+/** A key that is woken too soon is only filed again, so its entry's times can stay. */
+function withClockPaused(head: string, downtimeMs: number): string {
+  const stored = decode<[unknown, number, { clock?: KeyClock }?]>(head);
+  const clock = stored[2]?.clock;
+  if (!clock) return head;
+  clock.seenAt += downtimeMs;
+  if (clock.heldSince !== undefined) clock.heldSince += downtimeMs;
+  return encode(stored);
+}
+
+function addInto<Name extends PropertyKey>(totals: Record<Name, number>, more: Record<Name, number>): void {
+  for (const name of Object.keys(more) as Name[]) totals[name] = (totals[name] ?? 0) + more[name];
+}

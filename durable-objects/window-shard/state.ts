@@ -1,0 +1,30 @@
+import { ENGINE_TABLES, type EngineMemo, emptyEngineMemo } from "../../src/engine/engine.ts";
+import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import { START_OF_TIME } from "../../src/time/clock.ts";
+import type { Host } from "../base/host.ts";
+import { emptyOutboxMemo, type OutboxMemo } from "../base/outbox.ts";
+import type { ActorMemo } from "../base/state.ts";
+
+export interface ShardMemo extends ActorMemo {
+  engine: EngineMemo;
+  outbox: OutboxMemo;
+  /** How many items it has given ids to. */
+  items: number;
+  /** The watermark that pipelines downstream have been promised. */
+  passedOn: number;
+  quiet: boolean;
+}
+
+export const SHARD_TABLES = {
+  ...ENGINE_TABLES,
+  receipts: { number: 2, orders: 1, expiresBy: 0 },
+  outbox: { number: 3, orders: 0 },
+};
+
+export type ShardTable = keyof typeof SHARD_TABLES;
+
+export function emptyShardMemo(host: Host, plan: Plan): ShardMemo {
+  const [engine, outbox] = [emptyEngineMemo(), emptyOutboxMemo(host.randomId())];
+  return { fingerprint: fingerprintOf(plan), engine, outbox, items: 0, passedOn: START_OF_TIME, quiet: false };
+}

@@ -1,0 +1,48 @@
+import type { Context } from "hono";
+import type { Plan } from "../../pipeline/plan.ts";
+import type { Runtime } from "../../protocol/runtime.ts";
+
+export type Scope = "ingest" | "read" | "admin";
+
+/** The limits on a caller that has been let in. Without one there are none. */
+export interface Grant {
+  /** The pipelines that it may see. The default is all. */
+  pipelines?: readonly string[];
+  /** The only source that it may send as. */
+  source?: string;
+  /** The only key that it may send or read. Its source is then the key, unless `source` says otherwise. */
+  key?: string;
+  /** Anyone may hold it, as with a token in a web page: it cannot set a watermark or change a source. */
+  public?: boolean;
+  /** Epoch milliseconds. A socket or a stream must not outlive it. */
+  expiresAt?: number;
+  /** Counts a socket's batch against the rate limit, and throws 429 past it. */
+  charge?: () => Promise<void>;
+}
+
+/** What a request asks for. Both are absent where any caller that is let in may go, as to the list of pipelines. */
+export interface Needs {
+  scope?: Scope;
+  /** As the address has it: there may be no such pipeline. */
+  pipeline?: string;
+}
+
+export interface EdgeEnv {
+  Variables: {
+    runtime: Runtime;
+    /** Set under a pipeline's address. */
+    plan: Plan;
+    needs: Needs;
+    grant: Grant | undefined;
+  };
+}
+
+export type EdgeContext = Context<EdgeEnv>;
+
+/** One route under a pipeline's address, with the scope that it needs. */
+export interface Route {
+  method: "GET" | "POST" | "PUT" | "DELETE";
+  path: string;
+  scope: Scope;
+  handle(c: EdgeContext): Response | Promise<Response>;
+}

@@ -1,0 +1,88 @@
+import { show } from "../../support/errors.ts";
+import { describeShare } from "../../time/advice.ts";
+import { END_OF_TIME, NEVER } from "../../time/clock.ts";
+import { describeMs } from "../../time/duration.ts";
+import { pastHint } from "../../time/hints.ts";
+import type { CollectedStatus } from "./collect-status.ts";
+import { inTime } from "./explanation.ts";
+
+/** From this share on, late events are a fault to mend rather than stragglers. */
+const NOTABLE_LATE_SHARE = 0.05;
+/** Clocks that differ by less get no warning. */
+const NOTABLE_LEAD_MS = 5000;
+
+/** A sentence for each thing that is wrong, whatever time is waiting for. */
+export function warningsOf(status: CollectedStatus): string[] {
+  const checks = [
+    wrongUnit,
+    missingBatch,
+    failingGenerator,
+    unreachableShards,
+    aheadOfClock,
+    manyLate,
+    crowded,
+    fullOutbox,
+  ];
+  return [...checks.flatMap((check) => check(status) ?? []), ...failingSinks(status)];
+}
+
+function wrongUnit({ plan, coordinator, nextDue, now }: CollectedStatus): string | undefined {
+  if (!plan.time.timestampOf) return undefined;
+  for (const { id, newest } of coordinator.sources) {
+    const hint = pastHint(newest, now);
+    if (hint) return `In source ${show(id)}, ${hint}.`;
+  }
+  // Keys with their own watermarks have no sources, but their windows show the same.
+  const hint = pastHint(nextDue, now);
+  return hint && `In the next window, ${hint}.`;
+}
+
+function missingBatch({ gapEndsAt, now }: CollectedStatus): string | undefined {
+  if (gapEndsAt === NEVER) return undefined;
+  return `A sender has skipped a seq, so its later batches move no watermark until that one comes; the wait ends ${inTime(gapEndsAt - now)}.`;
+}
+
+function failingGenerator({ plan, coordinator, shards, now }: CollectedStatus): string | undefined {
+  const [latestOfKeys] = shards.flatMap(({ generatorFailure }) => generatorFailure ?? []).sort((a, b) => b.at - a.at);
+  const failure = coordinator.failure ?? latestOfKeys;
+  if (!failure || !plan.watermarks.generator) return undefined;
+  const owner = "source" in failure ? `source ${show(failure.source)}` : `key ${show(failure.key)}`;
+  return `The watermark generator threw for ${owner} ${describeMs(Math.max(0, now - failure.at))} ago: ${failure.error}.`;
+}
+
+function unreachableShards({ coordinator, now }: CollectedStatus): string | undefined {
+  const { trouble } = coordinator.broadcast;
+  if (!trouble) return undefined;
+  return `The watermark has not reached every shard (${trouble.error}); the next try is ${inTime(trouble.retryAt - now)}.`;
+}
+
+function aheadOfClock({ coordinator: { watermark }, now }: CollectedStatus): string | undefined {
+  if (watermark === END_OF_TIME || watermark - now < NOTABLE_LEAD_MS) return undefined;
+  return `The watermark is ${describeMs(watermark - now)} ahead of the wall clock, where /advance or a source's own watermark put it, so current events may be late.`;
+}
+
+function manyLate({ counts: { late, events } }: CollectedStatus): string | undefined {
+  if (events === 0 || late < events * NOTABLE_LATE_SHARE) return undefined;
+  return `${describeShare(Math.min(1, late / events))} of the events so far were late; /late shows the watermark that each met.`;
+}
+
+function crowded({ plan, coordinator }: CollectedStatus): string | undefined {
+  const { maxSources } = plan.watermarks;
+  if (coordinator.known < maxSources) return undefined;
+  return `New sources are refused, as the pipeline has its limit of ${maxSources}; raise maxSources, or shorten forgetAfter.`;
+}
+
+function fullOutbox({ plan, shards }: CollectedStatus): string | undefined {
+  const full = shards.findIndex(({ outboxChars }) => outboxChars >= plan.outboxBytes);
+  return full < 0
+    ? undefined
+    : `The outbox of shard ${full} is full, so it takes no batches until its output is delivered.`;
+}
+
+function failingSinks({ sinks, now }: CollectedStatus): string[] {
+  return sinks.flatMap(({ name, error, failingSince, retryAt }) => {
+    if (failingSince === null || retryAt === null) return [];
+    const span = describeMs(Math.max(0, now - failingSince));
+    return `Delivery to ${name} has been failing for ${span} (${error}); its output is kept, and the next try is ${inTime(retryAt - now)}.`;
+  });
+}

@@ -1,0 +1,11 @@
+import { adminRoutes } from "./admin.ts";
+import { eventRoutes } from "./events.ts";
+import { monitoringRoutes } from "./monitoring.ts";
+import { socketRoutes } from "./socket.ts";
+import { streamRoutes } from "./streams.ts";
+import { timeRoutes } from "./time.ts";
+
+export const PIPELINES_PATH = "/v1/pipelines";
+
+/** Every route under one pipeline's address. */
+export const ROUTES = [monitoringRoutes, eventRoutes, socketRoutes, timeRoutes, streamRoutes, adminRoutes].flat();

@@ -1,0 +1,60 @@
+import type { DecodedRecord } from "../formats/records.ts";
+import { type Acknowledgement, acknowledgementIn } from "../ingest/ingest.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import type { Runtime } from "../protocol/runtime.ts";
+import { decode, encode } from "../support/codec.ts";
+import { messageOf, Problem, requireKnownOptions, show } from "../support/errors.ts";
+import { LIMITS } from "../support/limits.ts";
+import { acceptBatch, type Content } from "./routes/events.ts";
+
+/** As the query of `POST /events`. */
+export interface IngestOptions {
+  source?: string;
+  sender?: string;
+  seq?: number;
+  watermark?: number;
+  wait?: boolean;
+}
+
+/** Hands a batch to a pipeline from a Worker's own code, with no HTTP and no token. It resolves once the batch is durable. */
+export interface Ingest<Env = unknown> {
+  <E>(
+    env: Env,
+    to: Pipeline<unknown, unknown, E>,
+    events: readonly NoInfer<E>[],
+    options?: IngestOptions,
+  ): Promise<Acknowledgement>;
+  /** By name, for a pipeline whose schema changes the type of its events. */
+  <E>(env: Env, to: string, events: readonly E[], options?: IngestOptions): Promise<Acknowledgement>;
+}
+
+export async function ingestDirectly(
+  runtime: Runtime,
+  to: Pipeline | string,
+  events: readonly unknown[],
+  options: IngestOptions = {},
+): Promise<Acknowledgement> {
+  requireKnownOptions(options, "ingest", ["source", "sender", "seq", "watermark", "wait"]);
+  const name = typeof to === "string" ? to : to?.name;
+  const plan = runtime.topology.find(name);
+  if (!plan) throw new Problem(404, `there is no pipeline ${show(name)} among those given to createWorker`);
+  if (!Array.isArray(events)) throw new Problem(400, `the events must be an array, not ${show(events)}`);
+  // Rejected events are safe in their stream. A throw would make a queue bring them again.
+  return acceptBatch(runtime, plan, options, async () => copiesOf(events)).catch(acknowledgementIn);
+}
+
+/** The pipeline gets copies, so a step that changes an event cannot make a retry differ from the first try. */
+function copiesOf(events: readonly unknown[]): Content {
+  const lines: string[] = [];
+  const records = Array.from(events, (event, index): DecodedRecord => {
+    try {
+      lines[index] = encode(event);
+      return { line: index + 1, event: decode(lines[index]) };
+    } catch (error) {
+      return { line: index + 1, reason: messageOf(error) };
+    }
+  });
+  const bytes = new TextEncoder().encode(lines.join("\n"));
+  if (bytes.length <= LIMITS.bodyBytes) return { bytes, records };
+  throw new Problem(413, `the batch is larger than the limit of ${LIMITS.bodyBytes} bytes; send smaller batches`);
+}

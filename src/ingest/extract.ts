@@ -1,0 +1,154 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { type Measured, measuredFormOf } from "../aggregates/measured.ts";
+import type { KeyedEvent } from "../engine/batch.ts";
+import type { DecodedRecord } from "../formats/records.ts";
+import { isCoordinated, type Plan, type Step } from "../pipeline/plan.ts";
+import type { Arrival } from "../protocol/coordinator-api.ts";
+import { encode } from "../support/codec.ts";
+import { show } from "../support/errors.ts";
+import { LIMITS } from "../support/limits.ts";
+import { START_OF_TIME } from "../time/clock.ts";
+import { describeMs } from "../time/duration.ts";
+import { futureHint } from "../time/hints.ts";
+
+/** A result from upstream brings its timestamp along. */
+export type InputRecord = DecodedRecord & { timestamp?: number };
+
+export interface ExtractedEvent extends KeyedEvent {
+  key: string;
+}
+
+/** The most of a batch's events that a custom generator is shown: the last to arrive. */
+const MAX_SIGHTING_CHARS = 8 * 1024 * 1024;
+
+/** The stateless half of a pipeline: it turns records into keyed, dated events, and notes what they say of time. */
+export class Extractor {
+  /** The highest watermark that the strategy has given for the events so far. */
+  watermark = START_OF_TIME;
+  /** Of the events that the strategy saw, each no later than its arrival. */
+  readonly timestamps: number[] = [];
+  readonly #texts: string[] = [];
+  readonly #plan: Plan;
+  readonly #arrival: Arrival;
+  readonly #onlyKey: string | undefined;
+  readonly #check: ((event: unknown) => void) | undefined;
+  readonly #measures: Measured["measures"] | undefined;
+  readonly #keepsText: boolean;
+  readonly #keepsSightings: boolean;
+
+  /** With `onlyKey`, events of any other key are rejected. */
+  constructor(plan: Plan, arrival: Arrival, onlyKey?: string) {
+    const aggregate = plan.operation.type === "window" ? plan.operation.aggregate : undefined;
+    this.#plan = plan;
+    this.#arrival = arrival;
+    this.#onlyKey = onlyKey;
+    this.#measures = measuredFormOf(aggregate)?.measures;
+    this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
+    this.#keepsText = !plan.schema && plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length === 0;
+    this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
+  }
+
+  /** Adds to `into` the events that come of one record. If it throws, the record has left no trace. */
+  extract(record: InputRecord & { event: unknown }, event: unknown, into: ExtractedEvent[]): void {
+    const { watermark } = this;
+    const [extracted, seen] = [into.length, this.timestamps.length];
+    try {
+      if (this.#plan.stepsBefore.length === 0) this.#date(record, event, into);
+      else runSteps(this.#plan.stepsBefore, event, (each) => this.#date(record, each, into));
+    } catch (error) {
+      this.watermark = watermark;
+      into.length = extracted;
+      this.timestamps.length = seen;
+      this.#texts.length = Math.min(this.#texts.length, seen);
+      throw error;
+    }
+  }
+
+  /** What the coordinator needs to run a custom generator. */
+  get sightings(): { timestamps: Float64Array; events?: string[] } {
+    if (!this.#keepsSightings) return { timestamps: new Float64Array(this.timestamps) };
+    let from = this.#texts.length;
+    for (let chars = 0; from > 0 && chars < MAX_SIGHTING_CHARS; ) chars += this.#texts[--from]!.length;
+    return { timestamps: new Float64Array(this.timestamps.slice(from)), events: this.#texts.slice(from) };
+  }
+
+  #date(record: InputRecord, event: unknown, into: ExtractedEvent[]): void {
+    const { time, stepsBetween } = this.#plan;
+    const timestamp = time.timestampOf ? time.timestampOf(event) + this.#arrival.skewMs : (record.timestamp ?? 0);
+    if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
+    else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
+  }
+
+  #admit(record: InputRecord, event: unknown, timestamp: number, into: ExtractedEvent[]): void {
+    const { time, stepsAfter } = this.#plan;
+    if (time.timestampOf) this.#noteTime(event, timestamp);
+    if (stepsAfter.length === 0) into.push(this.#group(record, event, timestamp));
+    else runSteps(stepsAfter, event, (each) => into.push(this.#group(record, each, timestamp)));
+  }
+
+  #noteTime(event: unknown, timestamp: number): void {
+    const { rule, maxFutureMs } = this.#plan.watermarks;
+    const { receivedAt } = this.#arrival;
+    if (timestamp - receivedAt > maxFutureMs) {
+      const remedy = futureHint(timestamp, receivedAt) ?? "mend the sender's clock, or raise maxFuture";
+      throw new Error(
+        `the event is dated ${describeMs(timestamp - receivedAt)} in the future, past maxFuture; ${remedy}`,
+      );
+    }
+    const seen = Math.min(timestamp, receivedAt);
+    const allowed = rule?.watermarkFor(event, seen) ?? START_OF_TIME;
+    if (allowed > this.watermark) this.watermark = Math.min(allowed, receivedAt);
+    this.timestamps.push(seen);
+    if (this.#keepsSightings) this.#texts.push(encode(event));
+  }
+
+  #group(record: InputRecord, event: unknown, timestamp: number): ExtractedEvent {
+    const { keyOf, deduplicate } = this.#plan;
+    const key = keyOf ? keyOf(event) : "";
+    if (this.#onlyKey !== undefined && key !== this.#onlyKey) {
+      throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
+    }
+    this.#check?.(event);
+    const measurements = this.#measures && measure(this.#measures, event);
+    const text = (this.#keepsText ? record.text : undefined) ?? encode(event);
+    if (text.length > LIMITS.eventChars) {
+      throw new Error(`the event is larger than the limit of ${LIMITS.eventChars} characters; send less in each`);
+    }
+    // Each level takes two characters, so short text cannot nest too deeply.
+    if (text.length > 2 * LIMITS.nesting && nestsDeeper(event, LIMITS.nesting)) {
+      throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
+    }
+    return { key, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
+  }
+}
+
+/** The event that a schema gave, or an error that names each fault. */
+export function validated(result: StandardSchemaV1.Result<unknown>): unknown {
+  if (!result.issues) return result.value;
+  const faults = result.issues.map(({ path = [], message }) => {
+    const names = path.map((step) => String(typeof step === "object" ? step.key : step));
+    return names.length > 0 ? `${show(names.join("."))}: ${message}` : message;
+  });
+  throw new Error(`the event does not fit the schema: ${faults.join("; ")}`);
+}
+
+/** Not by `map`, whose result V8 would convert to an array of doubles for every event. */
+function measure(measures: Measured["measures"], event: unknown): number[] {
+  const measurements = new Array<number>(measures.length);
+  for (let index = 0; index < measures.length; index++) {
+    measurements[index] = measures[index]!(event as never) ?? Number.NaN;
+  }
+  return measurements;
+}
+
+function runSteps(steps: readonly Step[], event: unknown, end: (event: unknown) => void, index = 0): void {
+  if (index === steps.length) end(event);
+  else steps[index]!(event, (next) => runSteps(steps, next, end, index + 1));
+}
+
+function nestsDeeper(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return false;
+  if (levels === 0) return true;
+  for (const name in value) if (nestsDeeper((value as Record<string, unknown>)[name], levels - 1)) return true;
+  return false;
+}

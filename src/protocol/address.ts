@@ -1,0 +1,18 @@
+export type Role = "shard" | "coordinator" | "relay" | "feed";
+
+/** Which object of which pipeline. */
+export interface Address {
+  pipeline: string;
+  role: Role;
+  index: number;
+}
+
+/** A Durable Object's name. State is found by it, so it must never change. */
+export function nameOf({ pipeline, role, index }: Address): string {
+  return `${pipeline}/${role}/${index}`;
+}
+
+export function addressOf(name: string): Address {
+  const [pipeline, role, index] = name.split("/");
+  return { pipeline: pipeline!, role: role as Role, index: Number(index) };
+}

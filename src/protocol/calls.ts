@@ -1,0 +1,101 @@
+import { fingerprintOf } from "../pipeline/fingerprint.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import { messageOf, Problem } from "../support/errors.ts";
+import { type Address, nameOf } from "./address.ts";
+import type { CollectorApi, CoordinatorApi } from "./coordinator-api.ts";
+import type { FeedApi } from "./feed-api.ts";
+import { relayOf } from "./key-groups.ts";
+import type { MaintenanceApi } from "./maintenance-api.ts";
+import type { Answer, Runtime } from "./runtime.ts";
+import type { ShardApi } from "./shard-api.ts";
+
+/** An object's methods as a caller elsewhere sees them. */
+export type Remote<Api> = {
+  [Name in keyof Api]: Api[Name] extends (...args: infer Args) => infer R
+    ? (...args: Args) => Promise<Awaited<R>>
+    : never;
+};
+
+/** Every call between objects is safe to repeat. */
+const RETRY_DELAYS_MS = [10, 100, 500];
+
+export function shardAt(runtime: Runtime, plan: Plan, index: number): Remote<ShardApi> {
+  return remote(runtime, { pipeline: plan.name, role: "shard", index });
+}
+
+export function coordinatorOf(runtime: Runtime, plan: Plan): Remote<CoordinatorApi> {
+  return remote(runtime, { pipeline: plan.name, role: "coordinator", index: 0 });
+}
+
+export function relayAt(runtime: Runtime, plan: Plan, index: number): Remote<CollectorApi> {
+  return remote(runtime, { pipeline: plan.name, role: "relay", index });
+}
+
+export function feedOf(runtime: Runtime, plan: Plan): Remote<FeedApi> {
+  return remote(runtime, { pipeline: plan.name, role: "feed", index: 0 });
+}
+
+/** Always the same relay for one sender, or the coordinator where there are none. */
+export function collectorOf(runtime: Runtime, plan: Plan, sender: string): Remote<CollectorApi> {
+  return plan.relays === 0 ? coordinatorOf(runtime, plan) : relayAt(runtime, plan, relayOf(sender, plan.relays));
+}
+
+export function maintenanceAt(runtime: Runtime, address: Address): Remote<MaintenanceApi> {
+  return proxy((step, args) => call(runtime, address, "maintain", [[step, ...args]]));
+}
+
+function remote<Api>(runtime: Runtime, address: Address): Remote<Api> {
+  return proxy((method, args) => call(runtime, address, method, args));
+}
+
+function proxy<Api>(send: (method: string, args: unknown[]) => Promise<unknown>): Remote<Api> {
+  return new Proxy({} as Remote<Api>, {
+    get:
+      (_target, method: string) =>
+      (...args: unknown[]) =>
+        send(method, args),
+  });
+}
+
+/**
+ * Asks the coordinator, once for each isolate, whether the stored state fits this definition. Shards check their
+ * own, but one that a deploy has just added has none, and would take events that belong elsewhere.
+ */
+export async function verify(runtime: Runtime, plan: Plan): Promise<void> {
+  if (runtime.notes.verified.has(plan.name)) return;
+  await coordinatorOf(runtime, plan).verify(fingerprintOf(plan));
+  runtime.notes.verified.add(plan.name);
+}
+
+/** Like `Promise.all`, but it leaves no call in flight when it fails, and prefers a refusal to an outage. */
+export async function allCalls<T>(calls: Promise<T>[]): Promise<T[]> {
+  const outcomes = await Promise.allSettled(calls);
+  const errors: unknown[] = outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason] : []));
+  if (errors.length > 0) throw errors.find((error) => error instanceof Problem && error.status < 500) ?? errors[0];
+  return outcomes.map((outcome) => (outcome as PromiseFulfilledResult<T>).value);
+}
+
+export function unavailable(cause: string, retryAfter = 1): Problem {
+  return new Problem(503, `${cause}; try again shortly, with the same sender and seq if it was a batch`, {
+    retryAfter,
+  });
+}
+
+async function call(runtime: Runtime, address: Address, method: string, args: unknown[]): Promise<unknown> {
+  for (let attempt = 0; ; attempt++) {
+    let reply: Answer;
+    try {
+      reply = await runtime.call(address, method, args);
+    } catch (error) {
+      if (error instanceof Problem) throw error;
+      const { retryable, overloaded } = (error ?? {}) as { retryable?: boolean; overloaded?: boolean };
+      if (overloaded) throw unavailable(`${nameOf(address)} is overloaded`, 5);
+      const delayMs = retryable ? RETRY_DELAYS_MS[attempt] : undefined;
+      if (delayMs === undefined) throw unavailable(`${nameOf(address)} failed: ${messageOf(error)}`);
+      await runtime.sleep(delayMs);
+      continue;
+    }
+    if ("problem" in reply) throw new Problem(...reply.problem);
+    return reply.value;
+  }
+}

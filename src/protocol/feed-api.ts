@@ -1,0 +1,27 @@
+/** The feed is the default sink: it keeps each stream for a while, and serves it by cursor. */
+export interface FeedApi {
+  /** Takes a shard's outbox entries, numbered from `first`, and skips those that it already has. */
+  append(origin: string, first: number, entries: Record<string, string>[]): void;
+  read(query: FeedQuery): FeedPage;
+}
+
+export const FEED_METHODS: (keyof FeedApi)[] = ["append", "read"];
+
+export interface FeedQuery {
+  stream: string;
+  /** From the oldest item kept if absent; "end" for only what is still to come. */
+  after?: string;
+  limit: number;
+  key?: string;
+  /** The page ends with the stored chunk that takes it past this size. */
+  maxBytes?: number;
+}
+
+export interface FeedPage {
+  /** Each item as JSON, with the position that follows it. */
+  items: string[];
+  positions: number[];
+  cursor: string;
+  /** Whether the stream goes on. A search for a rare key gives empty pages before the end. */
+  more: boolean;
+}

@@ -1,0 +1,37 @@
+import type { Topology } from "../pipeline/topology.ts";
+import type { Address } from "./address.ts";
+
+/** What an isolate remembers of pipelines, by name. It only spares calls, and may be lost at any time. */
+export interface Notes {
+  /** Their stored state is known to fit their definition. */
+  verified: Set<string>;
+  /** They were last heard to have all the sources they may, so each batch must ask first. */
+  crowded: Set<string>;
+}
+
+export function emptyNotes(): Notes {
+  return { verified: new Set(), crowded: new Set() };
+}
+
+/** All that the edge needs from its surroundings: Cloudflare in production, a seeded fake in the simulation. */
+export interface Runtime {
+  readonly topology: Topology;
+  readonly notes: Notes;
+  now(): number;
+  sleep(ms: number): Promise<void>;
+  /** Short, and safe in a file name. */
+  randomId(): string;
+  /** Runs `answer` in the object. A rejection that has `retryable: true` may be tried again. */
+  call(address: Address, method: string, args: unknown[]): Promise<Answer>;
+}
+
+/** The stored record of a call that keeps failing. */
+export interface RetryState {
+  failures: number;
+  since: number;
+  retryAt: number;
+  error: string;
+}
+
+/** A refusal travels as data, since RPC keeps only an error's message. */
+export type Answer = { value: unknown } | { problem: [status: number, detail: string, extra: Record<string, unknown>] };

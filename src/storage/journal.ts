@@ -1,0 +1,139 @@
+import { concat } from "../support/bytes.ts";
+import { decode, encode } from "../support/codec.ts";
+import { invariant, Problem } from "../support/errors.ts";
+import type { Budget } from "./cache.ts";
+import type { Disk } from "./disk.ts";
+import { type PageListing, Pages } from "./pages.ts";
+import { Run } from "./run.ts";
+import { Table, type TableShape } from "./table.ts";
+
+/** The version of everything that an object stores. */
+const STORED_FORMAT = 1;
+
+const CHECKPOINT_SPACE = 0;
+const LOG_SPACE = 1;
+const FIRST_TABLE_SPACE = 2;
+/** Spaces from here on are free for an object's own use. */
+export const FIRST_FREE_SPACE = 16;
+
+/**
+ * A checkpoint may rewrite every page, so the log grows with their number. Its limits are also those of recovery, and
+ * of the changes that are held in memory.
+ */
+const LOG_RECORDS = { least: 64, perPage: 1, most: 256 };
+const LOG_BYTES = { least: 512 * 1024, perPage: 8 * 1024, most: 1024 * 1024 };
+
+interface Checkpoint {
+  format: number;
+  generation: number;
+  memo: string;
+  directories: PageListing[][];
+}
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder();
+
+/**
+ * An object's durable state: a small memo and some tables. A commit writes one row, however much changed. Now and
+ * then a checkpoint merges the log into pages, and a new generation of records overwrites the old, so that no row
+ * is spent on deleting them.
+ */
+export class Journal<Memo extends object, Name extends string> {
+  readonly memo: Memo;
+  readonly tables = {} as Record<Name, Table>;
+  readonly #byNumber: Table[] = [];
+  readonly #disk: Disk;
+  #generation: number;
+  #records = 0;
+  #logBytes = 0;
+  #storedMemo: string | undefined;
+
+  constructor(disk: Disk, budget: Budget, shapes: Record<Name, TableShape>, emptyMemo: () => Memo) {
+    const checkpoint = readCheckpoint(disk);
+    for (const [name, shape] of Object.entries<TableShape>(shapes)) {
+      const { number, orders } = shape;
+      invariant(!this.#byNumber[number], "each table has its own number");
+      const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders };
+      this.#byNumber[number] = new Table(shape, new Pages(home, checkpoint?.directories[number] ?? []));
+      this.tables[name as Name] = this.#byNumber[number];
+    }
+    this.#disk = disk;
+    this.#generation = checkpoint?.generation ?? 0;
+    this.#storedMemo = checkpoint?.memo;
+    if (checkpoint) this.#replayLog();
+    this.memo = this.#storedMemo === undefined ? emptyMemo() : decode(this.#storedMemo);
+  }
+
+  /** Whether nothing has ever been committed. */
+  get isNew(): boolean {
+    return this.#generation === 0;
+  }
+
+  get hasUncommittedEntries(): boolean {
+    return this.#byNumber.some((table) => table.hasChanges);
+  }
+
+  /** Writes what has changed, if anything has. Call it inside a transaction, and drop the journal if that fails. */
+  commit(now: number): void {
+    const memo = encode(this.memo);
+    const runs = Array.from(this.#byNumber, (table) => table?.takeChanges());
+    if (memo === this.#storedMemo && runs.every((run) => !run)) return;
+    this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), 0);
+    if (this.isNew || this.#logIsFull) {
+      this.checkpoint(now);
+      return;
+    }
+    const sections = [encoder.encode(memo), ...runs.map((run) => run?.toBytes() ?? new Uint8Array())];
+    const header = Uint32Array.of(this.#generation, sections.length, ...sections.map(({ length }) => length));
+    this.#disk.write(LOG_SPACE, this.#records++, concat([new Uint8Array(header.buffer), ...sections]));
+    this.#storedMemo = memo;
+  }
+
+  /** Commits, and leaves the log empty. */
+  checkpoint(now: number): void {
+    const checkpoint: Checkpoint = {
+      format: STORED_FORMAT,
+      generation: ++this.#generation,
+      memo: encode(this.memo),
+      directories: this.#byNumber.map((table) => table.checkpoint(now)),
+    };
+    this.#disk.write(CHECKPOINT_SPACE, 0, encoder.encode(JSON.stringify(checkpoint)));
+    this.#storedMemo = checkpoint.memo;
+    this.#records = 0;
+    this.#logBytes = 0;
+  }
+
+  get #logIsFull(): boolean {
+    const pages = this.#byNumber.reduce((count, table) => count + table.pageCount, 0);
+    const limitOf = ({ least, perPage, most }: typeof LOG_BYTES) => Math.min(most, Math.max(least, pages * perPage));
+    return this.#records >= limitOf(LOG_RECORDS) || this.#logBytes > limitOf(LOG_BYTES);
+  }
+
+  #replayLog(): void {
+    for (; ; this.#records++) {
+      const record = this.#disk.read(LOG_SPACE, this.#records);
+      const header = record && new DataView(record.buffer, record.byteOffset);
+      if (!record || header?.getUint32(0, true) !== this.#generation) return;
+      const sections = header.getUint32(4, true);
+      for (let index = 0, at = 8 + 4 * sections; index < sections; index++) {
+        const section = record.subarray(at, at + header.getUint32(8 + 4 * index, true));
+        at += section.length;
+        if (index === 0) this.#storedMemo = decoder.decode(section);
+        else if (section.length > 0) this.#byNumber[index - 1]!.replay(Run.fromBytes(section));
+      }
+      this.#logBytes += record.length;
+    }
+  }
+}
+
+function readCheckpoint(disk: Disk): Checkpoint | undefined {
+  const bytes = disk.read(CHECKPOINT_SPACE, 0);
+  const checkpoint: Checkpoint | undefined = bytes && JSON.parse(decoder.decode(bytes));
+  if (checkpoint && checkpoint.format !== STORED_FORMAT) {
+    throw new Problem(
+      409,
+      `the stored state has format ${checkpoint.format}, and this Tidegate reads format ${STORED_FORMAT}; deploy a newer Tidegate`,
+    );
+  }
+  return checkpoint;
+}

@@ -1,0 +1,186 @@
+import { hashText } from "../support/hash.ts";
+import type { Page, PageListing, Pages } from "./pages.ts";
+import { type Entry, Run } from "./run.ts";
+
+export interface TableShape {
+  /** Where it is stored among its object's tables, from 0 to 13. It must never change. */
+  number: number;
+  /** In how many orders of time its keys can be looked up. */
+  orders: number;
+  /** The order that holds a wall-clock expiry. Expired entries go when their page is next rewritten, at no alarm. */
+  expiresBy?: number;
+}
+
+export interface Earliest {
+  key: string;
+  time: number;
+}
+
+interface RecentEntry extends Entry {
+  logged: boolean;
+}
+
+const NO_TIMES: readonly number[] = [];
+
+/**
+ * Text by key and slot, larger than memory if need be. Slot 0 of a key can also be found by time.
+ * Changes stay in memory and in the journal's log until a checkpoint settles them into pages.
+ */
+export class Table {
+  readonly #shape: TableShape;
+  readonly #pages: Pages;
+  readonly #heads = new Map<string, RecentEntry>();
+  readonly #cells = new Map<string, Map<number, RecentEntry>>();
+  #unlogged: RecentEntry[] = [];
+  /** For each order: null for none, and a hole when it must be found again. */
+  #earliest: (Earliest | null | undefined)[] = [];
+
+  constructor(shape: TableShape, pages: Pages) {
+    this.#shape = shape;
+    this.#pages = pages;
+  }
+
+  get(key: string, slot = 0): string | undefined {
+    const recent = this.#recent(key, slot);
+    return recent ? recent.text || undefined : this.#pages.get(key, slot, hashText(key));
+  }
+
+  /** `text` must not be empty. */
+  set(key: string, slot: number, text: string, times = NO_TIMES): void {
+    let entry = this.#recent(key, slot);
+    const keepsTimes = entry?.times === times;
+    if (entry) {
+      entry.text = text;
+      entry.times = times;
+    } else {
+      entry = { key, slot, hash: hashText(key), text, times, logged: true };
+      this.#remember(entry);
+    }
+    if (entry.logged) this.#unlogged.push(entry);
+    entry.logged = false;
+    if (slot === 0 && !keepsTimes) this.#noteTimes(key, times);
+  }
+
+  delete(key: string, slot = 0): void {
+    this.set(key, slot, "");
+  }
+
+  /** The key with the earliest time in an order. */
+  first(order: number): Earliest | undefined {
+    if (this.#earliest[order] === undefined) this.#earliest[order] = this.#findEarliest(order);
+    return this.#earliest[order] ?? undefined;
+  }
+
+  /** Up to `limit` keys whose time in an order is at most `through`. */
+  due(order: number, through: number, limit: number): string[] {
+    const keys: string[] = [];
+    if ((this.first(order)?.time ?? Infinity) > through) return keys;
+    for (const { key, times } of this.#heads.values()) {
+      if ((times[order] ?? Infinity) <= through && keys.push(key) >= limit) return keys;
+    }
+    for (const page of this.#pages.all) {
+      if (page.bounds[order]! > through) continue;
+      const run = this.#pages.open(page);
+      for (let index = 0; index < run.count; index++) {
+        if (run.timeAt(index, order) > through) continue;
+        const key = run.keyAt(index);
+        if (!this.#heads.has(key) && keys.push(detached(key)) >= limit) return keys;
+      }
+    }
+    return keys;
+  }
+
+  /** The entries of one page, or nothing past the last. Only straight after a checkpoint do pages hold them all. */
+  page(index: number): Entry[] | undefined {
+    const page = this.#pages.all[index];
+    const run = page && this.#pages.open(page);
+    return run && Array.from({ length: run.count }, (_, at) => run.entryAt(at));
+  }
+
+  get pageCount(): number {
+    return this.#pages.all.length;
+  }
+
+  get hasChanges(): boolean {
+    return this.#unlogged.length > 0;
+  }
+
+  /** For the journal: the changes since it last asked. */
+  takeChanges(): Run | undefined {
+    if (!this.hasChanges) return undefined;
+    const changes = this.#unlogged;
+    this.#unlogged = [];
+    for (const entry of changes) entry.logged = true;
+    return Run.of(changes, this.#shape.orders);
+  }
+
+  /** For the journal: changes read back from its log. */
+  replay(run: Run): void {
+    for (let index = 0; index < run.count; index++) {
+      const { key, slot, hash, text, times } = run.entryAt(index);
+      this.#remember({ key, slot, hash, text, times, logged: true });
+    }
+  }
+
+  /** For the journal: settles every change into pages, and lists them. */
+  checkpoint(now: number): PageListing[] {
+    const order = this.#shape.expiresBy;
+    const changes = [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]);
+    this.#pages.absorb(changes, order === undefined ? order : { order, now });
+    this.#heads.clear();
+    this.#cells.clear();
+    this.#unlogged = [];
+    if (order !== undefined) this.#earliest = [];
+    return this.#pages.list();
+  }
+
+  #recent(key: string, slot: number): RecentEntry | undefined {
+    return slot === 0 ? this.#heads.get(key) : this.#cells.get(key)?.get(slot);
+  }
+
+  #remember(entry: RecentEntry): void {
+    if (entry.slot === 0) this.#heads.set(entry.key, entry);
+    else if (!this.#cells.get(entry.key)?.set(entry.slot, entry))
+      this.#cells.set(entry.key, new Map([[entry.slot, entry]]));
+  }
+
+  #noteTimes(key: string, times: readonly number[]): void {
+    for (let order = 0; order < this.#earliest.length; order++) {
+      const known = this.#earliest[order];
+      const time = times[order] ?? Infinity;
+      if (known === undefined) continue;
+      if (time < (known?.time ?? Infinity)) this.#earliest[order] = { key, time };
+      else if (known?.key === key && time > known.time) this.#earliest[order] = undefined;
+    }
+  }
+
+  #findEarliest(order: number): Earliest | null {
+    let best: Earliest = { key: "", time: Infinity };
+    for (const { key, times } of this.#heads.values())
+      if (times[order]! < best.time) best = { key, time: times[order]! };
+    const candidates = this.#pages.all.filter(({ bounds }) => bounds[order]! < best.time);
+    for (const page of candidates.sort((a, b) => a.bounds[order]! - b.bounds[order]!)) {
+      if (page.bounds[order]! >= best.time) break;
+      const found = this.#earliestIn(page, order);
+      if (found.time < best.time) best = found;
+    }
+    return best.time === Infinity ? null : best;
+  }
+
+  /** Also tightens the page's bound, which goes stale as newer changes hide its entries. */
+  #earliestIn(page: Page, order: number): Earliest {
+    const run = this.#pages.open(page);
+    let best: Earliest = { key: "", time: Infinity };
+    for (let index = 0; index < run.count; index++) {
+      const time = run.timeAt(index, order);
+      if (time < best.time && !this.#heads.has(run.keyAt(index))) best = { key: run.keyAt(index), time };
+    }
+    page.bounds[order] = best.time;
+    return best;
+  }
+}
+
+/** V8 keeps a slice as a view of its parent, so a cached key would hold a whole page in memory. */
+function detached(slice: string): string {
+  return ` ${slice}`.slice(1);
+}
