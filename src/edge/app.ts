@@ -1,6 +1,7 @@
-import type { MiddlewareHandler } from "hono";
+import type { Hono, MiddlewareHandler } from "hono";
+import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
-import { Hono } from "hono/tiny";
+
 import { describePlan } from "../pipeline/description.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
@@ -43,7 +44,7 @@ export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOpti
   for (const middleware of gate) requireFunction(middleware, "auth, or each item in it,");
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
-  const app = new Hono<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
+  const app = new HonoBase<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
   // Of Hono's routers this one alone takes every path that a user may add, and the others need not be bundled.
   app.router = new TrieRouter();
   function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {

@@ -1,5 +1,3 @@
-// This build brings its own Buffer, so a Worker needs no compatibility flag.
-import { parse } from "csv-parse/browser/esm/sync";
 import { LIMITS } from "../support/limits.ts";
 
 const MAX_LINES_IN_ROW = 1000;
@@ -29,7 +27,6 @@ export class RowSplitter {
     const lines = (this.#rest + text).split("\n");
     const complete = isLast ? lines.length : lines.length - 1;
     const rows: Row[] = [];
-    const quoted: Row[] = [];
     let first = 0;
     // Any quote that opens before this line fails to close just as the last one did.
     for (let hopelessUntil = 0; first < complete; ) {
@@ -50,51 +47,41 @@ export class RowSplitter {
         text: last === first ? lines[first]! : lines.slice(first, last + 1).join("\n"),
       };
       if (!hasQuotes) row.cells = row.text.split(this.#delimiter);
-      else if (!open && isSound) {
-        row.cells = simpleCells(row.text, this.#delimiter);
-        if (!row.cells) quoted.push(row);
-      }
+      else if (!open && isSound) row.cells = quotedCells(row.text, this.#delimiter);
       rows.push(row);
       this.line += last + 1 - first;
       first = last + 1;
     }
     this.#rest = lines.slice(first).join("\n");
-    this.#parse(quoted);
     return rows;
-  }
-
-  /** All at once if it can, and otherwise by halves, down to the rows at fault. */
-  #parse(rows: Row[]): void {
-    if (rows.length === 0) return;
-    const options = {
-      delimiter: this.#delimiter,
-      record_delimiter: "\n",
-      relax_column_count: true,
-      relax_quotes: true,
-    };
-    const text = rows.map((row) => row.text).join("\n");
-    try {
-      // Trimming is slow, and needed only for spaces outside quotes.
-      const parsed = parse(text, { ...options, trim: / "|" /.test(text) && this.#delimiter !== "\t" });
-      if (parsed.length !== rows.length) throw new Error("rows ran together");
-      for (const [index, row] of rows.entries()) row.cells = parsed[index];
-    } catch {
-      if (rows.length === 1) return;
-      this.#parse(rows.slice(0, rows.length >> 1));
-      this.#parse(rows.slice(rows.length >> 1));
-    }
   }
 }
 
-/** The cells of a row whose quotes hide no delimiter and no quote. Most are such, and the parser is far slower. */
-function simpleCells(text: string, delimiter: string): string[] | undefined {
-  const cells = text.split(delimiter);
-  for (const [index, cell] of cells.entries()) {
-    if (!cell.includes('"')) continue;
-    if (cell[0] !== '"' || cell.indexOf('"', 1) !== cell.length - 1) return undefined;
-    cells[index] = cell.slice(1, -1);
+/**
+ * The cells of a row that has quotes (RFC 4180). Spaces may surround a quoted cell, and a quote in the middle of a
+ * cell is text. CSV libraries that do as much need Node's Buffer, which would add a sixth to every Worker.
+ */
+function quotedCells(text: string, delimiter: string): string[] | undefined {
+  const cells: string[] = [];
+  for (let start = 0; start <= text.length; ) {
+    let opening = start;
+    while (text[opening] === " ") opening++;
+    const isQuoted = text[opening] === '"';
+    const closing = isQuoted ? closingQuote(text, opening) : start;
+    if (closing < 0) return undefined;
+    const next = text.indexOf(delimiter, closing);
+    const end = next < 0 ? text.length : next;
+    const fillsCell = isQuoted && text.slice(closing + 1, end).trim() === "";
+    cells.push(fillsCell ? text.slice(opening + 1, closing).replaceAll('""', '"') : text.slice(start, end));
+    start = end + 1;
   }
   return cells;
+}
+
+function closingQuote(text: string, opening: number): number {
+  let at = text.indexOf('"', opening + 1);
+  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
+  return at;
 }
 
 /** Whether a line ends inside a quoted cell. Nothing if a quote closes in the middle of a cell. */
