@@ -1,9 +1,12 @@
-import { DefinitionError, show } from "../support/errors.ts";
+import { DefinitionError, requireNoMisspeltMembers, show } from "../support/errors.ts";
+import { adaptChangedCopy } from "./copies.ts";
 import { measuredTogether, withMeasuredForm } from "./measured.ts";
 
 /** Where an event stands among the others of its key. */
 export interface Stamp {
   readonly timestamp: number;
+  /** Nanoseconds past that millisecond, where the event's time has them. */
+  readonly nanos?: number;
   /** Rises in order of arrival. */
   readonly arrival: number;
 }
@@ -48,7 +51,10 @@ export function toAggregate<E>(given: Aggregate<E> | AggregateRecord<E>, path = 
     return combine(given as AggregateRecord<E>, path);
   }
   const missing = (["createAccumulator", "add", "getResult"] as const).filter((name) => !methods?.[name]);
-  if (missing.length === 0) return given as Aggregate<E>;
+  if (missing.length === 0) {
+    requireNoMisspeltMembers(given, path, ["merge", "ordered", "check"]);
+    return adaptChangedCopy(given as Aggregate<E>);
+  }
   throw new DefinitionError(
     values.length > 0
       ? `${path} lacks ${missing.join(" and ")}; an aggregate has createAccumulator, add, merge and getResult`

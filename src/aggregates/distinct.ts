@@ -1,3 +1,4 @@
+import { requireNoOptions } from "../support/errors.ts";
 import type { Field } from "../support/field.ts";
 import { hashText } from "../support/hash.ts";
 import { insertSorted } from "../support/sorted.ts";
@@ -5,10 +6,12 @@ import type { Aggregate } from "./aggregate.ts";
 import { overTexts } from "./values.ts";
 
 /** How many different values a field has. It keeps them all. */
-export function distinctCount<E>(field: Field<E>): Aggregate<E, Set<string>, number> {
+export function distinctCount<E>(field: Field<E>, ...surplus: []): Aggregate<E, Set<string>, number> {
+  requireNoOptions(surplus, "distinctCount");
   return overTexts<E, Set<string>, number>("distinctCount", field, {
     createAccumulator: () => new Set(),
     add: (seen, value) => seen.add(value),
+    has: (seen, value) => seen.has(value),
     merge(a, b) {
       for (const value of b) a.add(value);
       return a;
@@ -26,11 +29,12 @@ const MAX_LISTED = 256;
 type Sketch = number[] | Uint8Array;
 
 /** The same in at most 4 KB, by HyperLogLog. It is exact up to 256 values, and has a standard error of 1.6% beyond. */
-export function approxDistinctCount<E>(field: Field<E>): Aggregate<E, Sketch, number> {
+export function approxDistinctCount<E>(field: Field<E>, ...surplus: []): Aggregate<E, Sketch, number> {
+  requireNoOptions(surplus, "approxDistinctCount");
   return overTexts<E, Sketch, number>("approxDistinctCount", field, {
     createAccumulator: () => [],
-    add: (sketch, value) =>
-      note(sketch, (hashText(value, 1) % REGISTERS) * 2 ** RANK_BITS + hashText(value, 0x5bd1e995)),
+    add: (sketch, value) => note(sketch, hashOf(value)),
+    has: (sketch, value) => Array.isArray(sketch) && sketch.includes(hashOf(value)),
     merge(a, b) {
       if (Array.isArray(b)) return b.reduce(note, a);
       if (Array.isArray(a)) return a.reduce<Sketch>(note, b);
@@ -39,6 +43,10 @@ export function approxDistinctCount<E>(field: Field<E>): Aggregate<E, Sketch, nu
     },
     getResult: (sketch) => (Array.isArray(sketch) ? sketch.length : Math.round(estimate(sketch))),
   });
+}
+
+function hashOf(value: string): number {
+  return (hashText(value, 1) % REGISTERS) * 2 ** RANK_BITS + hashText(value, 0x5bd1e995);
 }
 
 function note(sketch: Sketch, hash: number): Sketch {

@@ -1,4 +1,4 @@
-import { requireKnownOptions, requireWholeNumber } from "../support/errors.ts";
+import { requireKnownOptions, requireNoOptions, requireWholeNumber } from "../support/errors.ts";
 import type { Field } from "../support/field.ts";
 import type { Aggregate } from "./aggregate.ts";
 import { overTexts } from "./values.ts";
@@ -11,7 +11,8 @@ export interface Frequency {
 type Tallies = Map<string, number>;
 
 /** The `n` commonest values of a field with their counts, commonest first. It keeps a count for every value. */
-export function mostFrequent<E>(n: number, field: Field<E>): Aggregate<E, Tallies, Frequency[]> {
+export function mostFrequent<E>(n: number, field: Field<E>, ...surplus: []): Aggregate<E, Tallies, Frequency[]> {
+  requireNoOptions(surplus, "mostFrequent");
   return tallying("mostFrequent", n, field, Number.POSITIVE_INFINITY);
 }
 
@@ -35,6 +36,7 @@ function tallying<E>(name: string, n: number, field: Field<E>, counters: number)
   return overTexts<E, Tallies, Frequency[]>(name, field, {
     createAccumulator: () => new Map(),
     add: (tallies, value) => thinned(raise(tallies, value, 1), counters),
+    has: (tallies, value) => tallies.has(value),
     merge(a, b) {
       for (const [value, count] of b) raise(a, value, count);
       return thinned(a, counters);

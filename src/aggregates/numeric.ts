@@ -28,6 +28,7 @@ export function overNumbers<E, Accumulator, Result>(
     const value = read(event);
     if (Number.isFinite(value)) return value as number;
     if (value === undefined || value === null) return undefined;
+    if (isLongInteger(value)) return Number(value);
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; send one, or leave it out`);
   };
   const { needsEvents, ...methods } = fold;
@@ -50,4 +51,10 @@ export function overNumbers<E, Accumulator, Result>(
     },
   };
   return withMeasuredForm(aggregate, needsEvents ? undefined : form);
+}
+
+/** The decoders keep a whole number as text if a double would change its digits, since it may be a key or an id. */
+function isLongInteger(value: unknown): boolean {
+  const isWhole = typeof value === "bigint" || (typeof value === "string" && /^-?[1-9]\d{15,}$/.test(value));
+  return isWhole && Number.isFinite(Number(value));
 }

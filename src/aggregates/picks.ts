@@ -1,11 +1,11 @@
-import { requireKnownOptions, requireOneOf, requireWholeNumber } from "../support/errors.ts";
+import { requireKnownOptions, requireNoOptions, requireOneOf, requireWholeNumber } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { partitionPoint } from "../support/sorted.ts";
 import type { Aggregate } from "./aggregate.ts";
 import { type NumberField, overNumbers } from "./numeric.ts";
 
-/** Lower ranks come first, then lower ties. The tie makes the choice the same however accumulators are merged. */
-type Ranked<T> = [rank: number, tie: number, item: T];
+/** Ordered by rank, then finer rank, then tie. The tie makes the choice the same however accumulators are merged. */
+type Ranked<T> = [rank: number, tie: number, item: T, finerRank?: number];
 
 export interface PickOptions {
   /** What "first" and "last" go by. The default is the events' timestamps, and their arrival where those are equal. */
@@ -13,17 +13,20 @@ export interface PickOptions {
 }
 
 /** The event with the lowest value of a field; of equals, the first to arrive. */
-export function minBy<E>(field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>> {
+export function minBy<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, unknown, NoInfer<E>> {
+  requireNoOptions(surplus, "minBy");
   return ranking("minBy", field, 1, 1, ([best]) => (best ?? null) as E);
 }
 
 /** The event with the highest value of a field; of equals, the first to arrive. */
-export function maxBy<E>(field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>> {
+export function maxBy<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, unknown, NoInfer<E>> {
+  requireNoOptions(surplus, "maxBy");
   return ranking("maxBy", field, 1, -1, ([best]) => (best ?? null) as E);
 }
 
 /** The `n` events with the highest values of a field, highest first: `topN(10, "value")`. */
-export function topN<E>(n: number, field: NumberField<E>): Aggregate<E, unknown, NoInfer<E>[]> {
+export function topN<E>(n: number, field: NumberField<E>, ...surplus: []): Aggregate<E, unknown, NoInfer<E>[]> {
+  requireNoOptions(surplus, "topN");
   return ranking("topN", field, requireWholeNumber(n, "the n of topN", 1), -1, (events) => events);
 }
 
@@ -67,10 +70,12 @@ function inOrder<E>(name: string, sign: 1 | -1, field: Field<E> | undefined, opt
     kind: `${name}(${field === undefined ? "event" : labelOf(field, "function")}, by ${by})`,
     fields: field === undefined ? [] : namesOf(field),
     createAccumulator: () => [],
-    add(best, event, { timestamp, arrival }) {
+    add(best, event, { timestamp, nanos, arrival }) {
       const value = read(event);
       if (value === undefined || value === null) return best;
-      return admit(best, [by === "time" ? sign * timestamp + 0 : 0, sign * arrival + 0, value], 1);
+      const entry: Ranked<unknown> = [by === "time" ? sign * timestamp + 0 : 0, sign * arrival + 0, value];
+      if (by === "time" && nanos) entry[3] = sign * nanos;
+      return admit(best, entry, 1);
     },
     merge: (a, b) => (b[0] ? admit(a, b[0], 1) : a),
     getResult: ([best]) => best?.[2] ?? null,
@@ -79,9 +84,13 @@ function inOrder<E>(name: string, sign: 1 | -1, field: Field<E> | undefined, opt
 }
 
 function admit<T>(best: Ranked<T>[], entry: Ranked<T>, n: number): Ranked<T>[] {
-  const place = partitionPoint(best.length, (index) => (best[index]![0] - entry[0] || best[index]![1] - entry[1]) <= 0);
+  const place = partitionPoint(best.length, (index) => compareRanks(best[index]!, entry) <= 0);
   if (place >= n) return best;
   best.splice(place, 0, entry);
   best.length = Math.min(best.length, n);
   return best;
+}
+
+function compareRanks(a: Ranked<unknown>, b: Ranked<unknown>): number {
+  return a[0] - b[0] || (a[3] ?? 0) - (b[3] ?? 0) || a[1] - b[1];
 }

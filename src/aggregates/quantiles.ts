@@ -1,4 +1,4 @@
-import { DefinitionError, show } from "../support/errors.ts";
+import { DefinitionError, requireNoOptions, show } from "../support/errors.ts";
 import type { Aggregate } from "./aggregate.ts";
 import { type NumberField, overNumbers } from "./numeric.ts";
 
@@ -6,7 +6,8 @@ import { type NumberField, overNumbers } from "./numeric.ts";
  * The lowest value of a field that at least the share `q` of the values do not exceed: `quantile("ms", 0.99)`.
  * It keeps them all.
  */
-export function quantile<E>(field: NumberField<E>, q: number): Aggregate<E, number[], number> {
+export function quantile<E>(field: NumberField<E>, q: number, ...surplus: []): Aggregate<E, number[], number> {
+  requireNoOptions(surplus, "quantile");
   const rankIn = ranker(q);
   return overNumbers<E, number[], number>("quantile", field, {
     createAccumulator: () => [],
@@ -27,23 +28,47 @@ const BUCKET_SHIFT = 40_000;
 /** Counts by bucket. Buckets grow geometrically away from zero, as in DDSketch. */
 type Buckets = Record<number, number>;
 
-/** The same to within 1% of the true value, in about 115 counters for each power of ten that the values span. */
-export function approxQuantile<E>(field: NumberField<E>, q: number): Aggregate<E, Buckets, number> {
+/** Format 1 stored the buckets alone. */
+type Sketch = [buckets: Buckets, lowest: number, highest: number] | Buckets;
+
+/**
+ * The same to within 1% of the true value, and never outside the values' range, in about 115 counters for each power
+ * of ten that they span.
+ */
+export function approxQuantile<E>(field: NumberField<E>, q: number, ...surplus: []): Aggregate<E, Sketch, number> {
+  requireNoOptions(surplus, "approxQuantile");
   const rankIn = ranker(q);
-  return overNumbers<E, Buckets, number>("approxQuantile", field, {
-    createAccumulator: () => ({}),
-    add: (buckets, value) => count(buckets, bucketOf(value), 1),
-    merge: (a, b) => Object.entries(b).reduce((sum, [bucket, values]) => count(sum, Number(bucket), values), a),
-    getResult(buckets) {
-      const ascending = Float64Array.from(Object.keys(buckets), Number).sort();
-      let rank = rankIn(ascending.reduce((total, bucket) => total + buckets[bucket]!, 0));
-      const found = ascending.find((bucket) => {
-        rank -= buckets[bucket]!;
-        return rank <= 0;
-      });
-      return (found === undefined ? null : middleOf(found)) as number;
+  return overNumbers<E, Sketch, number>("approxQuantile", field, {
+    createAccumulator: () => [{}, Infinity, -Infinity],
+    add(sketch, value) {
+      const [buckets, lowest, highest] = withRange(sketch);
+      return [count(buckets, bucketOf(value), 1), Math.min(lowest, value), Math.max(highest, value)];
     },
+    merge(a, b) {
+      const [[buckets, lowest, highest], other] = [withRange(a), withRange(b)];
+      for (const [bucket, values] of Object.entries(other[0])) count(buckets, Number(bucket), values);
+      return [buckets, Math.min(lowest, other[1]), Math.max(highest, other[2])];
+    },
+    getResult: (sketch) => estimate(sketch, rankIn) as number,
   });
+}
+
+function withRange(sketch: Sketch): [Buckets, number, number] {
+  return Array.isArray(sketch) ? (sketch as [Buckets, number, number]) : [sketch, -Infinity, Infinity];
+}
+
+function estimate(sketch: Sketch, rankIn: (values: number) => number): number | null {
+  const [buckets, lowest, highest] = withRange(sketch);
+  const ascending = Float64Array.from(Object.keys(buckets), Number).sort();
+  const values = ascending.reduce((total, bucket) => total + buckets[bucket]!, 0);
+  let rank = rankIn(values);
+  if (rank === 1 && Number.isFinite(lowest)) return lowest;
+  if (rank === values && Number.isFinite(highest)) return highest;
+  for (const bucket of ascending) {
+    rank -= buckets[bucket]!;
+    if (rank <= 0) return Math.min(Math.max(middleOf(bucket), lowest), highest);
+  }
+  return null;
 }
 
 function count(buckets: Buckets, bucket: number, values: number): Buckets {

@@ -1,3 +1,5 @@
+import { nearestName } from "./spelling.ts";
+
 /** A pipeline that cannot work. Thrown at start-up, with the way to mend it. */
 export class DefinitionError extends Error {
   override name = "DefinitionError";
@@ -71,5 +73,29 @@ export function requireKnownOptions(options: object, owner: string, known: reado
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) {
     throw new DefinitionError(`${owner} has no option ${show(unknown)}; it takes ${known.join(", ")}`);
+  }
+}
+
+/** For a function that has no options, and ends its parameters with `...surplus: []`. */
+export function requireNoOptions(surplus: readonly unknown[], owner: string): void {
+  // As in `["a", "b"].map(sum)`.
+  if (typeof surplus.at(-2) === "number" && Array.isArray(surplus.at(-1))) return;
+  const given = surplus.find((argument) => argument !== undefined);
+  if (given === undefined) return;
+  const [name] = typeof given === "object" && given !== null ? Object.keys(given) : [];
+  throw new DefinitionError(
+    name === undefined
+      ? `${owner} has an argument too many, ${show(given)}; remove it`
+      : `${owner} has no option ${show(name)}; it takes none`,
+  );
+}
+
+/** For a user's own trigger, aggregate or the like. It may have other members, but none that looks like a missing one. */
+export function requireNoMisspeltMembers(given: object, owner: string, known: readonly string[]): void {
+  const absent = known.filter((name) => !(name in given));
+  const methods = Object.getOwnPropertyNames(Object.getPrototypeOf(given) ?? {});
+  for (const name of [...Object.keys(given), ...methods].filter((each) => !known.includes(each))) {
+    const meant = nearestName(name, absent);
+    if (meant) throw new DefinitionError(`${owner} has ${show(name)}, which is never used; rename it to ${meant}`);
   }
 }
