@@ -4,7 +4,7 @@ import { NEVER } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import type { Frontier } from "../time/sources.ts";
 
-export const SAVEPOINT_FORMAT = 1;
+export const SAVEPOINT_FORMAT = 2;
 
 /** The first line of a savepoint. */
 export interface SavepointHeader {

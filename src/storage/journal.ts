@@ -7,8 +7,8 @@ import { type PageListing, Pages } from "./pages.ts";
 import { Run } from "./run.ts";
 import { Table, type TableShape } from "./table.ts";
 
-/** The version of everything that an object stores. */
-const STORED_FORMAT = 1;
+/** The version of everything that an object stores. Each reader also takes the shapes of earlier versions. */
+const STORED_FORMAT = 2;
 
 const CHECKPOINT_SPACE = 0;
 const LOG_SPACE = 1;
@@ -44,6 +44,8 @@ export class Journal<Memo extends object, Name extends string> {
   readonly #byNumber: Table[] = [];
   readonly #disk: Disk;
   #generation: number;
+  /** An older Tidegate must refuse the state before any record in the new format is added to its log. */
+  #needsCheckpoint: boolean;
   #records = 0;
   #logBytes = 0;
   #storedMemo: string | undefined;
@@ -59,6 +61,7 @@ export class Journal<Memo extends object, Name extends string> {
     }
     this.#disk = disk;
     this.#generation = checkpoint?.generation ?? 0;
+    this.#needsCheckpoint = checkpoint?.format !== STORED_FORMAT;
     this.#storedMemo = checkpoint?.memo;
     if (checkpoint) this.#replayLog();
     this.memo = this.#storedMemo === undefined ? emptyMemo() : decode(this.#storedMemo);
@@ -79,7 +82,7 @@ export class Journal<Memo extends object, Name extends string> {
     const runs = Array.from(this.#byNumber, (table) => table?.takeChanges());
     if (memo === this.#storedMemo && runs.every((run) => !run)) return;
     this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), 0);
-    if (this.isNew || this.#logIsFull) {
+    if (this.#needsCheckpoint || this.#logIsFull) {
       this.checkpoint(now);
       return;
     }
@@ -99,6 +102,7 @@ export class Journal<Memo extends object, Name extends string> {
     };
     this.#disk.write(CHECKPOINT_SPACE, 0, encoder.encode(JSON.stringify(checkpoint)));
     this.#storedMemo = checkpoint.memo;
+    this.#needsCheckpoint = false;
     this.#records = 0;
     this.#logBytes = 0;
   }
@@ -129,10 +133,10 @@ export class Journal<Memo extends object, Name extends string> {
 function readCheckpoint(disk: Disk): Checkpoint | undefined {
   const bytes = disk.read(CHECKPOINT_SPACE, 0);
   const checkpoint: Checkpoint | undefined = bytes && JSON.parse(decoder.decode(bytes));
-  if (checkpoint && checkpoint.format !== STORED_FORMAT) {
+  if (checkpoint && checkpoint.format > STORED_FORMAT) {
     throw new Problem(
       409,
-      `the stored state has format ${checkpoint.format}, and this Tidegate reads format ${STORED_FORMAT}; deploy a newer Tidegate`,
+      `the stored state has format ${checkpoint.format}, and this Tidegate reads up to format ${STORED_FORMAT}; deploy a newer Tidegate`,
     );
   }
   return checkpoint;

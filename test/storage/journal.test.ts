@@ -121,6 +121,6 @@ test("expired entries go when their page is rewritten", () => {
 
 test("state of a later format is refused, not misread", () => {
   const { rows, open } = store();
-  new Disk(rows).write(0, 0, new TextEncoder().encode('{"format":2}'));
-  assert.throws(open, /has format 2, and this Tidegate reads format 1/);
+  new Disk(rows).write(0, 0, new TextEncoder().encode('{"format":3}'));
+  assert.throws(open, /has format 3, and this Tidegate reads up to format 2/);
 });

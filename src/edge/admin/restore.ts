@@ -75,10 +75,10 @@ function requireRestorable(plan: Plan, header: SavepointHeader): void {
   if (header?.tidegate !== "savepoint" || !Number.isFinite(header.takenAt) || !header.fingerprint) {
     throw new Problem(400, "the body is not the header of a savepoint; use tidegate restore");
   }
-  if (header.format !== SAVEPOINT_FORMAT) {
+  if (!(header.format <= SAVEPOINT_FORMAT)) {
     throw new Problem(
       400,
-      `the savepoint has format ${show(header.format)}, and this Tidegate reads ${SAVEPOINT_FORMAT}; deploy a newer one`,
+      `the savepoint has format ${show(header.format)}, and this Tidegate reads up to ${SAVEPOINT_FORMAT}; deploy a newer one`,
     );
   }
   const { shards: _shards, relays: _relays, input, ...saved } = header.fingerprint;
