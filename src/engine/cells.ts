@@ -1,39 +1,45 @@
-import { partitionPoint } from "../support/sorted.ts";
-
 /** A value of a key's state, decoded. */
 export interface Cell {
   readonly slot: number;
   value: unknown;
   changed: boolean;
+  /** Its size when it was last read or saved. */
   chars: number;
 }
 
+const MAX_LISTED = 8;
+
 /** Cells by slot. Most keys have one or two, for which a list is a fraction of a Map's size and time. */
 export class Cells {
-  /** Ascending by slot. */
-  all: Cell[] = [];
+  #few: Cell[] = [];
+  #many: Map<number, Cell> | undefined;
+
+  get size(): number {
+    return this.#many?.size ?? this.#few.length;
+  }
+
+  list(): readonly Cell[] {
+    return this.#many ? [...this.#many.values()] : this.#few;
+  }
 
   get(slot: number): Cell | undefined {
-    const cell = this.all[this.#placeOf(slot)];
-    return cell?.slot === slot ? cell : undefined;
+    if (this.#many) return this.#many.get(slot);
+    for (const cell of this.#few) if (cell.slot === slot) return cell;
+    return undefined;
   }
 
   add(cell: Cell): void {
+    if (this.#few.length === MAX_LISTED) this.#many = new Map(this.#few.splice(0).map((each) => [each.slot, each]));
+    if (this.#many) this.#many.set(cell.slot, cell);
     // A literal takes no more room than it needs.
-    if (this.all.length === 0) this.all = [cell];
-    else this.all.splice(this.#placeOf(cell.slot), 0, cell);
+    else if (this.#few.length === 0) this.#few = [cell];
+    else this.#few.push(cell);
   }
 
   remove(slot: number): Cell | undefined {
-    const place = this.#placeOf(slot);
-    return this.all[place]?.slot === slot ? this.all.splice(place, 1)[0] : undefined;
-  }
-
-  #placeOf(slot: number): number {
-    const { all } = this;
-    // Slots are given out in a row, so the distance from the last is nearly always right.
-    const guess = all.length > 0 ? all.length - 1 - (all[all.length - 1]!.slot - slot) : 0;
-    if (guess >= 0 && guess < all.length && all[guess]!.slot === slot) return guess;
-    return partitionPoint(all.length, (index) => all[index]!.slot < slot);
+    const cell = this.get(slot);
+    if (this.#many) this.#many.delete(slot);
+    else if (cell) this.#few.splice(this.#few.indexOf(cell), 1);
+    return cell;
   }
 }

@@ -12,11 +12,11 @@ const INLINE_CELLS = 4;
 const INLINE_CHARS = 1024;
 const MAX_SLOT = 2 ** 32 - 1;
 
-/** How an operator's own record of a key is stored. */
+/** How an operator's own record of a key is stored. `state` is for the head's sorted maps. */
 export interface HeadCodec<Head> {
-  createHead(): Head;
+  createHead(state: KeyState<unknown>): Head;
   pack(head: Head): unknown;
-  unpack(packed: unknown): Head;
+  unpack(packed: unknown, state: KeyState<unknown>): Head;
 }
 
 interface Extras {
@@ -40,7 +40,7 @@ export class KeyState<Head> implements Resident {
   chargedBytes = 0;
   readonly #table: Table;
   readonly #residents: ByKey<KeyState<Head>>;
-  readonly #cells = new Cells();
+  #cells = new Cells();
   /** Slots to write or delete, once cells have entries of their own. */
   #changedSlots: number[] | undefined;
   /** The head as it was last saved. Most batches change only a cell. */
@@ -55,12 +55,11 @@ export class KeyState<Head> implements Resident {
     this.#residents = residents;
     const text = table.get(key);
     if (text === undefined) {
-      this.head = codec.createHead();
+      this.head = codec.createHead(this);
       return;
     }
     const [headText, ...cells] = text.split("\n");
     const [head, lastSlot, extras] = decode<StoredHead>(headText!);
-    this.head = codec.unpack(head);
     this.variables = extras?.variables;
     this.clock = extras?.clock;
     this.#lastSlot = lastSlot;
@@ -71,11 +70,12 @@ export class KeyState<Head> implements Resident {
       const slot = Number(line.slice(0, gap));
       if (gap > 0) this.#cells.add({ slot, value: decode(line.slice(gap + 1)), changed: false, chars: 0 });
     }
+    this.head = codec.unpack(head, this);
   }
 
   /** A guess at the heap that it takes. */
   get bytes(): number {
-    return 600 + 100 * this.#cells.all.length + 4 * (this.#headChars + this.#cellChars);
+    return 600 + 100 * this.#cells.size + 4 * (this.#headChars + this.#cellChars);
   }
 
   /** Stores a value in a new cell, and returns its slot. */
@@ -127,7 +127,7 @@ export class KeyState<Head> implements Resident {
     this.#filed ??= { head: this.#encodeHead(codec.pack(this.head)), times: timesOf(this) };
     let text = this.#changedSlots ? undefined : this.#withCells(this.#filed.head);
     if (text === undefined) {
-      this.#changedSlots ??= this.#cells.all.map(({ slot }) => slot);
+      this.#changedSlots ??= this.#cells.list().map(({ slot }) => slot);
       this.#saveCells();
       text = this.#filed.head;
     }
@@ -145,7 +145,7 @@ export class KeyState<Head> implements Resident {
   /** Lets go of the cells, which must have been saved, where the table has them apart from the head. */
   shed(): void {
     if (!this.#changedSlots) return;
-    this.#cells.all = [];
+    this.#cells = new Cells();
     this.#cellChars = 0;
   }
 
@@ -173,7 +173,7 @@ export class KeyState<Head> implements Resident {
 
   /** The whole key as one entry, if it is small enough. Encoded text has no line ends, so they can part it. */
   #withCells(head: string): string | undefined {
-    const cells = this.#cells.all;
+    const cells = this.#cells.list();
     if (cells.length === 0) return `${head}\n`;
     if (cells.length > INLINE_CELLS) return undefined;
     let text = head;
