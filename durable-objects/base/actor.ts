@@ -1,4 +1,4 @@
-import { fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
+import { fingerprintOf, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import { type MaintenanceApi, refusalUnder } from "../../src/protocol/maintenance-api.ts";
 import { Journal } from "../../src/storage/journal.ts";
@@ -118,10 +118,19 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
       // A restore or a reset leaves the state half done, so it cannot be read meanwhile.
       const { hold } = journal.memo;
       if (hold && hold.reason !== "savepoint") throw refusalUnder(hold, this.plan, this.host.now());
-      requireFit(this.plan.name, journal.memo.fingerprint, fingerprintOf(this.plan));
+      this.#takeOnDefinition(journal);
       this.#loaded = { journal, parts: this.assemble(journal) };
     }
     return this.#loaded;
+  }
+
+  #takeOnDefinition(journal: Journal<Memo, Name>): void {
+    const [stored, current] = [journal.memo.fingerprint, fingerprintOf(this.plan)];
+    requireFit(this.plan.name, stored, current);
+    const updated = stored && updatedFingerprint(stored, current);
+    if (!updated) return;
+    journal.memo.fingerprint = updated;
+    this.host.disk.atomically(() => journal.commit(this.host.now()));
   }
 
   #readJournal(): Journal<Memo, Name> {

@@ -1,3 +1,4 @@
+import type { Dependencies } from "../support/dependencies.ts";
 import { DefinitionError, requireNoMisspeltMembers, show } from "../support/errors.ts";
 import { adaptChangedCopy } from "./copies.ts";
 import { measuredTogether, withMeasuredForm } from "./measured.ts";
@@ -24,6 +25,8 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
   check?(event: E): void;
   /** Names the accumulator's shape. A deploy that changes it is refused while there is stored state. */
   readonly kind?: string;
+  /** Further settings that a deploy may not change while there is stored state. */
+  readonly stateDependsOn?: Dependencies;
   /** The fields that it reads by name, which helps to match a CSV header. */
   readonly fields?: readonly string[];
   /** Those of them whose spelling matters, so that `1.10` in CSV is not read as `1.1`. */
@@ -70,6 +73,11 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
   const checked = members.filter((member) => member.check);
   const combined: Aggregate<E, unknown[], Record<string, unknown>> = {
     kind: `{ ${names.map((name, index) => `${name}: ${members[index]!.kind ?? "custom"}`).join(", ")} }`,
+    stateDependsOn: Object.fromEntries(
+      members.flatMap(({ stateDependsOn = {} }, index) =>
+        Object.entries(stateDependsOn).map(([setting, value]) => [`${names[index]}: ${setting}`, value]),
+      ),
+    ),
     fields: members.flatMap((member) => member.fields ?? []),
     exactFields: members.flatMap((member) => member.exactFields ?? []),
     ordered: members.some((member) => member.ordered),

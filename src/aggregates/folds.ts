@@ -1,5 +1,6 @@
 import { decode, encode } from "../support/codec.ts";
 import { DefinitionError, messageOf, requireFunction } from "../support/errors.ts";
+import { hashText } from "../support/hash.ts";
 import type { Aggregate } from "./aggregate.ts";
 
 /** `reduce` as an aggregate. The accumulator is a list of no event or one. */
@@ -32,6 +33,9 @@ export function folding<E, T>(initial: T, fold: (sofar: T, event: E) => T): Aggr
   }
   return {
     kind: "fold",
+    stateDependsOn: {
+      "the initial value of fold": stored.length > 60 ? `one with the hash ${hashText(stored)}` : stored,
+    },
     createAccumulator: () => decode<T>(stored),
     add: (sofar, event) => fold(sofar, event),
     getResult: (sofar) => sofar,

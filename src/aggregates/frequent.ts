@@ -1,3 +1,4 @@
+import { mayOnlyFall } from "../support/dependencies.ts";
 import { requireKnownOptions, requireNoOptions, requireWholeNumber } from "../support/errors.ts";
 import type { Field } from "../support/field.ts";
 import type { Aggregate } from "./aggregate.ts";
@@ -27,7 +28,8 @@ export function approxMostFrequent<E>(
 ): Aggregate<E, Tallies, Frequency[]> {
   requireKnownOptions(options, "approxMostFrequent", ["counters"]);
   const counters = requireWholeNumber(options.counters ?? Math.max(1000, n), "counters", n);
-  return tallying("approxMostFrequent", n, field, counters);
+  const aggregate = tallying("approxMostFrequent", n, field, counters);
+  return { ...aggregate, stateDependsOn: { [mayOnlyFall("the counters of approxMostFrequent")]: counters } };
 }
 
 function tallying<E>(name: string, n: number, field: Field<E>, counters: number): Aggregate<E, Tallies, Frequency[]> {

@@ -1,3 +1,4 @@
+import { mayOnlyFall } from "../support/dependencies.ts";
 import { requireKnownOptions, requireNoOptions, requireOneOf, requireWholeNumber } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { partitionPoint } from "../support/sorted.ts";
@@ -27,7 +28,8 @@ export function maxBy<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, un
 /** The `n` events with the highest values of a field, highest first: `topN(10, "value")`. */
 export function topN<E>(n: number, field: NumberField<E>, ...surplus: []): Aggregate<E, unknown, NoInfer<E>[]> {
   requireNoOptions(surplus, "topN");
-  return ranking("topN", field, requireWholeNumber(n, "the n of topN", 1), -1, (events) => events);
+  const aggregate = ranking("topN", field, requireWholeNumber(n, "the n of topN", 1), -1, (events) => events);
+  return { ...aggregate, stateDependsOn: { [mayOnlyFall("the n of topN")]: n } };
 }
 
 /** The earliest event, or the earliest value that a field has. */

@@ -1,7 +1,6 @@
 import type { Hono, MiddlewareHandler } from "hono";
 import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
-
 import { describePlan } from "../pipeline/description.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
@@ -14,7 +13,9 @@ import { requireUnexpired } from "./access/tokens.ts";
 import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./http/context.ts";
 import { privateAnswers } from "./http/headers.ts";
 import { ownParameter, ownPath, withOwnParameters } from "./http/mounting.ts";
+import { hintAtUnknownParameters } from "./http/unknown-parameters.ts";
 import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
+import { OPERATIONS } from "./openapi/operations.ts";
 import { PIPELINES_PATH, ROUTES } from "./routes/index.ts";
 
 /** Hono middleware that sees what a request `needs`, and may set its `grant`. */
@@ -60,9 +61,12 @@ export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOpti
   const addressOf = (path: string) => ownPath(`${PIPELINES_PATH}/:pipeline${path}`);
   add("GET", PIPELINES_PATH, undefined, listPipelines);
   for (const route of ROUTES) {
-    add(route.method, addressOf(route.path), route.scope, (c) =>
-      withOwnParameters(c, () => serve(c, route, rateLimit)),
-    );
+    const parameters = Object.keys(OPERATIONS[`${route.method} ${route.path}`]?.query ?? {});
+    const handle: Handler = (c) => withOwnParameters(c, () => serve(c, route, rateLimit));
+    add(route.method, addressOf(route.path), route.scope, handle, [
+      ...gate,
+      hintAtUnknownParameters(parameters, auth !== undefined),
+    ]);
   }
   // The document is the same for every Worker, so it needs no token.
   const describe: Handler = (c) => c.json(openApiDocument(c.req.path.slice(0, -OPENAPI_PATH.length)));

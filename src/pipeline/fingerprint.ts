@@ -1,3 +1,4 @@
+import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
 import { type Plan, usesSlices } from "./plan.ts";
 
@@ -5,6 +6,11 @@ import { type Plan, usesSlices } from "./plan.ts";
 export type Fingerprint = Record<string, string>;
 
 export function fingerprintOf(plan: Plan): Fingerprint {
+  const dependencies = Object.entries(dependenciesOf(plan)).map(([name, value]) => [name, String(value)]);
+  return { ...Object.fromEntries(dependencies), ...kindsOf(plan) };
+}
+
+function kindsOf(plan: Plan): Fingerprint {
   const { operation, upstream } = plan;
   const common = {
     shards: String(plan.shards),
@@ -26,10 +32,31 @@ export function fingerprintOf(plan: Plan): Fingerprint {
   };
 }
 
-/** Each change as a phrase, such as `shards from 4 to 8`. */
+/** Format 1 stored none of these, so its state takes on those of the first definition that opens it. */
+function dependenciesOf({ upstream, operation }: Plan): Dependencies {
+  const common = {
+    ...(upstream && { updates: upstream.updates }),
+  };
+  if (operation.type === "process") return common;
+  const { assigner, trigger, aggregate, evictor } = operation;
+  return {
+    ...common,
+    ...assigner.stateDependsOn,
+    ...trigger?.stateDependsOn,
+    evictor: evictor ? "custom" : UNSET,
+    ...(evictor ?? aggregate)?.stateDependsOn,
+  };
+}
+
+/** What the edge must agree on. It may be a deploy behind, and limits that go one way matter only inside objects. */
+export function edgeFingerprintOf(plan: Plan): Fingerprint {
+  return Object.fromEntries(Object.entries(fingerprintOf(plan)).filter(([aspect]) => !isOneWay(aspect)));
+}
+
+/** Each change that is not allowed, as a phrase such as `shards from 4 to 8`. */
 export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
   return Object.keys(stored)
-    .filter((aspect) => aspect in current && stored[aspect] !== current[aspect])
+    .filter((aspect) => aspect in current && !mayChange(aspect, stored[aspect]!, current[aspect]!))
     .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
 }
 
@@ -44,6 +71,12 @@ export function requireFit(name: string, stored: Fingerprint | undefined, curren
       "To change only shards or relays, take a savepoint, then reset and restore.",
     { unfit: name },
   );
+}
+
+/** The fingerprint to store once a definition that fits has opened the state, or nothing if it is the same. */
+export function updatedFingerprint(stored: Fingerprint, current: Fingerprint): Fingerprint | undefined {
+  const isSame = Object.keys(current).every((aspect) => stored[aspect] === current[aspect]);
+  return isSame ? undefined : { ...stored, ...current };
 }
 
 /** Whether `error` is that refusal, from a pipeline other than `name`. */

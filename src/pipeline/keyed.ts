@@ -1,4 +1,11 @@
-import { DefinitionError, requireFunction, requireWholeNumber, show } from "../support/errors.ts";
+import {
+  DefinitionError,
+  requireFunction,
+  requireNoMisspeltMembers,
+  requireNoOptions,
+  requireWholeNumber,
+  show,
+} from "../support/errors.ts";
 import { type Assigner, globalWindow } from "../windows/assigners.ts";
 import { countEvictor } from "../windows/evictors.ts";
 import { countTrigger, purging } from "../windows/triggers.ts";
@@ -16,12 +23,14 @@ export class KeyedStream<E, Input = E> {
     this.#draft = draft;
   }
 
-  window(assigner: Assigner<E>): WindowedStream<E, Input> {
+  window(assigner: Assigner<E>, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "window");
     if (typeof assigner?.assign !== "function") {
       throw new DefinitionError(
         `pipeline "${this.#draft.name}": a window needs an assigner such as tumbling("1m"), not ${show(assigner)}`,
       );
     }
+    requireNoMisspeltMembers(assigner, "an assigner", ["merge", "defaultTrigger"]);
     const { merge } = assigner;
     if (merge !== undefined && merge !== "touching") requireFunction(merge, 'an assigner\'s merge, unless "touching",');
     return new WindowedStream(this.#draft, {
@@ -35,7 +44,8 @@ export class KeyedStream<E, Input = E> {
   }
 
   /** A result for every `size` events; with `slide`, one over the last `size` events after every `slide`. */
-  countWindow(size: number, slide?: number): WindowedStream<E, Input> {
+  countWindow(size: number, slide?: number, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "countWindow");
     requireWholeNumber(size, "the size of countWindow", 1);
     if (slide !== undefined) requireWholeNumber(slide, "the slide of countWindow", 1);
     const endless = this.window(globalWindow());
@@ -44,8 +54,10 @@ export class KeyedStream<E, Input = E> {
   }
 
   /** Handles events one by one, with state and timers, for what windows cannot say: "no heartbeat for 5 minutes". */
-  process<Value = unknown>(handlers: KeyedProcess<E, Value>): Pipeline<Value, E, Input> {
+  process<Value = unknown>(handlers: KeyedProcess<E, Value>, ...surplus: []): Pipeline<Value, E, Input> {
+    requireNoOptions(surplus, "process");
     requireFunction(handlers?.onEvent, "onEvent, in keyBy(…).process({ onEvent, onTimer }),");
+    requireNoMisspeltMembers(handlers, "the argument of process", ["onTimer"]);
     if (handlers.onTimer !== undefined) requireFunction(handlers.onTimer, "onTimer");
     return new Pipeline(completePlan(this.#draft, { type: "process", handlers: handlers as KeyedProcess }));
   }

@@ -1,4 +1,11 @@
-import { DefinitionError, requireFunction, requireKnownOptions, requireOneOf, show } from "../support/errors.ts";
+import {
+  DefinitionError,
+  requireFunction,
+  requireKnownOptions,
+  requireNoOptions,
+  requireOneOf,
+  show,
+} from "../support/errors.ts";
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import type { Json } from "../support/json.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
@@ -60,7 +67,8 @@ export class Stream<E, Input = E> {
     return new Stream({ ...this.#draft, upstream: { plan: other.plan, updates } });
   }
 
-  map<Next>(transform: (event: E) => Next): Stream<Next, Input> {
+  map<Next>(transform: (event: E) => Next, ...surplus: []): Stream<Next, Input> {
+    requireNoOptions(surplus, "map");
     requireFunction(transform, "the argument of map");
     return this.#reading(transform, "map").#step((event, next) => {
       const mapped = transform(event as E);
@@ -71,14 +79,16 @@ export class Stream<E, Input = E> {
 
   filter<Kept extends E>(keep: (event: E) => event is Kept): Stream<Kept, Input>;
   filter(keep: (event: E) => unknown): Stream<E, Input>;
-  filter(keep: (event: E) => unknown): Stream<E, Input> {
+  filter(keep: (event: E) => unknown, ...surplus: []): Stream<E, Input> {
+    requireNoOptions(surplus, "filter");
     requireFunction(keep, "the argument of filter");
     return this.#reading(keep, "filter").#step((event, next) => {
       if (synchronous(keep(event as E), "filter")) next(event);
     });
   }
 
-  flatMap<Next>(expand: (event: E) => Iterable<Next>): Stream<Next, Input> {
+  flatMap<Next>(expand: (event: E) => Iterable<Next>, ...surplus: []): Stream<Next, Input> {
+    requireNoOptions(surplus, "flatMap");
     requireFunction(expand, "the argument of flatMap");
     return this.#reading(expand, "flatMap").#step((event, next) => {
       const events = synchronous(expand(event as E), "flatMap");
@@ -121,12 +131,14 @@ export class Stream<E, Input = E> {
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
-  ingestionTime(): Stream<E, Input> {
+  ingestionTime(...surplus: []): Stream<E, Input> {
+    requireNoOptions(surplus, "ingestionTime");
     return this.#timed({ domain: "ingestion", kind: "ingestionTime()" });
   }
 
   /** Windows follow the wall clock, with no watermark. */
-  processingTime(): Stream<E, Input> {
+  processingTime(...surplus: []): Stream<E, Input> {
+    requireNoOptions(surplus, "processingTime");
     return this.#timed({ domain: "processing", kind: "processingTime()" });
   }
 
@@ -154,7 +166,8 @@ export class Stream<E, Input = E> {
   }
 
   /** Gives each key its own windows. A key is text: `1` and `"1"` are one key. */
-  keyBy(field: KeyField<E>): KeyedStream<E, Input> {
+  keyBy(field: KeyField<E>, ...surplus: []): KeyedStream<E, Input> {
+    requireNoOptions(surplus, "keyBy");
     const fields = [...this.#draft.fields, ...namesOf(field)];
     const keyOf = textReader(field, "keyBy", "key");
     return new KeyedStream({
@@ -167,12 +180,14 @@ export class Stream<E, Input = E> {
   }
 
   /** Windows over all events together. One shard does all of the work. */
-  windowAll(assigner: Assigner<E>): WindowedStream<E, Input> {
+  windowAll(assigner: Assigner<E>, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "windowAll");
     return new KeyedStream<E, Input>(this.#draft).window(assigner);
   }
 
   /** `countWindow` over all events together. */
-  countWindowAll(size: number, slide?: number): WindowedStream<E, Input> {
+  countWindowAll(size: number, slide?: number, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "countWindowAll");
     return new KeyedStream<E, Input>(this.#draft).countWindow(size, slide);
   }
 

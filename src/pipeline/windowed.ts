@@ -6,7 +6,7 @@ import {
   toAggregate,
 } from "../aggregates/aggregate.ts";
 import { folding, reducing } from "../aggregates/folds.ts";
-import { DefinitionError, requireFunction, requireOneOf } from "../support/errors.ts";
+import { DefinitionError, requireFunction, requireNoOptions, requireOneOf } from "../support/errors.ts";
 import { type Duration, nonNegativeMs, positiveMs } from "../time/duration.ts";
 import { requireEvictor, requireTrigger } from "../windows/checks.ts";
 import type { Evictor } from "../windows/evictors.ts";
@@ -28,29 +28,34 @@ export class WindowedStream<E, Input = E> {
   }
 
   /** Decides when windows fire, in place of the firing at their end. */
-  trigger(trigger: Trigger<E>): WindowedStream<E, Input> {
+  trigger(trigger: Trigger<E>, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "trigger");
     requireTrigger(trigger, `pipeline "${this.#draft.name}": trigger`);
     return this.#with({ trigger });
   }
 
   /** Removes events when a window fires. The window then keeps its events, whatever its function. */
-  evictor(evictor: Evictor<E>): WindowedStream<E, Input> {
+  evictor(evictor: Evictor<E>, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "evictor");
     requireEvictor(evictor, `pipeline "${this.#draft.name}": evictor`);
     return this.#with({ evictor });
   }
 
   /** Keeps a window for this long after it closes, so that late events still count. */
-  allowedLateness(lateness: Duration): WindowedStream<E, Input> {
+  allowedLateness(lateness: Duration, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "allowedLateness");
     return this.#with({ latenessMs: nonNegativeMs(lateness, "allowedLateness") });
   }
 
   /** `"updates"`, the default, emits at the window's end and for each late event; `"final"` once, when lateness runs out. */
-  emit(mode: "updates" | "final"): WindowedStream<E, Input> {
+  emit(mode: "updates" | "final", ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "emit");
     return this.#with({ emit: requireOneOf(mode, "emit", ["updates", "final"]) });
   }
 
   /** Gives a key's empty windows the value of an empty accumulator, if they start less than `span` after an event. */
-  fillEmpty(span: Duration): WindowedStream<E, Input> {
+  fillEmpty(span: Duration, ...surplus: []): WindowedStream<E, Input> {
+    requireNoOptions(surplus, "fillEmpty");
     return this.#with({ fillEmptyMs: positiveMs(span, "fillEmpty") });
   }
 
@@ -80,7 +85,8 @@ export class WindowedStream<E, Input = E> {
   }
 
   /** Folds events into a copy of `initial`. Sessions cannot use it, since two folds cannot merge. */
-  fold<Value>(initial: Value, fold: (sofar: Value, event: E) => Value): Pipeline<Value, E, Input> {
+  fold<Value>(initial: Value, fold: (sofar: Value, event: E) => Value, ...surplus: []): Pipeline<Value, E, Input> {
+    requireNoOptions(surplus, "fold");
     return this.#finish(folding(initial, fold));
   }
 
@@ -88,13 +94,15 @@ export class WindowedStream<E, Input = E> {
    * Keeps every event, and hands them all to `process` when the window fires, in order of arrival. `length` and
    * `for…of` read from storage as they go, so there may be millions; any other use of the array loads them all.
    */
-  process<Value>(process: WindowFunction<E[], Value>): Pipeline<Value, E, Input> {
+  process<Value>(process: WindowFunction<E[], Value>, ...surplus: []): Pipeline<Value, E, Input> {
+    requireNoOptions(surplus, "process");
     requireFunction(process, "a window's function");
     return this.#finish(undefined, overArray(process));
   }
 
   /** Flink's older name for `process`. */
-  apply<Value>(apply: WindowFunction<E[], Value>): Pipeline<Value, E, Input> {
+  apply<Value>(apply: WindowFunction<E[], Value>, ...surplus: []): Pipeline<Value, E, Input> {
+    requireNoOptions(surplus, "apply");
     return this.process(apply);
   }
 

@@ -1,4 +1,4 @@
-import { fingerprintOf } from "../pipeline/fingerprint.ts";
+import { edgeFingerprintOf } from "../pipeline/fingerprint.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { messageOf, Problem } from "../support/errors.ts";
 import { type Address, nameOf } from "./address.ts";
@@ -63,7 +63,7 @@ function proxy<Api>(send: (method: string, args: unknown[]) => Promise<unknown>)
  */
 export async function verify(runtime: Runtime, plan: Plan): Promise<void> {
   if (runtime.notes.verified.has(plan.name)) return;
-  await coordinatorOf(runtime, plan).verify(fingerprintOf(plan));
+  await coordinatorOf(runtime, plan).verify(edgeFingerprintOf(plan));
   runtime.notes.verified.add(plan.name);
 }
 

@@ -1,5 +1,6 @@
 import type { Result, StreamName } from "../pipeline/items.ts";
 import type { Sink } from "../pipeline/sink.ts";
+import { requireNoOptions } from "../support/errors.ts";
 import { type BatchLimits, batchesOf } from "./batches.ts";
 import { bindingOf } from "./binding.ts";
 
@@ -19,7 +20,8 @@ const QUEUE_LIMITS: BatchLimits = { of: "a Queue message", itemBytes: 127_000, b
  * @example
  * temperatures.sink(queue((env) => env.ALERTS))
  */
-export function queue<Env = Cloudflare.Env>(binding: (env: Env) => Queue): Sink<unknown, Env> {
+export function queue<Env = Cloudflare.Env>(binding: (env: Env) => Queue, ...surplus: []): Sink<unknown, Env> {
+  requireNoOptions(surplus, "queue");
   const queueOf = bindingOf("queue", binding, "sendBatch");
   return {
     name: "queue",

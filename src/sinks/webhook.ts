@@ -6,6 +6,7 @@ import {
   Problem,
   requireFunction,
   requireKnownOptions,
+  requireNoOptions,
   shorten,
 } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
@@ -36,7 +37,8 @@ const BAD_URL = "webhook's url must be an http or https address with no user or 
  * @example
  * temperatures.sink(webhook({ url: "https://example.com/hook", secret: (env) => env.WEBHOOK_SECRET }))
  */
-export function webhook<Env = Cloudflare.Env>(options: WebhookOptions<Env>): Sink<unknown, Env> {
+export function webhook<Env = Cloudflare.Env>(options: WebhookOptions<Env>, ...surplus: []): Sink<unknown, Env> {
+  requireNoOptions(surplus, "webhook");
   requireKnownOptions(options, "webhook", ["url", "secret", "headers"]);
   const { url, secret, headers = () => ({}) } = options;
   if (typeof url !== "function") addressOf(url);

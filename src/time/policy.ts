@@ -1,4 +1,11 @@
-import { DefinitionError, requireKnownOptions, requireOneOf, requireWholeNumber, show } from "../support/errors.ts";
+import {
+  DefinitionError,
+  requireKnownOptions,
+  requireNoMisspeltMembers,
+  requireOneOf,
+  requireWholeNumber,
+  show,
+} from "../support/errors.ts";
 import { type Duration, limitMs, positiveMs } from "./duration.ts";
 import { GeneratorRunner } from "./generator.ts";
 import type { WatermarkRule, WatermarkStrategy } from "./watermarks.ts";
@@ -80,6 +87,7 @@ function runnable(strategy: WatermarkStrategy): Pick<WatermarkPolicy, "rule" | "
   if (typeof strategy === "object" && strategy !== null) {
     if ("watermarkFor" in strategy) return { rule: strategy };
     if (strategy.onEvent || strategy.onPeriodic) {
+      requireNoMisspeltMembers(strategy, "a watermark generator", ["createState", "onEvent", "onPeriodic", "interval"]);
       const intervalMs = positiveMs(strategy.interval ?? "1s", "a watermark generator's interval");
       return { generator: new GeneratorRunner(strategy, intervalMs) };
     }

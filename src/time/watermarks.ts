@@ -1,4 +1,4 @@
-import { requireFunction, show } from "../support/errors.ts";
+import { requireFunction, requireNoOptions, show } from "../support/errors.ts";
 import { START_OF_TIME } from "./clock.ts";
 import { type Duration, nonNegativeMs } from "./duration.ts";
 
@@ -35,20 +35,24 @@ export interface WatermarkGenerator<E = unknown, State = Record<string, unknown>
 export type WatermarkStrategy<E = unknown, State = unknown> = WatermarkRule<E> | WatermarkGenerator<E, State>;
 
 /** Waits `bound` for stragglers: the watermark is the largest timestamp seen, less the bound, less 1 ms. */
-export function boundedOutOfOrderness(bound: Duration): WatermarkRule {
+export function boundedOutOfOrderness(bound: Duration, ...surplus: []): WatermarkRule {
+  requireNoOptions(surplus, "boundedOutOfOrderness");
   const boundMs = nonNegativeMs(bound, "the bound of boundedOutOfOrderness");
   return { boundMs, ignoresEvents: true, watermarkFor: (_event, timestamp) => timestamp - boundMs - 1 };
 }
 
 /** For events that come in order. */
-export function monotonous(): WatermarkRule {
+export function monotonous(...surplus: []): WatermarkRule {
+  requireNoOptions(surplus, "monotonous");
   return boundedOutOfOrderness(0);
 }
 
 /** Moves the watermark only on marked events: `punctuated((event, t) => (event.last ? t : undefined))`. */
 export function punctuated<E>(
   watermarkFor: (event: E, timestamp: number) => number | undefined | null | false,
+  ...surplus: []
 ): WatermarkRule<E> {
+  requireNoOptions(surplus, "punctuated");
   requireFunction(watermarkFor, "the argument of punctuated");
   return {
     watermarkFor(event, timestamp) {
@@ -59,7 +63,8 @@ export function punctuated<E>(
 }
 
 /** Events move nothing: each source states its own watermark, with `?watermark=`. */
-export function sourceWatermarks(): WatermarkRule {
+export function sourceWatermarks(...surplus: []): WatermarkRule {
+  requireNoOptions(surplus, "sourceWatermarks");
   return { ignoresEvents: true, watermarkFor: () => undefined };
 }
 

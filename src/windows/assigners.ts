@@ -1,4 +1,5 @@
-import { DefinitionError, requireKnownOptions, show } from "../support/errors.ts";
+import type { Dependencies } from "../support/dependencies.ts";
+import { DefinitionError, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
 import { type Duration, positiveMs, toMs } from "../time/duration.ts";
 import { Grid } from "./grid.ts";
 import type { Trigger } from "./trigger.ts";
@@ -18,6 +19,8 @@ export interface Assigner<E = unknown> {
   readonly defaultTrigger?: Trigger<E>;
   /** Names the assigner in messages. A deploy that changes it is refused while there is stored state. */
   readonly kind?: string;
+  /** Further settings that a deploy may not change while there is stored state. */
+  readonly stateDependsOn?: Dependencies;
   /** Its one window never ends. */
   readonly isGlobal?: boolean;
   /** True spares decoding the event, and `assign` gets `undefined` for it. */
@@ -50,7 +53,8 @@ export function sliding(size: Duration, slide: Duration, options: AlignOptions =
 }
 
 /** Bursts of events, each ended by a silence of `gap`, which may depend on the event. A session's end includes the gap. */
-export function session<E = unknown>(gap: Duration | ((event: E) => Duration)): Assigner<E> {
+export function session<E = unknown>(gap: Duration | ((event: E) => Duration), ...surplus: []): Assigner<E> {
+  requireNoOptions(surplus, "session");
   if (typeof gap === "function") {
     return {
       kind: "session(by event)",
@@ -68,7 +72,8 @@ export function session<E = unknown>(gap: Duration | ((event: E) => Duration)): 
 }
 
 /** One endless window for each key. It needs a trigger. */
-export function globalWindow(): Assigner {
+export function globalWindow(...surplus: []): Assigner {
+  requireNoOptions(surplus, "globalWindow");
   return { kind: "globalWindow()", isGlobal: true, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] };
 }
 

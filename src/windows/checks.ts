@@ -1,4 +1,4 @@
-import { DefinitionError, requireFunction, show } from "../support/errors.ts";
+import { DefinitionError, requireFunction, requireNoMisspeltMembers, show } from "../support/errors.ts";
 
 /** `owner` is the step or the wrapper that was given it. */
 export function requireTrigger(given: unknown, owner: string): void {
@@ -7,10 +7,12 @@ export function requireTrigger(given: unknown, owner: string): void {
     ["onElement", "onEventTime", "onProcessingTime"],
     `${owner} takes a trigger such as countTrigger(100)`,
   );
+  requireNoMisspeltMembers(given as object, "a trigger", ["onElement", "onEventTime", "onProcessingTime", "onMerge"]);
 }
 
 export function requireEvictor(given: unknown, owner: string): void {
   requireHook(given, ["evictBefore", "evictAfter"], `${owner} takes an evictor such as countEvictor(100)`);
+  requireNoMisspeltMembers(given as object, "an evictor", ["evictBefore", "evictAfter"]);
 }
 
 /** Every comparison with NaN is false, so a bad threshold would pass in silence. */

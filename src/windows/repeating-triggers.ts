@@ -1,4 +1,4 @@
-import { requireKnownOptions } from "../support/errors.ts";
+import { requireKnownOptions, requireNoOptions } from "../support/errors.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { requireTrigger } from "./checks.ts";
 import type { State } from "./context.ts";
@@ -7,7 +7,8 @@ import { eventTimeTrigger } from "./triggers.ts";
 import { maxTimestamp } from "./window.ts";
 
 /** Early results every `interval` of event time, then the usual ones at the window's end and for late events. */
-export function continuousEventTimeTrigger(interval: Duration): Trigger {
+export function continuousEventTimeTrigger(interval: Duration, ...surplus: []): Trigger {
+  requireNoOptions(surplus, "continuousEventTimeTrigger");
   const intervalMs = positiveMs(interval, "the interval of continuousEventTimeTrigger");
   const atEnd = eventTimeTrigger();
   const setTick = (context: TriggerContext, time: number) => {
@@ -46,7 +47,8 @@ export function continuousEventTimeTrigger(interval: Duration): Trigger {
  * Early results every `interval` of the wall clock, at most once a tick however many were missed, and a result at
  * the window's end. In event time, late events fire too.
  */
-export function continuousProcessingTimeTrigger(interval: Duration): Trigger {
+export function continuousProcessingTimeTrigger(interval: Duration, ...surplus: []): Trigger {
+  requireNoOptions(surplus, "continuousProcessingTimeTrigger");
   const intervalMs = positiveMs(interval, "the interval of continuousProcessingTimeTrigger");
   const atEnd = eventTimeTrigger();
   const tickAfter = (time: number) => time - (time % intervalMs) + intervalMs;
@@ -94,7 +96,10 @@ export interface TimeoutOptions {
   clearOnTimeout?: boolean;
 }
 
-/** Fires when `inner` does, or `timeout` of the wall clock after the first event: "100 events or 5 seconds". */
+/**
+ * Fires when `inner` does, or `timeout` of the wall clock after the first event: "100 events or 5 seconds". Its own
+ * firings empty nothing, so `purging` belongs outside it.
+ */
 export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options: TimeoutOptions = {}): Trigger<E> {
   requireTrigger(inner, "timeoutTrigger");
   requireKnownOptions(options, "timeoutTrigger", ["resetOnEvent", "clearOnTimeout"]);
@@ -115,7 +120,8 @@ export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options:
   };
   return {
     kind: `timeoutTrigger(${inner.kind ?? "custom"})`,
-    purges: inner.purges,
+    stateDependsOn: inner.stateDependsOn,
+    firesByCount: inner.firesByCount,
     ignoresEvents: inner.ignoresEvents,
     onElement(event, timestamp, context) {
       const answer = inner.onElement?.(event, timestamp, context);

@@ -1,3 +1,4 @@
+import type { Dependencies } from "../support/dependencies.ts";
 import type { Clocks, State, Timers } from "./context.ts";
 import type { Window } from "./window.ts";
 
@@ -26,6 +27,10 @@ export interface Trigger<E = unknown> {
   clear?(context: TriggerContext): void;
   /** Names the trigger in messages. A deploy that changes it is refused while there is stored state. */
   readonly kind?: string;
+  /** Further settings that a deploy may not change while there is stored state. */
+  readonly stateDependsOn?: Dependencies;
+  /** The number of events after which it fires at the latest. */
+  readonly firesByCount?: number;
   /** What it cannot fire without, so that a pipeline that lacks it is refused at start-up. */
   readonly needs?: "watermark" | "windowEnd";
   /** Every firing empties the window, so its results add to one another and revise nothing. */

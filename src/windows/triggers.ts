@@ -1,10 +1,12 @@
-import { requireWholeNumber } from "../support/errors.ts";
+import { mayOnlyRise } from "../support/dependencies.ts";
+import { requireNoOptions, requireWholeNumber } from "../support/errors.ts";
 import { requireDelta, requireTrigger } from "./checks.ts";
 import { fires, type Trigger } from "./trigger.ts";
 import { maxTimestamp } from "./window.ts";
 
 /** Fires when the watermark passes the window's end, and again for each late event. The default in event time. */
-export function eventTimeTrigger(): Trigger {
+export function eventTimeTrigger(...surplus: []): Trigger {
+  requireNoOptions(surplus, "eventTimeTrigger");
   return {
     kind: "eventTimeTrigger",
     needs: "watermark",
@@ -25,7 +27,8 @@ export function eventTimeTrigger(): Trigger {
 }
 
 /** Fires when the wall clock passes the window's end. The default in processing time. */
-export function processingTimeTrigger(): Trigger {
+export function processingTimeTrigger(...surplus: []): Trigger {
+  requireNoOptions(surplus, "processingTimeTrigger");
   return {
     kind: "processingTimeTrigger",
     needs: "windowEnd",
@@ -41,10 +44,12 @@ export function processingTimeTrigger(): Trigger {
 }
 
 /** Fires on every `count`th event, and at no other time: it replaces the firing at the window's end. */
-export function countTrigger(count: number): Trigger {
+export function countTrigger(count: number, ...surplus: []): Trigger {
+  requireNoOptions(surplus, "countTrigger");
   requireWholeNumber(count, "the count of countTrigger", 1);
   return {
     kind: "countTrigger",
+    firesByCount: count,
     ignoresEvents: true,
     onElement(_event, _timestamp, { state }) {
       const seen = (state.get<number>("count") ?? 0) + 1;
@@ -61,7 +66,12 @@ export function countTrigger(count: number): Trigger {
 }
 
 /** Fires when an event differs by more than `threshold` from the one that last fired, or from the first. */
-export function deltaTrigger<E>(threshold: number, delta: (baseline: E, event: E) => number): Trigger<E> {
+export function deltaTrigger<E>(
+  threshold: number,
+  delta: (baseline: E, event: E) => number,
+  ...surplus: []
+): Trigger<E> {
+  requireNoOptions(surplus, "deltaTrigger");
   requireDelta(threshold, delta, "deltaTrigger");
   return {
     kind: "deltaTrigger",
@@ -76,13 +86,19 @@ export function deltaTrigger<E>(threshold: number, delta: (baseline: E, event: E
 }
 
 /** Empties the window whenever `inner` fires, so that each result holds only what is new. */
-export function purging<E>(inner: Trigger<E>): Trigger<E> {
+export function purging<E>(inner: Trigger<E>, ...surplus: []): Trigger<E> {
+  requireNoOptions(surplus, "purging");
   requireTrigger(inner, "purging");
   const purge = (answer: ReturnType<NonNullable<Trigger["onElement"]>>) => (fires(answer) ? "fireAndPurge" : answer);
   return {
     kind: `purging(${inner.kind ?? "custom"})`,
     needs: inner.needs,
     purges: true,
+    stateDependsOn: {
+      ...inner.stateDependsOn,
+      // An open window may already hold more events than a lower count allows.
+      ...(inner.firesByCount && { [mayOnlyRise("the count of a purging countTrigger")]: inner.firesByCount }),
+    },
     ignoresEvents: inner.ignoresEvents,
     onElement: (event, timestamp, context) => purge(inner.onElement?.(event, timestamp, context)),
     onEventTime: (time, context) => purge(inner.onEventTime?.(time, context)),

@@ -1,6 +1,18 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { count, d1, eventTimeTrigger, monotonous, pipeline, purging, r2, session } from "tidegate";
+import {
+  count,
+  countTrigger,
+  d1,
+  eventTimeTrigger,
+  globalWindow,
+  monotonous,
+  pipeline,
+  purging,
+  r2,
+  session,
+  timeoutTrigger,
+} from "tidegate";
 import { testPipeline } from "tidegate/testing";
 import { startWorker } from "../../src/testing/server.ts";
 
@@ -78,6 +90,27 @@ test("D1 keeps every result that has no window, once", async () => {
       ["a", null, null, '{"n":2}'],
     ],
   );
+});
+
+test("a timeout round a purging trigger does not purge, so its deliveries do not say that they add up", async () => {
+  const deliveries = [];
+  const harness = testPipeline(
+    pipeline("p")
+      .processingTime()
+      .keyBy("k")
+      .window(globalWindow())
+      .trigger(timeoutTrigger(purging(countTrigger(9)), "1s"))
+      .aggregate(count())
+      .sink(({ items, purging }) => deliveries.push([items[0].value, purging])),
+  );
+  for (let round = 0; round < 2; round++) {
+    await harness.send([{ k: "a" }]);
+    await harness.elapse("2s");
+  }
+  assert.deepEqual(deliveries, [
+    [1, undefined],
+    [2, undefined],
+  ]);
 });
 
 test("D1 keeps every firing of a purging trigger, so that its rows add up to the events", async () => {

@@ -37,7 +37,7 @@ export async function serve(code, options = {}) {
 }
 
 /** Speaks HTTP to one pipeline. */
-export function pipelineAt(url, token) {
+export function pipelineAt(url, token, fetch = globalThis.fetch) {
   const cursors = {};
   async function call(method, path, body, headers = {}) {
     const authorization = token ? { authorization: `Bearer ${token}` } : {};

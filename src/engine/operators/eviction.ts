@@ -18,7 +18,7 @@ export class Evicted extends Listed {
   /** Evicts, hands `use` the function's input, evicts again, and keeps the survivors. */
   around<T>(visit: Visit, held: Held, { start, end }: Window, use: (input: unknown) => T): T {
     const context = { window: { start, end }, watermark: visit.watermark, processingTime: visit.now };
-    const evict = (hook: keyof Evictor, elements: StoredElement[]): StoredElement[] => {
+    const evict = (hook: "evictBefore" | "evictAfter", elements: StoredElement[]): StoredElement[] => {
       const kept: unknown = this.#evictor[hook] ? this.#evictor[hook](elements, context) : elements;
       if (Array.isArray(kept) && kept.every((element) => element instanceof StoredElement)) return kept;
       throw new Error(`${hook} must return those of its elements that stay`);

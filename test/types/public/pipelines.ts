@@ -137,6 +137,7 @@ const unit: CalendarUnit = "day";
 const local: CalendarOptions = { zone: "Europe/Copenhagen" };
 const custom: Assigner<Reading> = {
   kind: "custom",
+  stateDependsOn: { limit: 10 },
   assign: (start): Window[] => [{ start, end: start + 1 }],
   merge: (windows): WindowMerge[] => [{ windows, into: windows[0]! }],
 };
