@@ -12,6 +12,8 @@ export const LIMITS = {
   keyChars: KIB,
   /** Of a source's or a sender's id. */
   idChars: 128,
+  /** On each side of the point, in a value of `sumDecimal`. */
+  decimalDigits: 1000,
   windowsPerEvent: 10_000,
   /** Overlapping windows are cheaper when they share slices. */
   slicedWindowsPerEvent: 100_000,
