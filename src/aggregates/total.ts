@@ -23,6 +23,17 @@ export function addToTotal(total: Total, value: number): Total {
   return total;
 }
 
+/** Adds `value` times a whole number, with nothing rounded away. It may change `total`. */
+export function addProductToTotal(total: Total, value: number, times: number): Total {
+  const product = value * times;
+  const [valueHigh, timesHigh] = [highHalf(value), highHalf(times)];
+  const [valueLow, timesLow] = [value - valueHigh, times - timesHigh];
+  // What `product` lacks, by Dekker's method. It is not finite after an overflow.
+  const lost = valueHigh * timesHigh - product + valueHigh * timesLow + valueLow * timesHigh + valueLow * timesLow;
+  if (!Number.isFinite(lost)) return unitsOf(total) + unitsOf(value) * BigInt(times);
+  return addToTotal(addToTotal(total, product), lost);
+}
+
 export function mergeTotals(a: Total, b: Total): Total {
   if (hasOverflowed(a) || hasOverflowed(b)) return divideTotal(a, 1) + divideTotal(b, 1);
   if (typeof b === "bigint") return unitsOf(a) + b;
@@ -46,6 +57,12 @@ function hasOverflowed(total: Total): boolean {
 function roundedAway(a: number, b: number, sum: number): number {
   const fromB = sum - a;
   return a - (sum - fromB) + (b - fromB);
+}
+
+/** The upper 26 bits, so that a product of halves is exact. */
+function highHalf(value: number): number {
+  const scaled = value * (2 ** 27 + 1);
+  return scaled - (scaled - value);
 }
 
 const bits = new DataView(new ArrayBuffer(8));
