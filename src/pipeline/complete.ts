@@ -3,6 +3,7 @@ import { LIMITS } from "../support/limits.ts";
 import { NEVER } from "../time/clock.ts";
 import { type WatermarkPolicy, watermarkPolicy } from "../time/policy.ts";
 import { sourceWatermarks } from "../time/watermarks.ts";
+import { inZone } from "../windows/calendar/zoning.ts";
 import {
   type Draft,
   hasTimeWindows,
@@ -55,7 +56,8 @@ function timeMistake(draft: Draft, plan: Plan): string | undefined {
 }
 
 function windowMistake(windowing: Windowing): string | undefined {
-  const { assigner, trigger, evictor, aggregate, emit, fillEmptyMs } = windowing;
+  const { trigger, evictor, aggregate, emit, fillEmptyMs } = windowing;
+  const assigner = inZone(windowing.assigner);
   if (assigner.isGlobal && !trigger) {
     return "a global window never ends, so it would never fire; add a trigger such as .trigger(countTrigger(100))";
   }
@@ -66,14 +68,14 @@ function windowMistake(windowing: Windowing): string | undefined {
     return `sessions merge, but ${aggregate.kind ?? "this aggregate"} cannot; use reduce, or an aggregate that has merge`;
   }
   if (emit === "final" && trigger) return 'emit("final") gives one result, so a trigger has no say; remove one of them';
-  if (fillEmptyMs > 0 && (!assigner.next || assigner.merge)) {
-    return "fillEmpty needs windows that follow one another; use tumbling, sliding or calendar";
+  if (fillEmptyMs > 0 && (!windowing.assigner.next || assigner.merge)) {
+    return "fillEmpty needs windows that follow one another; use tumbling, sliding, calendar or cumulating";
   }
-  const overlap = assigner.grid ? Math.ceil(assigner.grid.size / assigner.grid.slide) : 1;
+  const overlap = assigner.grid ? Math.ceil(assigner.grid.size / assigner.grid.slide) : (assigner.steps?.most ?? 1);
   const limit = usesSlices(windowing) ? LIMITS.slicedWindowsPerEvent : LIMITS.windowsPerEvent;
-  if (overlap > limit)
-    return `each event would fall in ${overlap} windows, past the limit of ${limit}; lengthen the slide`;
-  return undefined;
+  if (overlap <= limit) return undefined;
+  const remedy = `lengthen the ${assigner.steps ? "step" : "slide"}`;
+  return `each event would fall in ${overlap} windows, past the limit of ${limit}; ${remedy}`;
 }
 
 function chainLength(plan: Plan): number {

@@ -112,7 +112,8 @@ export class WindowedStream<E, Input = E> {
 
   #finish<Value>(aggregate?: Aggregate<E>, process?: WindowFunction<never, unknown>): Pipeline<Value, E, Input> {
     if (process !== undefined) requireFunction(process, "the function after an aggregate");
-    const draft = { ...this.#draft, fields: [...this.#draft.fields, ...(aggregate?.fields ?? [])] };
+    const read = [...(aggregate?.fields ?? []), ...(this.#windowing.assigner.zoning?.fields ?? [])];
+    const draft = { ...this.#draft, fields: [...this.#draft.fields, ...read] };
     const plan = completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing);
     requireTriggerCanFire(plan, this.#windowing);
     return new Pipeline(plan);

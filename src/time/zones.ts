@@ -12,8 +12,10 @@ export class Zone {
   readonly #format: Intl.DateTimeFormat;
   /** Intl is far too slow to ask for each event. */
   readonly #days = new Map<number, Day>();
+  readonly #cachedDays: number;
 
-  constructor(name: string) {
+  constructor(name: string, cachedDays = CACHED_DAYS) {
+    this.#cachedDays = cachedDays;
     try {
       if (typeof name !== "string") throw new TypeError();
       this.#format = new Intl.DateTimeFormat("en-US", { timeZone: name, timeZoneName: "longOffset" });
@@ -49,7 +51,7 @@ export class Zone {
       if (this.#ask(middle) === before) low = middle;
       else high = middle;
     }
-    if (this.#days.size >= CACHED_DAYS) this.#days.clear();
+    if (this.#days.size >= this.#cachedDays) this.#days.clear();
     const day = { before, changesAt: high, after };
     this.#days.set(index, day);
     return day;

@@ -27,6 +27,35 @@ export interface Assigner<E = unknown> {
   readonly ignoresEvents?: boolean;
   /** Set by `tumbling` and `sliding`, whose windows can share slices. */
   readonly grid?: Grid;
+  /** Set by `tumbling`, `calendar` and `cumulating`, whose windows each start with a period. */
+  readonly periods?: Periods;
+  /** Set by `cumulating`. */
+  readonly steps?: Steps;
+  /** Set where each event names its time zone. */
+  readonly zoning?: Zoning<E>;
+}
+
+/** Back-to-back spans that cover all time. */
+export interface Periods {
+  /** Of the longest, apart from changes of the clocks. */
+  readonly lengthMs: number;
+  at(timestamp: number): Window;
+  /** Where periods are made of calendar days: cuts one into runs of `days`, and gives the end of the timestamp's run. */
+  readonly endOfDays?: (timestamp: number, days: number) => number;
+}
+
+/** The times within a period at which windows end. */
+export interface Steps {
+  /** How many a period of `lengthMs` has. */
+  readonly most: number;
+  endAfter(timestamp: number): number;
+}
+
+export interface Zoning<E> {
+  readonly fields: readonly string[];
+  /** Throws unless the event names a known zone. */
+  zoneOf(event: E): string;
+  assignerIn(zone: string): Assigner;
 }
 
 export interface WindowMerge {
@@ -86,9 +115,11 @@ function onGrid(opening: string, size: number, slide: number, options: AlignOpti
     );
   }
   const grid = new Grid(size, slide, offset);
+  const periodAt = (timestamp: number) => ({ start: grid.lastStart(timestamp), end: grid.lastEnd(timestamp) });
   return {
     kind: `${opening}${offset === 0 ? "" : `, offset ${offset} ms`})`,
     grid,
+    periods: size === slide ? { lengthMs: size, at: periodAt } : undefined,
     ignoresEvents: true,
     assign(timestamp) {
       const windows: Window[] = [];

@@ -31,6 +31,7 @@ const distance = (a, b) => Math.abs(a.v - b.v);
 const ASSIGNERS = {
   tumbling: ({ size, offset }) => tidegate.tumbling(size, { offset }),
   sliding: ({ size, slide, offset }) => tidegate.sliding(size, slide, { offset }),
+  cumulating: ({ size, step, offset }) => tidegate.cumulating(size, step, { offset }),
   session: ({ size }) => tidegate.session(size),
   dynamicSession: ({ size }) => tidegate.session(({ v }) => size * (1 + (v % 3))),
   global: () => tidegate.globalWindow(),

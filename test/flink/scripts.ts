@@ -152,3 +152,22 @@ function dropExactFits({ time, keyed, assigner, now }, steps) {
 export function scriptsFor(firstSeed, count, options = {}) {
   return Array.from({ length: count }, (_, index) => scriptFor(firstSeed + index, options));
 }
+
+/** Flink takes long to plan a query, so the scripts share a few. */
+const CUMULATE_QUERIES = 40;
+
+/** Jobs for Flink SQL's CUMULATE, which has no triggers, evictors or allowed lateness. */
+export function cumulateScriptsFor(firstSeed, count) {
+  return Array.from({ length: count }, (_, index) => {
+    const seed = firstSeed + index;
+    const query = seeded(firstSeed + (index % CUMULATE_QUERIES));
+    const unit = query.pick([1, 1, 1, 1000, 86_400_000]);
+    const step = query.int(1, 5) * unit;
+    const size = query.int(1, 6) * step;
+    const offset = query.chance(0.5) ? 0 : query.int(1 - size, size - 1);
+    const random = seeded(seed);
+    const job = { keyed: true, assigner: { type: "cumulating", size, step, offset }, lateness: 0, function: "builtIn" };
+    const script = { seed, time: "event", now: 1_790_000_000_000, shards: random.int(1, 4), ...job };
+    return { ...script, steps: stepsFor(random, script, unit) };
+  });
+}

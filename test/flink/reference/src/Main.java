@@ -12,7 +12,8 @@ public class Main {
     for (String line; status == 0 && (line = input.readLine()) != null; ) {
       JsonNode script = json.readTree(line);
       try {
-        System.out.println(new Run(script).play());
+        var cumulates = script.at("/assigner/type").asText().equals("cumulating");
+        System.out.println(cumulates ? Cumulate.play(script) : new Run(script).play());
       } catch (Throwable failure) {
         System.err.println("Flink failed on the script with seed " + script.path("seed"));
         failure.printStackTrace();
