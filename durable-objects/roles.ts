@@ -1,6 +1,7 @@
 import type { Address } from "../src/protocol/address.ts";
 import { unavailable } from "../src/protocol/calls.ts";
 import { COORDINATOR_METHODS, RELAY_METHODS } from "../src/protocol/coordinator-api.ts";
+import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
 import type { Answer } from "../src/protocol/runtime.ts";
@@ -9,6 +10,7 @@ import { Problem } from "../src/support/errors.ts";
 import type { Host } from "./base/host.ts";
 import { Feed } from "./result-feed/feed.ts";
 import { Coordinator } from "./watermark-coordinator/coordinator.ts";
+import { Delegate } from "./watermark-coordinator/delegate.ts";
 import { Relay } from "./watermark-coordinator/relay.ts";
 import { Shard } from "./window-shard/shard.ts";
 
@@ -17,9 +19,10 @@ const ROLES = {
   coordinator: { Class: Coordinator, methods: COORDINATOR_METHODS },
   relay: { Class: Relay, methods: RELAY_METHODS },
   feed: { Class: Feed, methods: FEED_METHODS },
+  delegate: { Class: Delegate, methods: DELEGATE_METHODS },
 };
 
-export type AnyActor = Shard | Coordinator | Relay | Feed;
+export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate;
 
 /** The logic of the object at an address. */
 export function createActor(host: Host, { pipeline, role, index }: Address): AnyActor {

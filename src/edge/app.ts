@@ -2,6 +2,7 @@ import type { Hono, MiddlewareHandler } from "hono";
 import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
 import { describePlan } from "../pipeline/description.ts";
+import { delegating } from "../protocol/delegation.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
 import { problemResponse } from "../support/problems.ts";
@@ -50,7 +51,7 @@ export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOpti
   app.router = new TrieRouter();
   function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {
     const begin: Middleware = (c, next) => {
-      c.set("runtime", runtimeOf(c.env));
+      c.set("runtime", delegating(runtimeOf(c.env)));
       c.set("needs", scope ? { scope, pipeline: ownParameter(c, "pipeline") } : {});
       c.set("grant", undefined);
       return next();

@@ -39,6 +39,12 @@ export class Topology {
   downstreamOf(plan: Plan): Plan[] {
     return this.plans.filter(({ upstream }) => upstream?.plan.name === plan.name);
   }
+
+  /** The pipeline and all that its results reach, each after those that feed it, whatever their order in the module. */
+  chainFrom(plan: Plan): Plan[] {
+    const next = this.downstreamOf(plan).sort((a, b) => (a.name < b.name ? -1 : 1));
+    return [plan, ...next.flatMap((each) => this.chainFrom(each))];
+  }
 }
 
 function finished(given: unknown): Pipeline {

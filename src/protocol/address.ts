@@ -1,4 +1,4 @@
-export type Role = "shard" | "coordinator" | "relay" | "feed";
+export type Role = "shard" | "coordinator" | "relay" | "feed" | "delegate";
 
 /** Which object of which pipeline. */
 export interface Address {

@@ -19,6 +19,7 @@ const CLASSES: Record<Role, [binding: keyof Bindings, className: string]> = {
   shard: ["WINDOW_SHARD", "WindowShard"],
   coordinator: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   relay: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
+  delegate: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   feed: ["RESULT_FEED", "ResultFeed"],
 };
 

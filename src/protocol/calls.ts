@@ -81,7 +81,8 @@ export function unavailable(cause: string, retryAfter = 1): Problem {
   });
 }
 
-async function call(runtime: Runtime, address: Address, method: string, args: unknown[]): Promise<unknown> {
+/** One call, with its retries. A refusal is thrown. */
+export async function call(runtime: Runtime, address: Address, method: string, args: unknown[]): Promise<unknown> {
   for (let attempt = 0; ; attempt++) {
     let reply: Answer;
     try {

@@ -13,6 +13,8 @@ export interface SavepointHeader {
   pipeline: string;
   fingerprint: Fingerprint;
   takenAt: number;
+  /** Present in the savepoint of a chain: its other pipelines. */
+  downstream?: { pipeline: string; fingerprint: Fingerprint }[];
 }
 
 /** The tables that are copied entry by entry. */
@@ -31,7 +33,7 @@ export function timesOf(record: EntryRecord): number[] {
   return record[4].map((time) => time ?? NEVER);
 }
 
-/** Every further line. None names a shard, so each can find its place among any number of them. */
+/** One piece of a pipeline's state. None names a shard, so each can find its place among any number of them. */
 export type SavedRecord =
   | EntryRecord
   | [kind: "watermark", watermark: number]
@@ -43,6 +45,13 @@ export type SavedRecord =
   | [kind: "progress", entry: string]
   /** Items that one consumer has yet to take. */
   | [kind: "output", consumer: string, stream: string, lines: string[]];
+
+/** Every line after the header. The records of a pipeline downstream carry its name. */
+export type SavedLine = SavedRecord | [kind: "pipeline", name: string, record: SavedRecord];
+
+export function linesOfPipeline(name: string, records: string): string {
+  return records.replace(/[^\n]+/g, (record) => `["pipeline",${JSON.stringify(name)},${record}]`);
+}
 
 /** The item on a line of an `output` record. */
 export function itemOf(line: string): { key?: string | null } {

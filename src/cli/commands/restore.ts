@@ -5,7 +5,7 @@ import { readSavepoint } from "../savepoint-file.ts";
 const PART_CHARS = 1024 * 1024;
 
 export const restore: Command = {
-  summary: "Load a savepoint into an empty pipeline, which may have any number of shards",
+  summary: "Load a savepoint into an empty pipeline or chain, which may have any number of shards",
   arguments: ["URL", "IN"],
   options: TOKEN_OPTION,
   example: "tidegate restore http://127.0.0.1:8787/v1/pipelines/temperatures temperatures.savepoint",

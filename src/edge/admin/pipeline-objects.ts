@@ -5,8 +5,15 @@ import { allCalls, maintenanceAt, type Remote } from "../../protocol/calls.ts";
 import type { MaintenanceApi } from "../../protocol/maintenance-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 
+export interface AdminOptions {
+  /** Also takes in every pipeline downstream. */
+  chain?: boolean;
+}
+
 /** A pipeline's objects under one definition, which need not be the one that is deployed. */
 export interface PipelineObjects {
+  plan: Plan;
+  fingerprint: Fingerprint;
   coordinator: Remote<MaintenanceApi>;
   relays: Remote<MaintenanceApi>[];
   shards: Remote<MaintenanceApi>[];
@@ -15,18 +22,31 @@ export interface PipelineObjects {
   stateful: Remote<MaintenanceApi>[];
 }
 
+/** The pipelines that an admin's request is about, each before those that it feeds. */
+export function plansOf({ topology }: Runtime, plan: Plan, { chain }: AdminOptions): Plan[] {
+  return chain ? topology.chainFrom(plan) : [plan];
+}
+
 export function objectsOf(runtime: Runtime, plan: Plan, fingerprint = fingerprintOf(plan)): PipelineObjects {
   const at = (role: Role, index = 0) => maintenanceAt(runtime, { pipeline: plan.name, role, index });
   const all = (role: Role) => Array.from({ length: Number(fingerprint[`${role}s`]) }, (_, index) => at(role, index));
   const [coordinator, relays, shards] = [at("coordinator"), all("relay"), all("shard")];
-  return { coordinator, relays, shards, feed: at("feed"), stateful: [coordinator, ...relays, ...shards] };
+  const stateful = [coordinator, ...relays, ...shards];
+  return { plan, fingerprint, coordinator, relays, shards, feed: at("feed"), stateful };
+}
+
+/** The objects of the definitions that the stored state was written under, or of the deployed ones if there is none. */
+export function storedObjectsOf(runtime: Runtime, plans: Plan[]): Promise<PipelineObjects[]> {
+  return callEach(plans, async (plan) => {
+    const { fingerprint } = await objectsOf(runtime, plan).coordinator.inspect();
+    return objectsOf(runtime, plan, fingerprint);
+  });
+}
+
+export function statefulOf(pipelines: PipelineObjects[]): Remote<MaintenanceApi>[] {
+  return pipelines.flatMap(({ stateful }) => stateful);
 }
 
 export function callEach<Api, T>(objects: Api[], call: (object: Api) => Promise<T>): Promise<T[]> {
   return allCalls(objects.map(call));
-}
-
-/** The definition that the stored state was written under, or the deployed one if there is none. */
-export async function storedFingerprint(runtime: Runtime, plan: Plan): Promise<Fingerprint> {
-  return (await objectsOf(runtime, plan).coordinator.inspect()).fingerprint ?? fingerprintOf(plan);
 }

@@ -1,20 +1,27 @@
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
-import { callEach, objectsOf, storedFingerprint } from "./pipeline-objects.ts";
+import { type AdminOptions, callEach, objectsOf, plansOf, statefulOf, storedObjectsOf } from "./pipeline-objects.ts";
 
 /** Time for calls in flight to arrive. Otherwise they could leave old state in an object that has just been wiped. */
 const IN_FLIGHT_MS = 250;
 
-/** Deletes all of a pipeline's state and streams. The coordinator goes last, as it knows where the rest is. */
-export async function reset(runtime: Runtime, plan: Plan): Promise<void> {
-  const stored = await storedFingerprint(runtime, plan);
-  const most = (role: "shards" | "relays") => String(Math.max(Number(stored[role]), plan[role]));
-  const objects = objectsOf(runtime, plan, { shards: most("shards"), relays: most("relays") });
+/** Deletes all of a pipeline's state and streams. Returns the names of the pipelines that it reset. */
+export async function reset(runtime: Runtime, plan: Plan, options: AdminOptions = {}): Promise<string[]> {
+  const stored = await storedObjectsOf(runtime, plansOf(runtime, plan, options));
+  const pipelines = stored.map(({ plan: each, fingerprint }) => {
+    const most = (role: "shards" | "relays") => String(Math.max(Number(fingerprint[role]), each[role]));
+    return objectsOf(runtime, each, { shards: most("shards"), relays: most("relays") });
+  });
   const id = runtime.randomId();
-  await callEach(objects.stateful, (object) => object.hold({ id, reason: "reset" }));
+  await callEach(statefulOf(pipelines), (object) => object.hold({ id, reason: "reset" }));
   await runtime.sleep(IN_FLIGHT_MS);
-  await objects.feed.wipe();
-  await callEach([...objects.relays, ...objects.shards], (object) => object.wipe());
-  await objects.coordinator.wipe();
-  runtime.notes.verified.delete(plan.name);
+  // A pipeline runs again once it is wiped, so all that it feeds must be wiped by then.
+  for (const { plan: each, feed, relays, shards, coordinator } of pipelines.toReversed()) {
+    await feed.wipe();
+    await callEach([...relays, ...shards], (object) => object.wipe());
+    // It goes last, as it knows where the rest is.
+    await coordinator.wipe();
+    runtime.notes.verified.delete(each.name);
+  }
+  return pipelines.map((each) => each.plan.name);
 }

@@ -3,13 +3,23 @@ import type { Plan } from "../../pipeline/plan.ts";
 import { allCalls, shardAt } from "../../protocol/calls.ts";
 import type { MaintenanceLock } from "../../protocol/maintenance-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
-import { SAVEPOINT_FORMAT, type SavepointHeader } from "../../protocol/savepoint-format.ts";
+import { linesOfPipeline, SAVEPOINT_FORMAT, type SavepointHeader } from "../../protocol/savepoint-format.ts";
 import { Problem } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
-import { callEach, objectsOf, storedFingerprint } from "./pipeline-objects.ts";
+import {
+  type AdminOptions,
+  callEach,
+  type PipelineObjects,
+  plansOf,
+  statefulOf,
+  storedObjectsOf,
+} from "./pipeline-objects.ts";
+import { readCursor, type SavepointCursor, writeCursor } from "./savepoint-cursor.ts";
 
 /** How long the pipeline stays locked if the client goes away. */
 const LEASE_MS = 30_000;
+/** A request reads on into the next object while it is within both of these. */
+const CHUNK = { chars: 1024 * 1024, calls: 50 };
 
 export interface SavepointChunk {
   /** Lines of JSON. */
@@ -19,59 +29,83 @@ export interface SavepointChunk {
 }
 
 /** Locks the pipeline, and gives the savepoint's header. */
-export async function beginSavepoint(runtime: Runtime, plan: Plan): Promise<SavepointChunk> {
-  const fingerprint = await storedFingerprint(runtime, plan);
-  const objects = objectsOf(runtime, plan, fingerprint);
+export async function beginSavepoint(
+  runtime: Runtime,
+  plan: Plan,
+  options: AdminOptions = {},
+): Promise<SavepointChunk> {
+  const pipelines = await storedObjectsOf(runtime, plansOf(runtime, plan, options));
   const takenAt = runtime.now();
   const lock: MaintenanceLock = { id: runtime.randomId(), reason: "savepoint", until: takenAt + LEASE_MS };
   try {
-    // Progress stops first, so that no saved watermark can be ahead of the saved events.
-    await callEach([objects.coordinator, ...objects.relays], (object) => object.hold(lock, fingerprint));
-    // What cannot be delivered now is saved as undelivered. No shard may run under a definition that does not fit.
-    const running = changesBetween(fingerprint, fingerprintOf(plan)).length === 0 ? objects.shards : [];
-    const drains = running.map((_, index) =>
-      shardAt(runtime, plan, index).advance({ watermark: START_OF_TIME, drain: true }),
-    );
-    await allCalls(drains).catch(() => {});
-    await callEach(objects.shards, (object) => object.hold(lock, fingerprint));
+    // Upstream first: whatever a pipeline has seen delivered is then in the state of the next.
+    for (const objects of pipelines) await lockPipeline(runtime, objects, lock);
   } catch (error) {
-    await callEach(objects.stateful, (object) => object.release(lock.id)).catch(() => {});
+    await release(pipelines, lock.id).catch(() => {});
     throw error;
   }
-  const header: SavepointHeader = {
-    tidegate: "savepoint",
-    format: SAVEPOINT_FORMAT,
-    pipeline: plan.name,
-    fingerprint,
-    takenAt,
+  const [first, ...downstream] = pipelines.map((each) => ({ pipeline: each.plan.name, fingerprint: each.fingerprint }));
+  const header: SavepointHeader = { tidegate: "savepoint", format: SAVEPOINT_FORMAT, ...first!, takenAt };
+  if (options.chain) header.downstream = downstream;
+  return {
+    lines: `${JSON.stringify(header)}\n`,
+    cursor: writeCursor({ id: lock.id, renewedAt: takenAt, object: 0, from: [0, 0], downstream: downstream.length }),
   };
-  return { lines: `${JSON.stringify(header)}\n`, cursor: [lock.id, takenAt, 0, 0, 0].join(".") };
 }
 
 /** The next chunk. Every object was locked before the first, and each is read only while it still is. */
-export async function continueSavepoint(runtime: Runtime, plan: Plan, cursor: string): Promise<SavepointChunk> {
-  const objects = objectsOf(runtime, plan, await storedFingerprint(runtime, plan));
-  const [id = "", ...numbers] = cursor.split(".");
-  const [renewedBefore = 0, object = 0, section = 0, step = 0] = numbers.map(Number);
-  const current = objects.stateful[object];
-  if (!/^\w+(\.\d+){4}$/.test(cursor) || !current)
-    throw new Problem(400, "the cursor is not one that a savepoint gave");
-  const now = runtime.now();
-  const renews = now - renewedBefore > LEASE_MS / 3;
-  if (renews) await callEach(objects.stateful, (each) => each.renew(id, now + LEASE_MS));
-  const { lines, next } = await current.export(id, [section, step]);
-  if (!next && object === objects.stateful.length - 1) {
-    await callEach(objects.stateful, (object) => object.release(id));
-    return { lines };
+export async function continueSavepoint(runtime: Runtime, plan: Plan, text: string): Promise<SavepointChunk> {
+  const cursor = readCursor(text);
+  const pipelines = await lockedBy(runtime, plan, cursor);
+  if (pipelines.length !== 1 + cursor.downstream) {
+    throw new Problem(409, "a deploy has changed the chain since this savepoint began; start it again");
   }
-  return {
-    lines,
-    cursor: [id, renews ? now : renewedBefore, ...(next ? [object, ...next] : [object + 1, 0, 0])].join("."),
-  };
+  const objects = pipelines.flatMap((each) => each.stateful.map((object) => ({ object, name: each.plan.name })));
+  // A request of its own, since lines whose answer was lost could not be read again without the lock.
+  if (cursor.object === objects.length) {
+    await release(pipelines, cursor.id);
+    return { lines: "" };
+  }
+  if (cursor.object > objects.length) throw new Problem(400, "the cursor is not one that a savepoint gave");
+  const now = runtime.now();
+  if (now - cursor.renewedAt > LEASE_MS / 3) {
+    await callEach(objects, ({ object }) => object.renew(cursor.id, now + LEASE_MS));
+    cursor.renewedAt = now;
+  }
+  let lines = "";
+  for (let calls = 0; calls < CHUNK.calls && lines.length < CHUNK.chars && cursor.object < objects.length; calls++) {
+    const { object, name } = objects[cursor.object]!;
+    const exported = await object.export(cursor.id, cursor.from);
+    lines += name === plan.name ? exported.lines : linesOfPipeline(name, exported.lines);
+    cursor.from = exported.next ?? [0, 0];
+    if (!exported.next) cursor.object++;
+  }
+  return { lines, cursor: writeCursor(cursor) };
 }
 
 /** Lets the pipeline go on at once, rather than when the lock expires. */
-export async function abandonSavepoint(runtime: Runtime, plan: Plan, cursor: string): Promise<void> {
-  const objects = objectsOf(runtime, plan, await storedFingerprint(runtime, plan));
-  await callEach(objects.stateful, (object) => object.release(cursor.split(".")[0]!));
+export async function abandonSavepoint(runtime: Runtime, plan: Plan, text: string): Promise<void> {
+  const cursor = readCursor(text);
+  await release(await lockedBy(runtime, plan, cursor), cursor.id);
+}
+
+async function lockPipeline(runtime: Runtime, objects: PipelineObjects, lock: MaintenanceLock): Promise<void> {
+  const { plan, fingerprint, coordinator, relays, shards } = objects;
+  // Progress stops first, so that no saved watermark can be ahead of the saved events.
+  await callEach([coordinator, ...relays], (object) => object.hold(lock, fingerprint));
+  // What cannot be delivered now is saved as undelivered. No shard may run under a definition that does not fit.
+  const running = changesBetween(fingerprint, fingerprintOf(plan)).length === 0 ? shards : [];
+  const drains = running.map((_, index) =>
+    shardAt(runtime, plan, index).advance({ watermark: START_OF_TIME, drain: true }),
+  );
+  await allCalls(drains).catch(() => {});
+  await callEach(shards, (object) => object.hold(lock, fingerprint));
+}
+
+function lockedBy(runtime: Runtime, plan: Plan, { downstream }: SavepointCursor): Promise<PipelineObjects[]> {
+  return storedObjectsOf(runtime, plansOf(runtime, plan, { chain: downstream > 0 }));
+}
+
+async function release(pipelines: PipelineObjects[], id: string): Promise<void> {
+  await callEach(statefulOf(pipelines).reverse(), (object) => object.release(id));
 }

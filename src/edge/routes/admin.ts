@@ -1,11 +1,11 @@
-import type { SavedRecord, SavepointHeader } from "../../protocol/savepoint-format.ts";
+import type { SavedLine, SavepointHeader } from "../../protocol/savepoint-format.ts";
 import { Problem } from "../../support/errors.ts";
 import { reset } from "../admin/reset.ts";
 import { beginRestore, finishRestore, restorePart } from "../admin/restore.ts";
 import { abandonSavepoint, beginSavepoint, continueSavepoint } from "../admin/savepoint.ts";
 import { readBytes } from "../http/body.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
-import { readWholeNumber } from "../http/parameters.ts";
+import { readFlag, readWholeNumber } from "../http/parameters.ts";
 
 /** Room for the largest single record, escaped. */
 const PART_BYTES = 64 * 1024 * 1024;
@@ -23,9 +23,9 @@ export const adminRoutes: Route[] = [
 async function postSavepoint(c: EdgeContext): Promise<Response> {
   const { runtime, plan } = c.var;
   const cursor = c.req.query("cursor");
-  return c.json(
-    await (cursor === undefined ? beginSavepoint(runtime, plan) : continueSavepoint(runtime, plan, cursor)),
-  );
+  if (cursor !== undefined) return c.json(await continueSavepoint(runtime, plan, cursor));
+  const chain = wantsChain(c);
+  return c.json({ ...(await beginSavepoint(runtime, plan, { chain })), hint: chainHint(c, chain) });
 }
 
 async function deleteSavepoint(c: EdgeContext): Promise<Response> {
@@ -35,12 +35,13 @@ async function deleteSavepoint(c: EdgeContext): Promise<Response> {
 
 async function postRestore(c: EdgeContext): Promise<Response> {
   const [header] = await readLines<SavepointHeader>(c);
+  if (header?.downstream) requireWholeChain(c);
   return c.json({ id: await beginRestore(c.var.runtime, c.var.plan, header!) });
 }
 
 async function putRestorePart(c: EdgeContext): Promise<Response> {
   const part = readWholeNumber("the part", c.req.param("part"));
-  const records = await readLines<SavedRecord>(c);
+  const records = await readLines<SavedLine>(c);
   if (!records.every(Array.isArray))
     throw new Problem(400, "each line must be a record of a savepoint; use tidegate restore");
   await restorePart(c.var.runtime, c.var.plan, c.req.param("id")!, part, records);
@@ -53,8 +54,29 @@ async function postRestoreEnd(c: EdgeContext): Promise<Response> {
 }
 
 async function postReset(c: EdgeContext): Promise<Response> {
-  await reset(c.var.runtime, c.var.plan);
-  return c.json({});
+  const chain = wantsChain(c);
+  const pipelines = await reset(c.var.runtime, c.var.plan, { chain });
+  return c.json({ ...(chain && { pipelines }), hint: chainHint(c, chain) });
+}
+
+function wantsChain(c: EdgeContext): boolean {
+  const chain = readFlag("chain", c.req.query("chain"));
+  if (chain) requireWholeChain(c);
+  return chain;
+}
+
+/** Later requests need no such check: they work only under a lock that the first one took. */
+function requireWholeChain({ var: { runtime, plan, grant } }: EdgeContext): void {
+  if (runtime.topology.chainFrom(plan).every(({ name }) => grant?.pipelines?.includes(name) ?? true)) return;
+  throw new Problem(403, `the token is not for every pipeline downstream of "${plan.name}"`);
+}
+
+/** Pipelines of a chain that are saved or reset apart no longer agree on what has passed between them. */
+function chainHint({ var: { runtime, plan } }: EdgeContext, chain: boolean): string | undefined {
+  const other = plan.upstream?.plan ?? (chain ? undefined : runtime.topology.downstreamOf(plan)[0]);
+  if (!other) return undefined;
+  const remedy = "use --chain, or ?chain=true, on the first pipeline of the chain";
+  return `this leaves out pipeline "${other.name}", so results between the two may be lost or counted twice; ${remedy}`;
 }
 
 async function readLines<T>(c: EdgeContext): Promise<T[]> {

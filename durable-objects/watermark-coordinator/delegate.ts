@@ -1,0 +1,28 @@
+import { call } from "../../src/protocol/calls.ts";
+import type { Call, DelegateApi } from "../../src/protocol/delegation.ts";
+import type { Answer, Runtime } from "../../src/protocol/runtime.ts";
+import { Problem } from "../../src/support/errors.ts";
+
+/** Makes a bundle of calls, each with its own retries and its own answer. It stores nothing, and sets no alarm. */
+export class Delegate implements DelegateApi {
+  readonly #runtime: Runtime;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  callAll(calls: Call[]): Promise<Answer[]> {
+    return Promise.all(calls.map((each) => call(this.#runtime, ...each).then((value) => ({ value }), refusalIn)));
+  }
+
+  alarm(): void {}
+
+  maintenance(): never {
+    throw new Problem(400, "a delegate has no state to maintain");
+  }
+}
+
+function refusalIn(error: unknown): Answer {
+  if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
+  throw error;
+}

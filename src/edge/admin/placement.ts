@@ -1,0 +1,71 @@
+import type { Remote } from "../../protocol/calls.ts";
+import { groupsOf, relayOf, shardOf } from "../../protocol/key-groups.ts";
+import type { MaintenanceApi } from "../../protocol/maintenance-api.ts";
+import { type EntryRecord, itemOf, type SavedLine, type SavedRecord } from "../../protocol/savepoint-format.ts";
+import type { Receipt, SenderReceipts } from "../../protocol/shard-api.ts";
+import { Problem, show } from "../../support/errors.ts";
+import type { PipelineObjects } from "./pipeline-objects.ts";
+
+type Placed = [object: Remote<MaintenanceApi>, record: SavedRecord];
+
+/** Gives each of a savepoint's records to the objects that now own it. */
+export function placeAll(pipelines: PipelineObjects[], lines: SavedLine[]): Placed[] {
+  return lines.flatMap((line, index) => {
+    try {
+      if (line[0] !== "pipeline") return destinationsOf(pipelines[0]!, line);
+      return destinationsOf(pipelines.find(({ plan }) => plan.name === line[1])!, line[2]);
+    } catch (error) {
+      if (error instanceof Problem) throw error;
+      throw new Problem(400, `line ${index + 1} is not a record of a savepoint; use tidegate restore`);
+    }
+  });
+}
+
+function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record: SavedRecord): Placed[] {
+  const to = (...objects: Placed[0][]) => objects.map((object): Placed => [object, record]);
+  const shardFor = (key: string) => shards[shardOf(key, shards.length)]!;
+  switch (record[0]) {
+    case "frontier":
+    case "progress":
+    case "sources":
+      return to(coordinator);
+    case "watermark":
+      return to(coordinator, ...shards);
+    case "tickets":
+      return to(coordinator, ...relays);
+    case "senders":
+      return to(relays.length > 0 ? relays[relayOf(record[1], relays.length)]! : coordinator);
+    case "arrivals":
+      return to(...shards);
+    case "receipts":
+      return shareReceipts(record, shards);
+    case "totals":
+      return to(shards[0]!);
+    case "keys":
+      return to(shardFor(record[1]));
+    case "eventIds":
+      return to(shardFor(JSON.parse(record[1])[0]));
+    case "output": {
+      // A key's old output must leave its new shard ahead of the new.
+      const [kind, consumer, stream, lines] = record;
+      const byShard = Map.groupBy(lines, (line) => shardFor(itemOf(line).key ?? ""));
+      return [...byShard].map(([shard, own]) => [shard, [kind, consumer, stream, own]]);
+    }
+    default:
+      throw new Problem(400, `the savepoint has a record of the unknown kind ${show(record[0])}`);
+  }
+}
+
+/** Cuts each receipt to the new shards' key groups. Its tallies go with its first group, so that they count once. */
+function shareReceipts([table, sender, slot, text, times]: EntryRecord, shards: Placed[0][]): Placed[] {
+  const { floor, receipts }: SenderReceipts = JSON.parse(text);
+  return shards.flatMap((shard, index): Placed[] => {
+    const [first, end] = groupsOf(index, shards.length);
+    const own = receipts.flatMap(([ticket, part, from, to, late, setAside]): Receipt[] => {
+      if (to <= first || from >= end) return [];
+      const tallies: [number, number] = from >= first ? [late, setAside] : [0, 0];
+      return [[ticket, part, Math.max(from, first), Math.min(to, end), ...tallies]];
+    });
+    return own.length > 0 ? [[shard, [table, sender, slot, JSON.stringify({ floor, receipts: own }), times]]] : [];
+  });
+}

@@ -1,0 +1,87 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "node:test";
+import { count, monotonous, pipeline, sum, tumbling } from "tidegate";
+import { tidegate } from "../support/cli.ts";
+import { serveLocally } from "../support/local.ts";
+import { restore, save } from "../support/savepoints.ts";
+import { scratch, serve } from "../support/server.ts";
+
+function chain({ shards = [3, 2, 1], middle = "middle" } = {}) {
+  const up = pipeline("up", { shards: shards[0] })
+    .eventTime("t")
+    .watermarks(monotonous())
+    .keyBy("k")
+    .window(tumbling(10))
+    .aggregate(count());
+  const next = pipeline(middle, { shards: shards[1] })
+    .from(up)
+    .keyBy("key")
+    .window(tumbling(100))
+    .aggregate(sum("value"));
+  return pipeline("down", { shards: shards[2] }).from(next).windowAll(tumbling(1000)).aggregate(sum("value"));
+}
+
+const hundred = Array.from({ length: 100 }, (_, k) => ({ k, t: 1 }));
+
+async function totalOf(server) {
+  await server.pipeline("up").advance("end");
+  return (await server.pipeline("down").read()).reduce((total, { value }) => total + value, 0);
+}
+
+test("a chain's savepoint is one cut, though the watermark tries to move meanwhile, and fits other shard counts", async () => {
+  const before = serveLocally(chain());
+  await before.pipeline("up").send([...hundred, { k: "a", t: 15 }]);
+  const saved = await save(before.pipeline("up"), "?chain=true", async () => {
+    assert.equal((await before.pipeline("up").advance(500)).status, 503);
+  });
+  const after = serveLocally(chain({ shards: [2, 5, 2] }));
+  await restore(after.pipeline("up"), saved);
+  assert.deepEqual([await totalOf(before), await totalOf(after)], [101, 101]);
+});
+
+test("a chain is restored only whole, into pipelines that are all empty", async () => {
+  const server = serveLocally(chain());
+  const up = server.pipeline("up");
+  await up.send([...hundred, { k: "a", t: 15 }]);
+  const saved = await save(up, "?chain=true");
+  assert.match((await up.call("POST", "/reset")).json.hint, /leaves out pipeline "middle".*--chain/);
+  assert.match((await up.call("POST", "/restore", saved[0])).json.detail, /"middle" is not empty/);
+  const renamed = serveLocally(chain({ middle: "other" })).pipeline("up");
+  assert.match((await renamed.call("POST", "/restore", saved[0])).json.detail, /"middle", which is not downstream/);
+  assert.deepEqual((await up.call("POST", "/reset?chain=true")).json, { pipelines: ["up", "middle", "down"] });
+  // A restore that was interrupted starts over.
+  const { id } = (await up.call("POST", "/restore", saved[0])).json;
+  await up.call("PUT", `/restore/${id}/0`, saved.slice(1).join("\n"));
+  await restore(up, saved);
+  assert.equal(await totalOf(server), 101);
+});
+
+test("a token for the first pipeline alone cannot reach the rest of its chain", async () => {
+  const [header] = await save(serveLocally(chain()).pipeline("up"), "?chain=true");
+  const auth = (c, next) => {
+    c.set("grant", { pipelines: ["up", "middle"] });
+    return next();
+  };
+  const { call } = serveLocally(chain(), { auth }).pipeline("up");
+  for (const path of ["/savepoint?chain=true", "/reset?chain=true", "/restore"]) {
+    assert.equal((await call("POST", path, header)).status, 403, path);
+  }
+});
+
+test("the commands save, reset and restore a chain in workerd, through delegates where it has many objects", async () => {
+  const server = await serve(`pipeline("down").from(
+      pipeline("up", { shards: 2, relays: 160 }).eventTime("t").watermarks(monotonous()).keyBy("k").window(tumbling(10)).aggregate(count())
+    ).windowAll(tumbling(1000)).aggregate(sum("value"))`);
+  const [url, file] = [server.url("up"), join(scratch(), "saved")];
+  await server.pipeline("up").send([...hundred, { k: "a", t: 15 }]);
+  for (const command of [
+    ["savepoint", url, file, "--chain"],
+    ["reset", url, "--yes", "--chain"],
+    ["restore", url, file],
+  ]) {
+    const { code, stderr } = await tidegate(command);
+    assert.equal(code, 0, stderr);
+  }
+  assert.equal(await totalOf(server), 101);
+});
