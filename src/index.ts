@@ -3,6 +3,7 @@ export type { KeyedContext, KeyedProcess, WindowContext, WindowEvents, WindowFun
 export type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName, Timing } from "./pipeline/items.ts";
 export type { KeyedStream } from "./pipeline/keyed.ts";
 export type { Pipeline, ValueOf } from "./pipeline/pipeline.ts";
+export type { QueryItem, QueryOptions, QueryPage } from "./pipeline/query.ts";
 export type { PipelineOptions } from "./pipeline/settings.ts";
 export { pipeline, type Stream } from "./pipeline/stream.ts";
 export type { WindowedStream } from "./pipeline/windowed.ts";

@@ -2,9 +2,11 @@ import type { Hono } from "hono";
 import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
 import type { EdgeEnv } from "./edge/http/context.ts";
+import { type Query, queryDirectly } from "./edge/query/worker-query.ts";
 import { retryingDuringSavepoints } from "./edge/savepoint-retry.ts";
 import { type Ingest, type IngestOptions, ingestDirectly } from "./edge/worker-ingest.ts";
 import type { Pipeline } from "./pipeline/pipeline.ts";
+import type { QueryOptions } from "./pipeline/query.ts";
 import { type Pipelines, Topology } from "./pipeline/topology.ts";
 import { cloudflareRuntime } from "./protocol/bindings.ts";
 
@@ -13,6 +15,7 @@ export { mintToken, type TokenOptions } from "./edge/access/tokens.ts";
 export type { AccessMiddleware, AppOptions as WorkerOptions } from "./edge/app.ts";
 export type { Grant, Needs, Scope } from "./edge/http/context.ts";
 export type { PipelineStatus, SourceStatus } from "./edge/monitoring/status.ts";
+export type { Query } from "./edge/query/worker-query.ts";
 export type { Ingest, IngestOptions } from "./edge/worker-ingest.ts";
 export type { Acknowledgement } from "./ingest/ingest.ts";
 export type { Bindings } from "./protocol/bindings.ts";
@@ -23,6 +26,8 @@ export interface TidegateWorker<Env = unknown> extends ObjectClasses {
   app: Hono<EdgeEnv>;
   /** Takes events from the Worker's own code, such as a Queue consumer: `await ingest(env, clicks, events)`. */
   ingest: Ingest<Env>;
+  /** Asks for windows from the Worker's own code: `await query(env, usage, { key: customer, from })`. */
+  query: Query<Env>;
 }
 
 /**
@@ -42,6 +47,8 @@ export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env
     app: createApp(runtimeOf, options as AppOptions | undefined),
     ingest: (env: Env, to: Pipeline | string, events: readonly unknown[], batch?: IngestOptions) =>
       ingestDirectly(runtimeOf(env), to, events, batch),
+    query: <Value>(env: Env, of: Pipeline | string, asked?: QueryOptions<Value>) =>
+      queryDirectly(runtimeOf(env), of, asked),
     ...objectClasses(topology),
   };
 }

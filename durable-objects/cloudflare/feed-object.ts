@@ -14,7 +14,8 @@ export abstract class FeedObject extends TidegateObject {
   );
 
   override async call(method: string, args: unknown[]): Promise<Answer> {
-    if (method === "read" || !this.isDeployed || this.ctx.getWebSockets().length === 0) return super.call(method, args);
+    if (method === "read" || method === "query" || !this.isDeployed || this.ctx.getWebSockets().length === 0)
+      return super.call(method, args);
     const epoch = this.#feed.epoch();
     const answer = await super.call(method, args);
     if (this.#feed.epoch() === epoch) this.#readers.push();

@@ -10,6 +10,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   run: async () => (await import("./commands/run.ts")).run,
   send: async () => (await import("./commands/send.ts")).send,
   tail: async () => (await import("./commands/tail.ts")).tail,
+  query: async () => (await import("./commands/query.ts")).query,
   status: async () => (await import("./commands/status.ts")).status,
   savepoint: async () => (await import("./commands/savepoint.ts")).savepoint,
   restore: async () => (await import("./commands/restore.ts")).restore,

@@ -3,7 +3,7 @@ import type { Json } from "../support/json.ts";
 import { backOffMs, endpointAt, type ProblemBody, type Token } from "./endpoint.ts";
 
 /** `T` is `typeof` a pipeline, or else the type of its results' value. */
-type ValueIn<T> = T extends { plan: unknown; types?: { value: infer Value } } ? Json<Value> : T;
+export type ValueIn<T> = T extends { plan: unknown; types?: { value: infer Value } } ? Json<Value> : T;
 type EventIn<T> = T extends { plan: unknown; types?: { event: infer E } } ? Json<E> : unknown;
 
 /** `onItem` gets each item once, in order. If it returns a promise, the next item waits for that. */

@@ -12,14 +12,20 @@ import type { Sink } from "./sink.ts";
 /** A map, filter or flatMap: it hands `next` each event that comes of one. */
 export type Step = (event: unknown, next: (event: unknown) => void) => void;
 
+/** How long, and how much, the feed keeps of something. */
+export interface Retention {
+  ageMs: number;
+  bytes: number;
+}
+
 export interface Settings {
   name: string;
   shards: number;
   relays: number;
   schema?: StandardSchemaV1;
   columns?: readonly string[];
-  retentionMs: number;
-  retentionBytes: number;
+  retention: Retention;
+  queryRetention: Retention;
   outboxBytes: number;
 }
 

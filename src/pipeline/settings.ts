@@ -2,9 +2,14 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { DefinitionError, requireKnownOptions, requireWholeNumber, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { type Duration, limitMs } from "../time/duration.ts";
-import type { Settings } from "./plan.ts";
+import type { Retention, Settings } from "./plan.ts";
 
 const MIB = 1024 * 1024;
+
+interface RetentionOptions {
+  age?: Duration;
+  bytes?: number;
+}
 
 export interface PipelineOptions<E = unknown> {
   /** How many Durable Objects share the keys. The default is 4. */
@@ -16,7 +21,9 @@ export interface PipelineOptions<E = unknown> {
   /** Names for the columns of CSV that has no header. */
   columns?: readonly string[];
   /** How long, and how much of, each stream the feed keeps. The defaults are `"7d"` and 1 GiB. */
-  retention?: { age?: Duration; bytes?: number };
+  retention?: RetentionOptions;
+  /** The same for the results that `GET /query` answers from. The defaults are `"400d"` and 2 GiB. */
+  queryRetention?: RetentionOptions;
   /** How much undelivered output a shard holds before it answers 429. The default is 256 MiB. */
   outboxBytes?: number;
 }
@@ -27,9 +34,16 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
       `a pipeline's name is part of its address, so ${show(name)} will not do; use up to 64 letters, digits, "-", "_" and "."`,
     );
   }
-  requireKnownOptions(options, "pipeline", ["shards", "relays", "schema", "columns", "retention", "outboxBytes"]);
-  const { shards = 4, schema, columns, retention = {}, outboxBytes = 256 * MIB } = options;
-  requireKnownOptions(retention, "retention", ["age", "bytes"]);
+  requireKnownOptions(options, "pipeline", [
+    "shards",
+    "relays",
+    "schema",
+    "columns",
+    "retention",
+    "queryRetention",
+    "outboxBytes",
+  ]);
+  const { shards = 4, schema, columns, outboxBytes = 256 * MIB } = options;
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
     throw new DefinitionError("schema must be a Standard Schema, such as one made with zod or valibot");
   }
@@ -42,8 +56,16 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
     relays: requireWholeNumber(options.relays ?? (shards > 16 ? 2 * shards : 0), "relays", 0, 2 * LIMITS.shards),
     schema,
     columns,
-    retentionMs: limitMs(retention.age ?? "7d", "retention.age"),
-    retentionBytes: requireWholeNumber(retention.bytes ?? 1024 * MIB, "retention.bytes", 1),
+    retention: retentionOf("retention", options.retention, { age: "7d", bytes: 1024 * MIB }),
+    queryRetention: retentionOf("queryRetention", options.queryRetention, { age: "400d", bytes: 2048 * MIB }),
     outboxBytes: requireWholeNumber(outboxBytes, "outboxBytes", 1),
+  };
+}
+
+function retentionOf(name: string, given: RetentionOptions = {}, defaults: Required<RetentionOptions>): Retention {
+  requireKnownOptions(given, name, ["age", "bytes"]);
+  return {
+    ageMs: limitMs(given.age ?? defaults.age, `${name}.age`),
+    bytes: requireWholeNumber(given.bytes ?? defaults.bytes, `${name}.bytes`, 1),
   };
 }

@@ -1,11 +1,17 @@
+import type { QueryAnswer, ResultQuery } from "./query-api.ts";
+
 /** The feed is the default sink: it keeps each stream for a while, and serves it by cursor. */
 export interface FeedApi {
   /** Takes a shard's outbox entries, numbered from `first`, and skips those that it already has. */
   append(origin: string, first: number, entries: Record<string, string>[]): void;
   read(query: FeedQuery): FeedPage;
+  /** `open` has open windows as JSON, to be treated as results. "behind" asks for another call. */
+  query(query: ResultQuery, open: string[]): QueryAnswer | "behind";
+  /** Erases a slice of a key's items. Call it again with what it returns, until that is nothing. */
+  erase(key: string, progress?: FeedErasure): FeedErasure | undefined;
 }
 
-export const FEED_METHODS: (keyof FeedApi)[] = ["append", "read"];
+export const FEED_METHODS: (keyof FeedApi)[] = ["append", "read", "query", "erase"];
 
 export interface FeedQuery {
   stream: string;
@@ -24,4 +30,11 @@ export interface FeedPage {
   cursor: string;
   /** Whether the stream goes on. A search for a rare key gives empty pages before the end. */
   more: boolean;
+}
+
+/** How far an erasure has come: the streams that are done, the place in the next, and the place in the query store. */
+export interface FeedErasure {
+  streams: number;
+  position: number;
+  store: [segment: number, row: number];
 }

@@ -107,6 +107,12 @@ export class Journal<Memo extends object, Name extends string> {
     this.#logBytes = 0;
   }
 
+  /** A checkpoint that also deletes the old records, which may hold what has been erased since. */
+  discardLog(now: number): void {
+    this.checkpoint(now);
+    this.#disk.remove(LOG_SPACE, 0, LOG_RECORDS.most);
+  }
+
   get #logIsFull(): boolean {
     const pages = this.#byNumber.reduce((count, table) => count + table.pageCount, 0);
     const limitOf = ({ least, perPage, most }: typeof LOG_BYTES) => Math.min(most, Math.max(least, pages * perPage));

@@ -1,9 +1,11 @@
 import { openWindows, statusOf } from "../edge/monitoring/status.ts";
+import { queryDirectly } from "../edge/query/worker-query.ts";
 import { type Acknowledgement, acknowledgementIn, ingest } from "../ingest/ingest.ts";
 import { advance, updateSource } from "../ingest/time-control.ts";
 import type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName } from "../pipeline/items.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Plan } from "../pipeline/plan.ts";
+import type { QueryOptions, QueryPage } from "../pipeline/query.ts";
 import { Topology } from "../pipeline/topology.ts";
 import { feedOf } from "../protocol/calls.ts";
 import type { Json } from "../support/json.ts";
@@ -105,6 +107,11 @@ export class Harness<Value, E> {
     return (await openWindows(this.world, this.#last, key)).items;
   }
 
+  /** Windows as they stand, as `GET /query` gives them. */
+  query(options?: QueryOptions<Json<Value>>): Promise<QueryPage<Json<Value>>> {
+    return queryDirectly(this.world, this.#last.name, options);
+  }
+
   status(): ReturnType<typeof statusOf> {
     return statusOf(this.world, this.#last);
   }
@@ -125,7 +132,7 @@ export class Harness<Value, E> {
         after: this.#cursors.get(stream),
         limit: 10_000,
       });
-      if (page.items.length === 0) return items;
+      if (page.items.length === 0 && !page.more) return items;
       for (const item of page.items) items.push(JSON.parse(item));
       this.#cursors.set(stream, page.cursor);
     }

@@ -84,6 +84,12 @@ test("every operation's real answers fit the document", async () => {
   for (const id of ["getStatus", "getMetrics", "getSample"]) await call(id);
   assert.equal((await call("getWindows", { key: "a" })).items.length, 1);
   assert.ok((await call("readResults", { key: "a", limit: 10 })).items.some(({ replaces }) => replaces));
+  const standing = await call("query", { key: "a", open: true, from: 0, order: "desc" });
+  assert.deepEqual(
+    standing.items.map(({ open }) => open),
+    [true, undefined],
+  );
+  await call("query", { format: "csv" });
   for (const [id, values] of [["readLate"], ["readRejected"], ["readOutput", { output: "copies" }]]) {
     assert.ok((await call(id, values)).items.length > 0, id);
   }

@@ -90,7 +90,7 @@ test("late events are filtered by key too", async () => {
 });
 
 test("retention by age drops old items, expires their cursors, and leaves no alarm", async () => {
-  const { harness, read } = start({ retention: { age: "1h" } });
+  const { harness, read } = start({ retention: { age: "1h" }, queryRetention: { age: "1h" } });
   const beginning = (await read()).cursor;
   await harness.send(events(0, 3));
   const [within, past] = [(await read({ limit: 1 })).cursor, (await read()).cursor];

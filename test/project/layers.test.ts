@@ -16,7 +16,7 @@ const LAYERS = [
   ["durable-objects/base", "src/edge/http"],
   [
     ...["durable-objects/window-shard", "durable-objects/watermark-coordinator", "durable-objects/result-feed"],
-    ...["src/edge/access", "src/edge/monitoring", "src/edge/admin"],
+    ...["src/edge/access", "src/edge/monitoring", "src/edge/admin", "src/edge/query"],
   ],
   ["durable-objects/roles.ts", "src/edge/routes"],
   ["durable-objects/cloudflare", "src/edge/openapi"],

@@ -23,6 +23,15 @@ function assertAlike(actual, expected) {
   assert.deepEqual(...[actual, expected].map((each) => JSON.parse(JSON.stringify(each, corrected))));
 }
 
+/** The query has the last result of each window with bounds that no session swallowed, and of each key's other results. */
+async function assertQueried({ name, call }, { items }) {
+  const nameOf = (key, { start, end }) => JSON.stringify([key, start, end]);
+  const standing = new Map(items.map((item) => [nameOf(item.key, item), item]));
+  for (const { key, replaces = [] } of items) for (const old of replaces) standing.delete(nameOf(key, old));
+  const queried = (await call("GET", "/query")).json.items;
+  assert.deepEqual(new Map(queried.map((item) => [nameOf(item.key, item), item])), standing, name);
+}
+
 for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
   const folder = join(import.meta.dirname, format);
   const { files, savepoints, seen, queue, expected } = JSON.parse(gunzipSync(readFileSync(recordingIn(folder))));
@@ -43,6 +52,7 @@ for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
     }
     await withServer(state, async (server, log) => {
       assert.deepEqual(await readAll(await pipelinesOf(server)), seen);
+      for (const pipeline of await pipelinesOf(server)) await assertQueried(pipeline, seen[`${pipeline.name}/results`]);
       assertAlike(await goOn(server, log, { seen, deliveries }), expected);
     });
   });

@@ -47,7 +47,9 @@ for (const relays of [0, 2]) {
       await cloud.runFor(7 * DAY_MS);
       assert.deepEqual(cloud.usage(), settled);
       await cloud.runFor(DAY_MS);
-      assert.equal(cloud.usage().requests, settled.requests + 1, "one alarm clears the feed");
+      assert.equal(cloud.usage().requests, settled.requests + 1, "one alarm clears the streams");
+      await cloud.runFor(400 * DAY_MS);
+      assert.equal(cloud.usage().requests, settled.requests + 2, "and one the query store");
       assert.ok([...cloud.objects.values()].every(({ alarmAt }) => alarmAt === null));
     });
   }

@@ -91,7 +91,7 @@ async function checkRest(cloud, { scope }) {
     const retains = address.role === "feed" || (address.role === "shard" && scope === "key");
     assert.ok(retains && alarmAt > cloud.scheduler.now + DAY_MS, `${name} has an alarm left`);
   }
-  await cloud.runFor(100 * DAY_MS);
+  await cloud.runFor(401 * DAY_MS);
   assert.deepEqual(
     withAlarms().map(({ name }) => name),
     [],

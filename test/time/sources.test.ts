@@ -76,7 +76,7 @@ test("an event that ends a quiet spell meets the watermark that ran on", async (
 
 test("a pipeline with nothing pending has no alarm, whatever moves its time", async () => {
   const timed = (stream) => start(stream.keyBy("k").window(tumbling("1s")).aggregate(count()));
-  const plain = pipeline("p", { retention: { age: NEVER } });
+  const plain = pipeline("p", { retention: { age: NEVER }, queryRetention: { age: NEVER } });
   const runs = [
     counting(monotonous(), { whenQuiet: "advance" }),
     counting(trailing),

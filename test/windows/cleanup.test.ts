@@ -100,6 +100,6 @@ test("no object keeps an alarm after the last window of a ticking trigger", asyn
   await job.advance(19);
   assert.equal((await job.results()).length, 2);
   // Past the feed's retention and the receipts'.
-  await job.elapse("30d");
+  await job.elapse("401d");
   assert.equal(job.world.hasAlarms, false);
 });

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { RESULT_FORMATS, resultLines } from "../../formats/result-lines.ts";
 import type { PipelineDescription } from "../../pipeline/description.ts";
 import type { Rejection, Result } from "../../pipeline/items.ts";
 import { show } from "../../support/errors.ts";
@@ -7,7 +8,6 @@ import { type Server, startWorker } from "../../testing/server.ts";
 import { type Command, requireModule, textOption, UsageError } from "../command.ts";
 import { DATA_OPTIONS, DataFile } from "../data-file.ts";
 import { RemotePipeline } from "../remote.ts";
-import { RESULT_FORMATS, resultLines } from "../result-formats.ts";
 import { SortedResults } from "../sorted-results.ts";
 import { Tally } from "../tally.ts";
 import { batchSizeOf, listPipelines, upload } from "../upload.ts";

@@ -7,7 +7,7 @@ import { type BatchParameters, readId, readTime, readWatermark } from "../http/p
 import { requireUnexpired } from "./tokens.ts";
 
 /** The reads that `?key=` narrows to one key. A device is refused any other, so a new route starts closed to it. */
-const READS_BY_KEY = ["/results", "/late", "/outputs/:output", "/windows"];
+const READS_BY_KEY = ["/results", "/late", "/outputs/:output", "/windows", "/query"];
 /** With the digest, a sender's id stays within the limit. */
 const READABLE_SENDER_CHARS = 100;
 
@@ -61,7 +61,7 @@ function requireSource(own: string, asked: unknown): void {
 
 function narrowRead(c: EdgeContext, path: string, key: string): void {
   if (!READS_BY_KEY.includes(path)) {
-    throw new Problem(403, "a token that is pinned to a key can read only results, late, outputs and windows");
+    throw new Problem(403, "a token that is pinned to a key can read only results, late, outputs, windows and query");
   }
   const url = new URL(c.req.url);
   const other = url.searchParams.getAll("key").find((asked) => asked !== key);

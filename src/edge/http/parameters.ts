@@ -16,6 +16,18 @@ export function readWholeNumber(name: string, value: unknown, min = 0): number {
   throw new Problem(400, `${name} is ${show(value)}, but must be a whole number of at least ${min}`);
 }
 
+export function readKey(value: unknown): string {
+  if (typeof value !== "string") throw new Problem(400, `key is ${show(value)}, but must be text`);
+  if (value.length <= LIMITS.keyChars) return value;
+  throw new Problem(400, `key is ${show(value)}, which is past the limit of ${LIMITS.keyChars} characters`);
+}
+
+export const MAX_PAGE_SIZE = 10_000;
+
+export function readPageSize(limit: unknown = 1000): number {
+  return Math.min(readWholeNumber("limit", limit, 1), MAX_PAGE_SIZE);
+}
+
 export function readFlag(name: string, value: unknown): boolean {
   if (value === undefined || value === false || value === "false" || value === "0") return false;
   if (value === true || value === "true" || value === "1" || value === "") return true;

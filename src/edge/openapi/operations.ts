@@ -93,6 +93,23 @@ export const OPERATIONS: Record<string, Operation> = {
   "GET /late": stream("readLate", "Events that came too late for any window", "LateEvent"),
   "GET /rejected": stream("readRejected", "What could not be processed, with the reason", "Rejection"),
   "GET /outputs/:output": stream("readOutput", "A named side output", "SideOutput"),
+  "GET /query": {
+    id: "query",
+    summary: "Each window as it stands now",
+    query: {
+      key: described(text, "Only this key's windows."),
+      from: described(instant, "Only windows that start at or after this: epoch milliseconds, or ISO 8601."),
+      to: described(instant, "Only windows that start before this."),
+      latest: described(flag, "Only each key's newest window."),
+      open: described(flag, "Also open windows, with their values so far."),
+      sortBy: described(text, "key, start, end, value, or a path such as value.n. The default is start, then key."),
+      order: oneOf("asc", "desc"),
+      limit: { ...whole, minimum: 1 },
+      after: described(text, "The cursor of the page before."),
+      format: described(oneOf("json", "csv"), "CSV with no limit has every match."),
+    },
+    answer: { ...json(ref("QueryPage")), "text/csv": text },
+  },
   "GET /sample": {
     id: "getSample",
     summary: "A bounded sample of recent events, which the dashboard draws",

@@ -85,6 +85,15 @@ export const SCHEMAS: Record<string, Schema> = {
     { source: text, line: whole, text, event: anything, ...place, contents: anything, sink: text, item: anything },
   ),
   SideOutput: object({ id: text, ...place, value: anything }),
+  QueryPage: object({
+    items: listOf({
+      anyOf: [
+        ref("Result"),
+        object({ ...place, value: anything, open: { const: true } }, { index: whole, error: text }),
+      ],
+    }),
+    cursor: nullable(text),
+  }),
   OpenWindows: object({
     items: listOf(object(place, { value: anything, error: text })),
     watermark: nullable(time),

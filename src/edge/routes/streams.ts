@@ -3,13 +3,9 @@ import { feedOf } from "../../protocol/calls.ts";
 import type { FeedPage, FeedQuery } from "../../protocol/feed-api.ts";
 import { FORMATS } from "../../protocol/subscription.ts";
 import { Problem, show } from "../../support/errors.ts";
-import { LIMITS } from "../../support/limits.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
-import { readFlag, readWholeNumber } from "../http/parameters.ts";
+import { readFlag, readKey, readPageSize } from "../http/parameters.ts";
 import { eventStream, subscribe } from "./live.ts";
-
-const DEFAULT_LIMIT = 1000;
-const MAX_LIMIT = 10_000;
 
 export const streamRoutes: Route[] = [
   ...["results", "late", "rejected"].map(
@@ -25,7 +21,7 @@ export const streamRoutes: Route[] = [
 
 async function getStream(c: EdgeContext, stream: string): Promise<Response> {
   if (!isStreamName(stream)) throw new Problem(404, `there is no stream ${show(stream)}`);
-  const { after, limit = DEFAULT_LIMIT, ack } = c.req.query();
+  const { after, limit, ack } = c.req.query();
   const query = { stream, after: after || undefined, key: keyOf(c) };
   const expiresAt = c.var.grant?.expiresAt;
   if (c.req.header("upgrade")?.toLowerCase() === "websocket") {
@@ -41,7 +37,7 @@ async function getStream(c: EdgeContext, stream: string): Promise<Response> {
       "cache-control": "no-store, no-transform",
     });
   }
-  const page = await readPage(c, { ...query, limit: Math.min(readWholeNumber("limit", limit, 1), MAX_LIMIT) });
+  const page = await readPage(c, { ...query, limit: readPageSize(limit) });
   return c.body(FORMATS.json.page(page), 200, { "content-type": "application/json" });
 }
 
@@ -51,10 +47,7 @@ function keyOf(c: EdgeContext): string | undefined {
   if (asked !== undefined && asked !== key) {
     throw new Problem(403, `the token may read only the key ${show(key)}, not ${show(asked)}`);
   }
-  if (key !== undefined && key.length > LIMITS.keyChars) {
-    throw new Problem(400, `key is ${show(key)}, which is past the limit of ${LIMITS.keyChars} characters`);
-  }
-  return key;
+  return key === undefined ? key : readKey(key);
 }
 
 /** Empty only at the stream's end, however far off a key's next item lies. */

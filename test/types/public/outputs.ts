@@ -6,6 +6,9 @@ import {
   type LateEvent,
   type OpenWindow,
   PermanentFailure,
+  type QueryItem,
+  type QueryOptions,
+  type QueryPage,
   type QueueMessage,
   queue,
   type R2Options,
@@ -24,11 +27,13 @@ import {
   type Batch,
   type Client,
   type ClientOptions,
+  type ClientQueryOptions,
   type Queue as ClientQueue,
   createClient,
   fileQueue,
   indexedDbQueue,
   memoryQueue,
+  query,
   type SubscribeOptions,
   type Subscription,
   subscribe,
@@ -82,3 +87,12 @@ export const sent: boolean[] = [
 const following: SubscribeOptions<typeof temperatures> = { token, onItem: ({ value }) => console.log(value.peak) };
 const subscription: Subscription = subscribe<typeof temperatures>("https://example.com", following);
 subscription.close();
+
+const range: QueryOptions<{ peak: number }> = { key: "a", from: new Date(), to: "2030-01-01", limit: 1, after: null };
+const ranking: ClientQueryOptions<{ peak: number }> = {
+  ...{ ...range, token, signal: AbortSignal.timeout(1), latest: true, open: true },
+  sortBy: "value.peak",
+  order: "desc",
+};
+const page: QueryPage<{ peak: number }> = await query("https://example.com", ranking);
+export const top: [QueryItem<{ peak: number }> | undefined, string | null] = [page.items[0], page.cursor];

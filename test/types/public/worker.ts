@@ -19,6 +19,7 @@ import {
   type Needs,
   type PipelineStatus,
   Problem,
+  type Query,
   type RateLimitOptions,
   type Scope,
   type SourceStatus,
@@ -53,6 +54,9 @@ export const { accepted, late, rejected, duplicate, hint }: Acknowledgement = aw
   numbered,
 );
 
+const query: Query<Env> = worker.query;
+export const peak: number | null | undefined = (await query(env, temperatures, { key: "a" })).items[0]?.value.peak;
+
 const claims: TokenOptions = { scopes: ["read"], pipelines: "*", key: "a", origins: ["https://a.b"], expiresIn: "1d" };
 export const token: string = await mintToken("secret", claims);
 
@@ -66,6 +70,7 @@ export const streams = [
   harness.rejected(),
   harness.output("x"),
   harness.windows("a"),
+  harness.query({ latest: true }),
 ];
 const status: PipelineStatus = await harness.status();
 export const holder: SourceStatus | undefined = status.sources.find(({ id }) => id === status.heldBy);

@@ -1,11 +1,22 @@
-import { isObject } from "../formats/shapes.ts";
 import { printable } from "../support/printable.ts";
-import type { Row } from "./sorted-results.ts";
+import { isObject } from "./shapes.ts";
+
+/** What is shown of a result, or of an open window. */
+export interface Row {
+  key: string | null;
+  start: number | null;
+  end: number | null;
+  value: unknown;
+  timing?: string;
+  revision?: number;
+  replaces?: readonly { start: number; end: number }[];
+  open?: boolean;
+}
 
 export const RESULT_FORMATS = ["table", "ndjson", "csv"];
 const MAX_VALUE_COLUMNS = 64;
 const MAX_PADDED_CHARS = 60;
-const OWN_COLUMNS = ["key", "start", "end", "timing", "revision", "replaces"];
+const OWN_COLUMNS = ["key", "start", "end", "timing", "revision", "replaces", "open"];
 
 /** The lines that show results. A table or CSV goes through them more than once, to learn its columns. */
 export async function* resultLines(rows: AsyncIterable<Row>, format: string): AsyncGenerator<string> {
@@ -37,8 +48,9 @@ export async function* resultLines(rows: AsyncIterable<Row>, format: string): As
 /** A value that is a record gets a column for each member. Timing shows only if some result is not a plain first one. */
 async function columnsOf(rows: AsyncIterable<Row>) {
   const members = new Set<string>();
-  let [isRecord, hasUpdates, hasMerges] = [true, false, false];
-  for await (const { value, timing, revision, replaces } of rows) {
+  let [isRecord, hasUpdates, hasMerges, hasOpen] = [true, false, false, false];
+  for await (const { value, timing = "onTime", revision = 0, replaces, open = false } of rows) {
+    hasOpen ||= open;
     hasMerges ||= replaces !== undefined;
     hasUpdates ||= timing !== "onTime" || revision > 0;
     isRecord &&= isObject(value) && members.size <= MAX_VALUE_COLUMNS;
@@ -54,13 +66,15 @@ async function columnsOf(rows: AsyncIterable<Row>) {
       ...valueColumns,
       ...(hasUpdates ? ["timing", "revision"] : []),
       ...(hasMerges ? ["replaces"] : []),
+      ...(hasOpen ? ["open"] : []),
     ],
-    cellsOf: ({ key, start, end, value, timing, revision, replaces }: Row): unknown[] => [
+    cellsOf: ({ key, start, end, value, timing, revision, replaces, open = false }: Row): unknown[] => [
       key,
       ...[start, end].map(timeCell),
       ...(names?.map((name) => Object.getOwnPropertyDescriptor(value, name)?.value) ?? [value]),
       ...(hasUpdates ? [timing, revision] : []),
       ...(hasMerges ? [replaces?.map((old) => `${timeCell(old.start)}/${timeCell(old.end)}`).join(" ")] : []),
+      ...(hasOpen ? [open] : []),
     ],
   };
 }

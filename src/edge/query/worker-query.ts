@@ -1,0 +1,25 @@
+import type { Pipeline, ValueOf } from "../../pipeline/pipeline.ts";
+import type { QueryOptions, QueryPage } from "../../pipeline/query.ts";
+import type { Runtime } from "../../protocol/runtime.ts";
+import { Problem, requireKnownOptions, show } from "../../support/errors.ts";
+import { checkQuery, QUERY_PARAMETERS } from "./parameters.ts";
+import { runQuery } from "./run-query.ts";
+
+/** Asks for a pipeline's windows from a Worker's own code, with no HTTP and no token. */
+export interface Query<Env = unknown> {
+  <P extends Pipeline>(env: Env, of: P, options?: QueryOptions<ValueOf<P>>): Promise<QueryPage<ValueOf<P>>>;
+  <Value = unknown>(env: Env, of: string, options?: QueryOptions<NoInfer<Value>>): Promise<QueryPage<Value>>;
+}
+
+export async function queryDirectly<Value>(
+  runtime: Runtime,
+  of: Pipeline | string,
+  options: QueryOptions<Value> = {},
+): Promise<QueryPage<Value>> {
+  requireKnownOptions(options, "query", QUERY_PARAMETERS);
+  const name = typeof of === "string" ? of : of?.name;
+  const plan = runtime.topology.find(name);
+  if (!plan) throw new Problem(404, `there is no pipeline ${show(name)} among those given to createWorker`);
+  const { items, cursor } = await runQuery(runtime, plan, checkQuery(plan, options));
+  return { items: items.map((item) => JSON.parse(item)), cursor };
+}
