@@ -4,7 +4,7 @@ type Reading = { sensor: string; at: number; celsius: number };
 
 export default pipeline<Reading>("temperatures")
   .eventTime("at")
-  .watermarks(boundedOutOfOrderness("5s"), { whenQuiet: "advance" })
+  .watermarks(boundedOutOfOrderness("5s"), { whenQuiet: "advance", maxLag: "5m" })
   .keyBy("sensor")
   .window(tumbling("1m"))
   .aggregate({ readings: count(), peak: max("celsius") });

@@ -23,6 +23,8 @@ export interface WatermarkOptions {
   maxFuture?: Duration;
   /** A source further than this ahead of the slowest is told to wait. Off by default. */
   maxDrift?: Duration;
+  /** The watermark stays no further than this behind the most advanced active source's. Off by default. */
+  maxLag?: Duration;
   /** Shifts a batch's times by its sender's clock error, known from `?sentAt=`, if that is over this. Off by default. */
   correctSkewOver?: Duration;
   /** A source, or a key's watermark, is forgotten after this much silence. The default is `"30d"`. */
@@ -41,6 +43,7 @@ export interface WatermarkPolicy {
   scope: "pipeline" | "key";
   maxFutureMs: number;
   maxDriftMs: number;
+  maxLagMs: number;
   correctSkewOverMs: number;
   forgetAfterMs: number;
   maxSources: number;
@@ -53,6 +56,7 @@ const DEFAULTS: Required<WatermarkOptions> = {
   scope: "pipeline",
   maxFuture: "1d",
   maxDrift: Number.POSITIVE_INFINITY,
+  maxLag: Number.POSITIVE_INFINITY,
   correctSkewOver: Number.POSITIVE_INFINITY,
   forgetAfter: "30d",
   maxSources: 1_000_000,
@@ -66,8 +70,10 @@ export function watermarkPolicy(strategy: WatermarkStrategy, options: WatermarkO
   if (!Array.isArray(sources) || sources.some((id) => typeof id !== "string" || id === "")) {
     throw new DefinitionError('sources must be a list of ids, such as ["gateway-1", "gateway-2"]');
   }
-  if (option("scope") === "key" && (sources.length > 0 || options.maxDrift !== undefined)) {
-    throw new DefinitionError('scope "key" keeps no watermark for sources; remove the options sources and maxDrift');
+  if (option("scope") === "key" && (sources.length > 0 || (options.maxDrift ?? options.maxLag) !== undefined)) {
+    throw new DefinitionError(
+      'scope "key" keeps no watermark for sources; remove the options sources, maxDrift and maxLag',
+    );
   }
   return {
     ...runnable(strategy),
@@ -77,6 +83,7 @@ export function watermarkPolicy(strategy: WatermarkStrategy, options: WatermarkO
     scope: requireOneOf(option("scope"), "scope", ["pipeline", "key"]),
     maxFutureMs: limitMs(option("maxFuture"), "maxFuture"),
     maxDriftMs: limitMs(option("maxDrift"), "maxDrift"),
+    maxLagMs: limitMs(option("maxLag"), "maxLag"),
     correctSkewOverMs: limitMs(option("correctSkewOver"), "correctSkewOver"),
     forgetAfterMs: limitMs(option("forgetAfter"), "forgetAfter"),
     maxSources: requireWholeNumber(option("maxSources"), "maxSources", 1),

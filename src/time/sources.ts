@@ -16,6 +16,8 @@ export interface Source {
   movedAt: number;
   /** It is declared and has yet to speak, so `seenAt` is when the wait for it began. */
   awaited?: true;
+  /** Under `maxLag`: it has held the watermark, and goes on holding it as far as that allows. */
+  holds?: true;
   /** A custom generator's encoded state, and its next periodic run. */
   generator?: string;
   tickAt?: number;
@@ -29,6 +31,8 @@ export interface Progress extends Partial<Sightings> {
   state?: SourceState;
   /** It was held back for a while, and says nothing of whether the source is alive now. */
   belated?: boolean;
+  /** Why every event of its batch was refused. Such a batch does not show that the source is working either. */
+  refusal?: string;
 }
 
 /** The three orders in which sources are looked up: by watermark, by when `tick` has work, and by longest silence. */
@@ -62,6 +66,8 @@ export interface Frontier {
   filedForMs?: number;
   /** What a custom generator last threw, until a later batch of that source passes through it. */
   failure?: GeneratorFailure & { source: string };
+  /** The last batch that was refused whole, until that source sends a good one. */
+  refusal?: { source: string; reason: string; at: number };
 }
 
 export function emptyFrontier(): Frontier {
@@ -76,6 +82,8 @@ export class Sources {
   readonly #policy: WatermarkPolicy;
   readonly #table: SourceTable;
   readonly #frontier: Frontier;
+  /** The highest watermark of the active sources that this instance has saved. Earlier ones have had their effect. */
+  #lead = START_OF_TIME;
 
   constructor(policy: WatermarkPolicy, table: SourceTable, frontier: Frontier) {
     this.#policy = policy;
@@ -122,7 +130,9 @@ export class Sources {
     this.#runOn(now);
     this.#raise(to, now);
     this.#frontier.quietOffset = null;
-    for (const id of this.#table.due(HOLDS_AT, this.#frontier.watermark - 1, NEVER)) this.#save(this.get(id)!);
+    for (const id of this.#table.due(HOLDS_AT, this.#frontier.watermark - 1, NEVER)) {
+      this.#save({ ...this.get(id)!, holds: undefined });
+    }
     this.#combine(now);
   }
 
@@ -134,7 +144,7 @@ export class Sources {
     return time < END_OF_TIME ? time : NEVER;
   }
 
-  /** The active, caught-up source with the lowest watermark. */
+  /** The source with the lowest watermark of those that hold it. */
   get holder(): Source | undefined {
     const lowest = this.#table.first(HOLDS_AT);
     return lowest && this.get(lowest.key);
@@ -149,7 +159,9 @@ export class Sources {
   /** How far the source is ahead of the slowest, which is 0 until both have a watermark. */
   driftOf(id: string): number {
     const slowest = this.#table.first(HOLDS_AT)?.time ?? START_OF_TIME;
-    return slowest === START_OF_TIME ? 0 : Math.max(0, (this.get(id)?.watermark ?? slowest) - slowest);
+    if (slowest === START_OF_TIME) return 0;
+    // One that `maxLag` has left behind must not hold the others back in this way instead.
+    return Math.max(0, (this.get(id)?.watermark ?? slowest) - Math.max(slowest, this.#frontier.watermark));
   }
 
   idleAt(source: Source): number {
@@ -210,9 +222,14 @@ export class Sources {
     }
   }
 
-  #apply({ source: id, watermark, state = "active", belated, timestamps, events }: Progress, now: number): void {
+  #apply(
+    { source: id, watermark, state = "active", belated, refusal, timestamps, events }: Progress,
+    now: number,
+  ): void {
     const source = this.get(id) ?? this.#meet(id, now);
-    if (!belated) {
+    if (refusal !== undefined) this.#frontier.refusal = { source: id, reason: refusal, at: now };
+    else if (timestamps?.length && this.#frontier.refusal?.source === id) delete this.#frontier.refusal;
+    if (!belated && refusal === undefined) {
       source.seenAt = Math.max(source.seenAt, now);
       delete source.awaited;
       this.#setState(source, state);
@@ -256,8 +273,12 @@ export class Sources {
 
   #save(source: Source): void {
     const active = source.state === "active";
+    const limitsLag = this.#policy.maxLagMs !== NEVER;
+    const holds = active && (source.watermark >= this.#frontier.watermark || (limitsLag && source.holds));
+    source.holds = holds && limitsLag ? true : undefined;
+    if (active) this.#lead = Math.max(this.#lead, source.watermark);
     this.#table.set(source.id, 0, JSON.stringify(source), [
-      active && source.watermark >= this.#frontier.watermark ? source.watermark : NEVER,
+      holds ? source.watermark : NEVER,
       // One that never goes idle is filed too, so that it can be listed.
       Math.min(active ? Math.min(this.idleAt(source), END_OF_TIME) : NEVER, source.tickAt ?? NEVER),
       active ? NEVER : source.seenAt,
@@ -266,6 +287,7 @@ export class Sources {
 
   #combine(now: number): void {
     const frontier = this.#frontier;
+    this.#raise(this.#lead - this.#policy.maxLagMs, now);
     if (frontier.active > 0) {
       frontier.quietOffset = null;
       this.#raise(this.#table.first(HOLDS_AT)?.time ?? START_OF_TIME, now);

@@ -90,6 +90,9 @@ function onUpstream(status: CollectedStatus): string {
 function heldBy(holder: Source, status: CollectedStatus): string {
   const { plan, now, nextDue } = status;
   const { idleAfterMs, rule } = plan.watermarks;
+  if (holder.watermark < status.coordinator.watermark) {
+    return `${subjectOf(status)} waits for the most advanced source, which the watermark trails by maxLag while source ${show(holder.id)} is further behind.`;
+  }
   const waits = `${subjectOf(status)} waits for source ${show(holder.id)}`;
   const silentMs = now - holder.seenAt;
   const prospect =

@@ -5,6 +5,7 @@ import { describeMs } from "../../time/duration.ts";
 import { pastHint } from "../../time/hints.ts";
 import type { CollectedStatus } from "./collect-status.ts";
 import { inTime } from "./explanation.ts";
+import { STALL_CHECKS } from "./stalls.ts";
 
 /** From this share on, late events are a fault to mend rather than stragglers. */
 const NOTABLE_LATE_SHARE = 0.05;
@@ -15,6 +16,7 @@ const NOTABLE_LEAD_MS = 5000;
 export function warningsOf(status: CollectedStatus): string[] {
   const checks = [
     wrongUnit,
+    ...STALL_CHECKS,
     missingBatch,
     failingGenerator,
     unreachableShards,

@@ -85,6 +85,7 @@ const options: PipelineOptions<Reading> = {
   ...{ retention: { age: "1d", bytes: 1e6 }, outboxBytes: 1e6 },
 };
 const waiting: WatermarkOptions = {
+  maxLag: "5m",
   ...{ sources: ["a"], idleAfter: minute, whenQuiet: "advance", scope: "pipeline", maxFuture: "1h", maxDrift: "1h" },
   ...{ correctSkewOver: "5s", forgetAfter: "1d", maxSources: 10 },
 };
