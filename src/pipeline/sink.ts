@@ -7,6 +7,8 @@ export interface Delivery<Item = Result> {
   readonly pipeline: string;
   readonly stream: StreamName;
   readonly items: readonly Item[];
+  /** Rises with each reset or restore, after which revisions start again. So compare it first, and then `revision`. */
+  readonly epoch?: number;
   /** The pipeline's trigger is a `purging` one, so a window's results add to one another and revise nothing. */
   readonly purging?: true;
 }

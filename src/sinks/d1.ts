@@ -17,6 +17,7 @@ type Statement = [sql: string, rows?: unknown[]];
 
 /** D1 allows 100 parameters a statement, so rows travel as one JSON array, within its 2 MB for a value. */
 const D1_LIMITS: BatchLimits = { of: "a D1 row", itemBytes: 1_900_000, batchBytes: 1_900_000, batchItems: 1000 };
+const EPOCH_COLUMN = "epoch INTEGER NOT NULL DEFAULT 0";
 
 /**
  * Keeps a D1 table, which it creates: each window's latest values, or every item of another stream.
@@ -49,16 +50,33 @@ export function d1<Env = Cloudflare.Env>(
         if (!rows) return [database.prepare(sql)];
         return batchesOf(rows, D1_LIMITS).map((batch) => database.prepare(sql).bind(JSON.stringify(batch)));
       });
-      // A batch is one transaction.
-      await database.batch(prepared).catch((error) => {
+      await commit(database, name, prepared).catch((error) => {
         throw /SQLITE_(CONSTRAINT|TOOBIG)/.test(messageOf(error)) ? new PermanentFailure(messageOf(error)) : error;
       });
     },
   };
 }
 
+/** A batch is one transaction. Tables that format 1 made gain their `epoch` when it is first missed. */
+async function commit(database: D1Database, table: string, statements: D1PreparedStatement[]): Promise<unknown> {
+  try {
+    return await database.batch(statements);
+  } catch (error) {
+    if (!/column.* epoch\b/.test(messageOf(error))) throw error;
+    // Another shard may have added either meanwhile. Any other failure shows in the second try.
+    for (const name of [table, `${table}_replaced`]) {
+      await database
+        .prepare(`ALTER TABLE "${name}" ADD COLUMN ${EPOCH_COLUMN}`)
+        .run()
+        .catch(() => {});
+    }
+    return database.batch(statements);
+  }
+}
+
 /** The table ends the same in whatever order, and however often, deliveries arrive. */
-function upsert(table: string, { pipeline, items }: Delivery, keepsAll: boolean): Statement[] {
+function upsert(table: string, { pipeline, items, epoch: given }: Delivery, keepsAll: boolean): Statement[] {
+  const epoch = Math.floor(given ?? 0);
   const nameOf = (key: Result["key"], { start, end }: Result | Window) => JSON.stringify([pipeline, key, start, end]);
   // With no window, one result does not revise another.
   const windowOf = (item: Result) =>
@@ -74,26 +92,32 @@ function upsert(table: string, { pipeline, items }: Delivery, keepsAll: boolean)
       `CREATE TABLE IF NOT EXISTS "${table}" (
         window_id TEXT NOT NULL, value_index INTEGER NOT NULL, revision INTEGER NOT NULL, pipeline TEXT NOT NULL,
         id TEXT NOT NULL, key TEXT, window_start INTEGER, window_end INTEGER, timestamp INTEGER, timing TEXT NOT NULL,
-        value TEXT NOT NULL, PRIMARY KEY (window_id, value_index)) WITHOUT ROWID`,
+        value TEXT NOT NULL, ${EPOCH_COLUMN}, PRIMARY KEY (window_id, value_index)) WITHOUT ROWID`,
     ],
     // Remembers the sessions that others swallowed, so that a repeat cannot bring one back.
-    [`CREATE TABLE IF NOT EXISTS "${table}_replaced" (window_id TEXT PRIMARY KEY) WITHOUT ROWID`],
-    [`INSERT OR IGNORE INTO "${table}_replaced" SELECT value FROM json_each(?)`, replaced],
-    [`DELETE FROM "${table}" WHERE window_id IN (SELECT value FROM json_each(?))`, replaced],
+    [`CREATE TABLE IF NOT EXISTS "${table}_replaced" (window_id TEXT PRIMARY KEY, ${EPOCH_COLUMN}) WITHOUT ROWID`],
+    [
+      `INSERT INTO "${table}_replaced" (window_id, epoch) SELECT value, ${epoch} FROM json_each(?) WHERE true
+      ON CONFLICT (window_id) DO UPDATE SET epoch = excluded.epoch WHERE excluded.epoch > epoch`,
+      replaced,
+    ],
+    [`DELETE FROM "${table}" WHERE window_id IN (SELECT value FROM json_each(?)) AND epoch <= ${epoch}`, replaced],
     [
       `INSERT INTO "${table}"
-        (window_id, value_index, revision, pipeline, id, key, window_start, window_end, timestamp, timing, value)
-      SELECT ${cells(11)} FROM json_each(?) AS given
-      WHERE NOT EXISTS (SELECT 1 FROM "${table}_replaced" WHERE window_id = given.value ->> 0)
+        (window_id, value_index, revision, pipeline, id, key, window_start, window_end, timestamp, timing, value, epoch)
+      SELECT ${cells(11)}, ${epoch} FROM json_each(?) AS given
+      WHERE NOT EXISTS (SELECT 1 FROM "${table}_replaced" WHERE window_id = given.value ->> 0 AND epoch >= ${epoch})
       ON CONFLICT (window_id, value_index) DO UPDATE
-      SET revision = excluded.revision, id = excluded.id, timing = excluded.timing, value = excluded.value
-      WHERE excluded.revision > revision`,
+      SET revision = excluded.revision, id = excluded.id, timing = excluded.timing, value = excluded.value,
+        epoch = excluded.epoch
+      WHERE (excluded.epoch, excluded.revision) > (epoch, revision)`,
       rows,
     ],
     // A firing may give fewer values than the one before it. Every firing has a first, so that row has the revision.
     [
       `DELETE FROM "${table}" AS kept WHERE window_id IN (SELECT value FROM json_each(?)) AND value_index > 0
-      AND revision < (SELECT revision FROM "${table}" WHERE window_id = kept.window_id AND value_index = 0)`,
+      AND (epoch, revision) <
+        (SELECT epoch, revision FROM "${table}" WHERE window_id = kept.window_id AND value_index = 0)`,
       [...new Set(items.map(windowOf))],
     ],
   ];

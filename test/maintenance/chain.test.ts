@@ -82,6 +82,7 @@ test("the commands save, reset and restore a chain in workerd, through delegates
   ]) {
     const { code, stderr } = await tidegate(command);
     assert.equal(code, 0, stderr);
+    assert.doesNotMatch(stderr, /Warning/);
   }
   assert.equal(await totalOf(server), 101);
 });

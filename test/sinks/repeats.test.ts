@@ -67,6 +67,36 @@ test("D1 drops the values that a later firing no longer gives", async () => {
   );
 });
 
+const deliverTo = (table, epoch, items) =>
+  d1(({ DB }) => DB, { table }).deliver({ id: "d", pipeline: "p", stream: "results", epoch, items }, env);
+const valuesIn = async (table) => (await env.DB.prepare(`SELECT value FROM ${table} ORDER BY 1`).raw()).flat();
+
+test("D1 takes what follows a reset over any revision from before it, in whatever order the two arrive", async () => {
+  const swallowing = (start, end) => ({ replaces: [{ start, end }] });
+  const earlier = [
+    result("a", 0, 10, 1, { revision: 5 }),
+    result("a", 0, 10, 2, { revision: 5, index: 1 }),
+    result("b", 0, 20, 3, swallowing(0, 10)),
+  ];
+  const later = [result("a", 0, 10, 7), result("b", 0, 10, 8), result("b", 0, 30, 9, swallowing(0, 20))];
+  for (const order of [
+    [1, 2],
+    [2, 1],
+    [1, 2, 1, 2, 1],
+  ]) {
+    const table = `t${ids++}`;
+    for (const epoch of order) await deliverTo(table, epoch, epoch === 1 ? earlier : later);
+    assert.deepEqual(await valuesIn(table), ["7", "8", "9"], `${order}`);
+  }
+});
+
+test("D1 goes on with the tables of format 1", async () => {
+  await deliverTo("old", 0, [result("a", 0, 10, 1, { revision: 3 }), result("b", 0, 10, 2, { revision: 3 })]);
+  await env.DB.exec("ALTER TABLE old DROP COLUMN epoch; ALTER TABLE old_replaced DROP COLUMN epoch");
+  await Promise.all([deliverTo("old", 0, [result("a", 0, 10, 8)]), deliverTo("old", 1, [result("b", 0, 10, 9)])]);
+  assert.deepEqual(await valuesIn("old"), ["1", "9"]);
+});
+
 test("D1 never brings back a session that was replaced", async () => {
   const replacing = (...spans) => ({ replaces: spans.map(([start, end]) => ({ start, end })) });
   await assertInAnyOrder(

@@ -25,6 +25,7 @@ const sending = {
   sender: described(id, "With seq, makes a retry safe."),
   wait,
 };
+const chain = described(flag, "Also every pipeline downstream.");
 const lines = { "application/x-ndjson": text };
 const done = json(object({}));
 
@@ -125,8 +126,8 @@ export const OPERATIONS: Record<string, Operation> = {
   "POST /savepoint": {
     id: "readSavepoint",
     summary: "Begin a savepoint, or read its next lines",
-    query: { cursor: described(text, "From the answer before. The last answer has none.") },
-    answer: json(object({ lines: described(text, "NDJSON.") }, { cursor: text })),
+    query: { cursor: described(text, "From the answer before. The last answer has none."), chain },
+    answer: json(object({ lines: described(text, "NDJSON.") }, { cursor: text, hint: text })),
   },
   "DELETE /savepoint": {
     id: "abandonSavepoint",
@@ -147,5 +148,10 @@ export const OPERATIONS: Record<string, Operation> = {
     answer: done,
   },
   "POST /restore/:id": { id: "finishRestore", summary: "Put a restored state to work", answer: done },
-  "POST /reset": { id: "reset", summary: "Delete all of the pipeline's state", answer: done },
+  "POST /reset": {
+    id: "reset",
+    summary: "Delete all of the pipeline's state",
+    query: { chain },
+    answer: json(object({}, { pipelines: listOf(text), hint: text })),
+  },
 };
