@@ -2,6 +2,8 @@ import { browser } from "./browser.ts";
 import { createDispatcher } from "./dispatcher.ts";
 import { endpointAt, type Token } from "./endpoint.ts";
 import { indexedDbQueue } from "./indexed-db-queue.ts";
+import { createNumbering } from "./numbering.ts";
+import { onLeaving } from "./page-life.ts";
 import { type PostOptions, post } from "./post.ts";
 import { memoryQueue, type Queue } from "./queue.ts";
 import type { Trouble } from "./trouble.ts";
@@ -55,7 +57,14 @@ export function createClient<E extends object = Record<string, unknown>>(
   }
   const endpoint = endpointAt(url, options.token);
   const queue = options.queue ?? (indexedDB ? indexedDbQueue(`${endpoint.address} ${source ?? ""}`) : memoryQueue());
-  const dispatcher = createDispatcher(queue, batchBytes, (batch, keep) => post(endpoint, batch, options, keep), report);
+  const numbering = createNumbering(queue.senders);
+  const dispatcher = createDispatcher(
+    queue,
+    numbering,
+    batchBytes,
+    (batch, keep) => post(endpoint, batch, options, keep),
+    report,
+  );
   const closing = new AbortController();
   const encoder = new TextEncoder();
   let body = "";
@@ -111,8 +120,8 @@ export function createClient<E extends object = Record<string, unknown>>(
   if (indexedDB || document) {
     const { signal } = closing;
     browser.addEventListener("online", dispatcher.wake, { signal });
-    browser.addEventListener("pagehide", leave, { signal });
-    browser.addEventListener("visibilitychange", () => (document?.hidden ? leave() : dispatcher.wake()), { signal });
+    browser.addEventListener("visibilitychange", () => document?.hidden || dispatcher.wake(), { signal });
+    onLeaving(leave, numbering.giveBack, signal);
   }
   // A closing page has no time to fetch a token. If this fails, the first try reports it.
   endpoint.authorize().catch(() => {});
@@ -143,6 +152,7 @@ export function createClient<E extends object = Record<string, unknown>>(
       closing.abort();
       const isEmpty = await flush(timeoutMs);
       await dispatcher.stop();
+      queue.senders?.close();
       return isEmpty;
     },
   };

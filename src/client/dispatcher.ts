@@ -1,4 +1,6 @@
+import { browser } from "./browser.ts";
 import { backOffMs } from "./endpoint.ts";
+import type { Numbering } from "./numbering.ts";
 import type { Outcome } from "./post.ts";
 import { type Batch, joinUntried, memoryQueue, type Queue } from "./queue.ts";
 import type { Trouble } from "./trouble.ts";
@@ -22,6 +24,7 @@ const LONGEST_WAIT_MS = 3_600_000;
  */
 export function createDispatcher(
   queue: Queue,
+  numbering: Numbering,
   batchBytes: number,
   post: (batch: Batch, mayOutlivePage: boolean) => Promise<Outcome>,
   report: (trouble: Trouble) => void,
@@ -31,8 +34,6 @@ export function createDispatcher(
   /** The queue as it was last read, and what has been added since. */
   let known: Batch[] = [];
   let knownBytes = 0;
-  let sender: string | undefined;
-  let seq = 0;
   let failures = 0;
   let isStopped = false;
   let draining: Promise<void> | undefined;
@@ -40,14 +41,7 @@ export function createDispatcher(
   let pause: { end(): void; isAskedFor: boolean } | undefined;
 
   const nameOf = (batch: Batch) => `${batch.sender} ${batch.seq}`;
-
-  /** No counter is stored, so neither a crash nor a second tab can use a number twice. */
-  function numbered(batch: Batch): Batch {
-    if (!sender) seq = 0;
-    // `randomUUID` is missing on pages that are not served over HTTPS.
-    sender ??= Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("");
-    return { ...batch, sender, seq: seq++ };
-  }
+  const numbered = (batch: Batch): Batch => ({ ...batch, ...numbering.next() });
 
   async function withQueue<T>(use: (queue: Queue) => Promise<T>): Promise<T> {
     const tried = queue;
@@ -58,7 +52,7 @@ export function createDispatcher(
         tried.close();
         queue = memoryQueue();
         // A number may have gone with the transaction, and a gap would hold the watermark.
-        sender = undefined;
+        numbering.abandon();
         report({ kind: "storage", message: `the queue cannot be stored, so events wait in memory: ${error}` });
       }
       return use(queue);
@@ -67,6 +61,7 @@ export function createDispatcher(
 
   /** Settles the batch that was just tried, and numbers and returns the next, in one transaction. */
   async function advance(tried?: Batch, outcome?: Outcome): Promise<Batch | undefined> {
+    if (!numbering.isReady()) await numbering.borrow();
     const seen = known.length;
     // If the batch is gone, another tab has settled it, and has reported what came of it.
     let troubles: Trouble[] = [];
@@ -118,10 +113,12 @@ export function createDispatcher(
       } else {
         failures = 0;
         // A proxy's refusal leaves a gap in the numbers, and a clash means that the id is not this client's alone.
-        if (outcome.next === "renumber" || outcome.troubles[0]?.kind === "refused") sender = undefined;
+        if (outcome.next === "renumber" || outcome.troubles[0]?.kind === "refused") numbering.abandon();
         batch = await advance(batch, outcome);
       }
     }
+    // A hidden page may be killed without a word.
+    if (browser.document?.hidden) numbering.giveBack();
     started.clear();
     failures = 0;
     draining = undefined;
@@ -135,7 +132,8 @@ export function createDispatcher(
   return {
     add(batch, isLastChance) {
       // Overtaking a backlog would move the watermark past it, and make its events late.
-      if (!draining || (isLastChance && failures === 0 && known.every((earlier) => earlier.sender))) {
+      const overtakesNone = !draining || (isLastChance && failures === 0 && known.every((earlier) => earlier.sender));
+      if (overtakesNone && (isLastChance || numbering.isReady())) {
         batch = numbered(batch);
         started.set(nameOf(batch), post(batch, true));
       }
@@ -157,6 +155,7 @@ export function createDispatcher(
     async stop() {
       isStopped = true;
       pause?.end();
+      numbering.giveBack();
       await lastAppend;
       queue.close();
     },

@@ -1,12 +1,20 @@
-import { type BatchStore, browser, type Database } from "./browser.ts";
-import { type Batch, difference, QUEUE_VERSION, type Queue } from "./queue.ts";
+import { browser, type Database, type Durability, type ObjectStore } from "./browser.ts";
+import { type Batch, difference, type KeptSender, QUEUE_VERSION, type Queue, type Store } from "./queue.ts";
 
 const STORE = "batches";
 
 /** A queue that survives a reload, and that all tabs of an origin share. It is the default in a browser. */
 export function indexedDbQueue(name: string): Queue {
-  const opened = new Promise<Database>((resolve, reject) => {
-    const request = browser.indexedDB!.open(`tidegate ${name}`, QUEUE_VERSION);
+  const opened = open(`tidegate ${name}`);
+  // A database of their own, since a new version of the queue's would shut out tabs that run an older client.
+  const sendersOpened = opened.then(() => open(`tidegate-senders ${name}`));
+  // If a power cut undid the taking of a sender, its numbers would be used again.
+  return { ...storeIn<Batch>(opened, "default"), senders: storeIn<KeptSender>(sendersOpened, "strict") };
+}
+
+function open(name: string): Promise<Database> {
+  return new Promise((resolve, reject) => {
+    const request = browser.indexedDB!.open(name, QUEUE_VERSION);
     request.onupgradeneeded = () => request.result.createObjectStore(STORE, { keyPath: "id", autoIncrement: true });
     request.onerror = () => reject(request.error);
     request.onsuccess = () => {
@@ -15,9 +23,11 @@ export function indexedDbQueue(name: string): Queue {
       resolve(request.result);
     };
   });
+}
 
-  async function transact(work: (store: BatchStore) => void): Promise<void> {
-    const store = (await opened).transaction(STORE, "readwrite").objectStore(STORE);
+function storeIn<T extends { id?: number }>(opened: Promise<Database>, durability: Durability): Store<T> {
+  async function transact(work: (store: ObjectStore<T>) => void): Promise<void> {
+    const store = (await opened).transaction(STORE, "readwrite", { durability }).objectStore<T>(STORE);
     return new Promise((resolve, reject) => {
       store.transaction.oncomplete = () => resolve();
       store.transaction.onabort = () => reject(store.transaction.error);
@@ -26,24 +36,24 @@ export function indexedDbQueue(name: string): Queue {
   }
 
   return {
-    append: (batch) =>
+    append: (item) =>
       transact((store) => {
-        store.put(batch);
+        store.put(item);
         // Left to itself, a transaction commits only after an answer that a closing page never gets.
         store.transaction.commit?.();
       }),
     async update(change) {
-      let batches: Batch[] = [];
+      let items: T[] = [];
       await transact((store) => {
         const request = store.getAll();
         request.onsuccess = () => {
-          batches = change(request.result);
-          const { put, remove } = difference(request.result, batches);
-          for (const batch of put) store.put(batch);
+          items = change(request.result);
+          const { put, remove } = difference(request.result, items);
+          for (const item of put) store.put(item);
           for (const id of remove) store.delete(id);
         };
       });
-      return batches;
+      return items;
     },
     close() {
       opened.then((database) => database.close()).catch(() => {});

@@ -12,13 +12,27 @@ export interface Batch {
   seq?: number;
 }
 
-/** Where batches wait. Calls take effect in the order in which they were made. */
-export interface Queue {
+/** A sender that no client is using, with its next number. */
+export interface KeptSender {
+  id?: number;
+  sender: string;
+  seq: number;
+  usedAt: number;
+}
+
+/** A list whose calls take effect in the order in which they were made. */
+export interface Store<T> {
   /** Must not read first: a page that is closing has no time for an answer. */
-  append(batch: Batch): Promise<void>;
-  /** Replaces the contents in one transaction, and returns them. A changed batch is a new object with the old `id`. */
-  update(change: (batches: Batch[]) => Batch[]): Promise<Batch[]>;
+  append(item: T): Promise<void>;
+  /** Replaces the contents in one transaction, and returns them. A changed item is a new object with the old `id`. */
+  update(change: (items: T[]) => T[]): Promise<T[]>;
   close(): void;
+}
+
+/** Where batches wait. */
+export interface Queue extends Store<Batch> {
+  /** Where senders wait between one client and the next. Without it, each client is a new sender. */
+  senders?: Store<KeptSender>;
 }
 
 export const QUEUE_VERSION = 1;
@@ -39,11 +53,11 @@ export function memoryQueue(): Queue {
 }
 
 /** What a store must write and delete to get from one list to the other. */
-export function difference(before: Batch[], after: Batch[]): { put: Batch[]; remove: number[] } {
+export function difference<T extends { id?: number }>(before: T[], after: T[]): { put: T[]; remove: number[] } {
   const unchanged = new Set(before);
   const kept = new Set(after.map(({ id }) => id));
   return {
-    put: after.filter((batch) => !unchanged.has(batch)),
+    put: after.filter((item) => !unchanged.has(item)),
     remove: before.map(({ id }) => id!).filter((id) => !kept.has(id)),
   };
 }

@@ -9,7 +9,7 @@ import { gatewayTo } from "../support/gateway.ts";
 import { eventually, serve } from "../support/server.ts";
 
 const secret = "a secret that is long enough for these tests";
-const names = range(8).map((index) => `p${index}`);
+const names = range(12).map((index) => `p${index}`);
 const server = await serve(tallies(names), { secret });
 const script = await bundleClient(["createClient", "subscribe"]);
 const html = `<script type="module">import * as tidegate from "/client.js"; window.tidegate = tidegate;</script>`;
@@ -147,6 +147,92 @@ test("two tabs fill and drain one queue at once, and every event counts once", a
   await Promise.all(tabs.map((page, index) => send(page, range(100, 200 + index * 100))));
   assert.deepEqual(await Promise.all(tabs.map((page) => flush(page))), [true, true]);
   assert.deepEqual(await counted(pipeline), range(400));
+});
+
+const numbersOf = ({ requests }) => [...new Set(requests.map(({ query }) => `${query.sender} ${query.seq}`))].sort();
+const sendersOf = ({ requests }) => new Set(requests.map(({ query }) => query.sender));
+
+test("a browser keeps its sender across reloads, links and closed tabs, last events included", async (t) => {
+  const { gateway, start, openTab, pipeline } = await setUp(t);
+  let page = await openTab(null);
+  const ways = [() => page.reload(), () => page.goto(`${origin}/other`), () => page.close().then(() => openTab(null))];
+  for (const [visit, moveOn] of [...ways, ...ways].entries()) {
+    await start(page);
+    await send(page, [3 * visit]);
+    assert.equal(await flush(page), true);
+    await page.evaluate(
+      ([first, second]) => {
+        addEventListener("pagehide", () => client.send(first));
+        addEventListener("visibilitychange", () => client.send(second));
+      },
+      [event(3 * visit + 1), event(3 * visit + 2)],
+    );
+    const opened = await moveOn();
+    if (page.isClosed()) page = opened;
+  }
+  await start(page);
+  assert.equal(await flush(page), true);
+  const [sender] = sendersOf(gateway);
+  assert.deepEqual(
+    numbersOf(gateway),
+    range(18)
+      .map((seq) => `${sender} ${seq}`)
+      .sort(),
+  );
+  assert.deepEqual(await counted(pipeline), range(18));
+});
+
+test("tabs that are open together never share a number, and later tabs reuse their senders", async (t) => {
+  const { gateway, openTab, pipeline } = await setUp(t);
+  for (const _round of range(3)) {
+    const tabs = await Promise.all(range(3).map(() => openTab()));
+    // Equal bodies under one number would be taken for a retry.
+    for (const page of tabs) await send(page, [1]).then(() => flush(page));
+    await Promise.all(tabs.map((page) => page.evaluate(() => client.close())));
+  }
+  assert.deepEqual([sendersOf(gateway).size, numbersOf(gateway).length], [3, 9]);
+  assert.equal((await counted(pipeline)).length, 9);
+});
+
+test("a sender is not taken up after a crash, or when the server may have forgotten it", async (t) => {
+  const { context, gateway, start, openTab, pipeline } = await setUp(t);
+  const sendOne = (page) => send(page, [1]).then(() => flush(page));
+  const first = await openTab();
+  await sendOne(first);
+  await first.reload();
+  await start(first);
+  await sendOne(first);
+  await Promise.all([first.waitForEvent("crash"), first.goto("chrome://crash").catch(() => {})]);
+  await first.close();
+  const second = await openTab();
+  await sendOne(second);
+  await second.evaluate(() => client.close());
+  await context.clock.setSystemTime(Date.now() + 4 * 86_400_000);
+  await sendOne(await openTab());
+  assert.deepEqual([sendersOf(gateway).size, gateway.requests.map(({ query }) => query.seq).join()], [3, "0,1,0,0"]);
+  assert.equal((await counted(pipeline)).length, 4);
+});
+
+test("a queue that an older client left is sent with its numbers", async (t) => {
+  const { gateway, start, openTab, pipeline } = await setUp(t);
+  const page = await openTab(null);
+  const bodies = range(2).map((n) => `${JSON.stringify(event(n))}\n`);
+  await page.evaluate(
+    ([name, [tried, untried]]) => {
+      const request = indexedDB.open(name, 1);
+      request.onupgradeneeded = () => {
+        const store = request.result.createObjectStore("batches", { keyPath: "id", autoIncrement: true });
+        store.put({ body: tried, bytes: tried.length, sender: "old", seq: 0 });
+        store.put({ body: untried, bytes: untried.length });
+      };
+      return new Promise((resolve) => request.addEventListener("success", () => resolve()));
+    },
+    [`tidegate ${gateway.url(pipeline.url.split("/").at(-1))} `, bodies],
+  );
+  await start(page);
+  assert.equal(await flush(page), true);
+  assert.deepEqual([gateway.requests[0].query.sender, await page.evaluate(() => troubles)], ["old", []]);
+  assert.deepEqual(await counted(pipeline), range(2));
 });
 
 test("a queue of a newer format is left alone, and sending goes on from memory", async (t) => {
