@@ -29,6 +29,12 @@ export interface WebhookBody<Item = Result> {
 
 /** These refuse the content. Any other failure may be mended by whoever runs the receiver, so it is retried. */
 const REFUSALS = [400, 413, 422];
+const GONE = 410;
+/** Asks for the slowest pace of retries that a sink can have. */
+const SLOWEST_RETRY_SECONDS = 86_400;
+/** The least that Standard Webhooks allows. */
+const MIN_SECRET_BYTES = 24;
+const MAKE_SECRET = 'make one with: echo "whsec_$(openssl rand -base64 32)"';
 const BAD_URL = "webhook's url must be an http or https address with no user or password; put those in headers";
 
 /**
@@ -46,6 +52,7 @@ export function webhook<Env = Cloudflare.Env>(options: WebhookOptions<Env>, ...s
     throw new DefinitionError("webhook's secret must be a function such as (env) => env.WEBHOOK_SECRET");
   }
   requireFunction(headers, "webhook's headers");
+  let hasWarned = false;
   return {
     name: "webhook",
     async deliver({ id, pipeline, stream, items }, env) {
@@ -56,12 +63,18 @@ export function webhook<Env = Cloudflare.Env>(options: WebhookOptions<Env>, ...s
         stream,
         items,
       } satisfies WebhookBody<unknown>);
+      const keys = keysOf(secret(env));
+      if (!hasWarned && keys.some(({ length }) => length < MIN_SECRET_BYTES)) {
+        hasWarned = true;
+        const fault = `is shorter than ${MIN_SECRET_BYTES} bytes, so it can be guessed`;
+        console.warn(`tidegate: the secret of a webhook of pipeline "${pipeline}" ${fault}; ${MAKE_SECRET}`);
+      }
       const timestamp = String(Math.floor(Date.now() / 1000));
       const signed = new Headers(headers(env));
       signed.set("content-type", "application/json");
       signed.set("webhook-id", id);
       signed.set("webhook-timestamp", timestamp);
-      signed.set("webhook-signature", await sign(`${id}.${timestamp}.${body}`, [secret(env)].flat()));
+      signed.set("webhook-signature", await sign(`${id}.${timestamp}.${body}`, keys));
       await post(address, signed, body);
     },
   };
@@ -73,13 +86,18 @@ function addressOf(url: unknown): URL {
   throw new DefinitionError(BAD_URL);
 }
 
-async function sign(content: string, secrets: readonly unknown[]): Promise<string> {
+async function sign(content: string, keys: readonly Uint8Array[]): Promise<string> {
   const bytes = new TextEncoder().encode(content);
-  const signatures = (secrets.length > 0 ? secrets : [undefined]).map(async (secret) => {
-    const key = await crypto.subtle.importKey("raw", keyOf(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  const signatures = keys.map(async (raw) => {
+    const key = await crypto.subtle.importKey("raw", raw, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
     return `v1,${toBase64(new Uint8Array(await crypto.subtle.sign("HMAC", key, bytes)))}`;
   });
   return (await Promise.all(signatures)).join(" ");
+}
+
+function keysOf(given: unknown): Uint8Array[] {
+  const secrets = [given].flat();
+  return (secrets.length > 0 ? secrets : [undefined]).map(keyOf);
 }
 
 function keyOf(secret: unknown): Uint8Array {
@@ -87,7 +105,7 @@ function keyOf(secret: unknown): Uint8Array {
   if (/^(?=.)([a-z\d+/]{4})*([a-z\d+/]{2}(==)?|[a-z\d+/]{3}=?)?$/i.test(base64)) {
     return Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
   }
-  throw new Error('the secret is missing or not base64; make one with: echo "whsec_$(openssl rand -base64 32)"');
+  throw new Error(`the secret is missing or not base64; ${MAKE_SECRET}`);
 }
 
 /** Errors name only the host: status shows them, and a path often holds a credential. */
@@ -106,6 +124,11 @@ async function post(address: URL, headers: Headers, body: string): Promise<void>
     const isRedirect = response.status < 400;
     const detail = `${address.host} answered ${response.status}${isRedirect ? "; redirects are not followed" : remark}`;
     if (REFUSALS.includes(response.status)) throw new PermanentFailure(detail);
+    // The receiver wants no more, but dropping the items is for the operator to decide.
+    if (response.status === GONE) {
+      const remedy = "the endpoint is gone, so change the webhook's url or remove the sink";
+      throw new Problem(502, `${detail}; ${remedy}`, { retryAfter: SLOWEST_RETRY_SECONDS });
+    }
     throw new Problem(502, detail, { retryAfter: secondsOf(response.headers.get("retry-after") ?? "") });
   } finally {
     clearTimeout(timer);

@@ -66,7 +66,7 @@ test("of 2,500 items, only those that a sink refuses are set aside, and a sink o
 
 test("a webhook retries what an operator can mend, and gives up only on refused content", async () => {
   const refusals = [400, 413, 422];
-  for (const status of [...refusals, 301, 401, 403, 404, 405, 408, 410, 415, 429, 500, 503]) {
+  for (const status of [...refusals, 301, 401, 403, 404, 405, 408, 415, 429, 500, 503]) {
     const answers = [[status]];
     receiver.answers[`/${status}`] = () => answers.shift();
     const harness = testPipeline(echo.sink(hook(`/${status}`)));
@@ -75,6 +75,33 @@ test("a webhook retries what an operator can mend, and gives up only on refused 
     const outcome = [receiver.taken(`/${status}`).length, (await harness.rejected()).length];
     assert.deepEqual(outcome, refusals.includes(status) ? [0, 1] : [1, 0], `for ${status}`);
   }
+});
+
+test("a webhook that is gone is asked only every five minutes, keeps its items, and says so in status", async () => {
+  receiver.answers["/gone"] = () => [410];
+  const harness = testPipeline(echo.sink(hook("/gone")));
+  await harness.send(events(0, 1));
+  await harness.elapse("299s");
+  assert.equal(receiver.at("/gone").length, 1);
+  assert.match((await harness.status()).explanation, /answered 410; the endpoint is gone, so change the webhook's url/);
+  delete receiver.answers["/gone"];
+  await harness.elapse("1s");
+  assert.equal(receiver.taken("/gone").length, 1);
+});
+
+test("a webhook warns once of a secret that is shorter than the standard allows, and still delivers", async (t) => {
+  const warn = t.mock.method(console, "warn", () => {});
+  for (const bytes of [24, 23]) {
+    const secret = () => `whsec_${btoa("x".repeat(bytes))}`;
+    const harness = testPipeline(echo.sink(webhook({ url: `${receiver.origin}/short${bytes}`, secret })));
+    for (const n of [0, 1]) {
+      await harness.send(events(n, n + 1));
+      await harness.elapse("1s");
+    }
+    assert.equal(receiver.taken(`/short${bytes}`).length, 2);
+    assert.equal(warn.mock.callCount(), 24 - bytes);
+  }
+  assert.match(warn.mock.calls[0].arguments[0], /shorter than 24 bytes.*openssl rand/);
 });
 
 test("a webhook waits as Retry-After asks, in seconds or by date, for five minutes at most", async () => {
