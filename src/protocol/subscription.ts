@@ -24,8 +24,8 @@ export const FORMATS = {
       const ids = positions.map((position) => movedTo(cursor, position));
       // In JSON a bare carriage return is only white space, but it would end an event's line.
       const events = items.map((item, index) => `id: ${ids[index]}\ndata: ${item.replaceAll("\r", " ")}\n\n`);
-      // An id with no data is no event, yet a reconnecting EventSource resumes from it.
-      return events.join("") + (ids.at(-1) === cursor ? "" : `id: ${cursor}\n\n`);
+      // Some clients ignore an id that comes with no data. A field with no colon is empty, so none takes it for an item.
+      return events.join("") + (ids.at(-1) === cursor ? "" : `id: ${cursor}\nevent: cursor\ndata\n\n`);
     },
     problem: (problem: object) => `event: problem\ndata: ${JSON.stringify(problem)}\n\n`,
   },
