@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { test } from "node:test";
 import { connectAsync } from "mqtt";
 import { counted, countedEvents, event, range, tallies } from "../client/support.ts";
-import { CLI, tidegate } from "../support/cli.ts";
+import { tidegate } from "../support/cli.ts";
 import { gatewayTo } from "../support/gateway.ts";
 import { eventually, serve } from "../support/server.ts";
+import { startBridge as start } from "./bridge.ts";
 import { startMosquitto } from "./mosquitto.ts";
 
 const secret = "a secret that is long enough for these tests";
@@ -18,17 +17,7 @@ const server = await serve(`[...${tallies(names)}, ${deduplicating}]`, { secret 
 async function setUp(t, name = names.pop()) {
   const broker = await startMosquitto(t);
   const gateway = await gatewayTo(server.origin);
-  async function startBridge(...options) {
-    const args = [...CLI, "bridge", broker.url, gateway.url(name), "--token", secret, ...options];
-    const child = spawn(process.execPath, args);
-    const bridge = { log: "", exited: once(child, "close"), stop: (signal) => child.kill(signal) && bridge.exited };
-    child.stderr.on("data", (text) => {
-      bridge.log += text;
-    });
-    t.after(() => child.kill("SIGKILL"));
-    await eventually(() => /subscribed|tidegate:/.test(bridge.log));
-    return bridge;
-  }
+  const startBridge = (...options) => start(t, [broker.url, gateway.url(name), "--token", secret, ...options]);
   async function publish(messages, options = { qos: 1 }) {
     const device = await connectAsync(broker.url);
     await Promise.all(messages.map(([topic, payload]) => device.publishAsync(topic, payload, options)));

@@ -6,8 +6,8 @@ import { userInfo } from "node:os";
 import { delimiter, join } from "node:path";
 import { eventually, scratch } from "../support/server.ts";
 
-/** Runs Mosquitto on loopback until the test ends. Its sessions survive `restart`. */
-export async function startMosquitto(t, { anonymous = true } = {}) {
+/** Runs Mosquitto on loopback until the test ends. Its sessions survive `restart`. `listener` has more settings. */
+export async function startMosquitto(t, { anonymous = true, listener = [] } = {}) {
   const probe = createServer().listen(0, "127.0.0.1");
   await once(probe, "listening");
   const { port } = probe.address();
@@ -15,6 +15,9 @@ export async function startMosquitto(t, { anonymous = true } = {}) {
   const folder = scratch();
   const settings = [
     `listener ${port} 127.0.0.1`,
+    ...listener,
+    // Mosquitto does not start with a WebSocket listener alone.
+    `listener 0 ${folder}/socket`,
     `allow_anonymous ${anonymous}`,
     `user ${userInfo().username}`,
     "max_queued_messages 100000",

@@ -1,10 +1,13 @@
 import { connect, ErrorWithReasonCode, type IPublishPacket, type MqttClient } from "mqtt";
 import { messageOf } from "../../support/errors.ts";
+import { explainFailure, type Tls } from "./tls.ts";
 
 export interface BrokerOptions {
   url: URL;
   filters: string[];
-  clientId: string;
+  /** The first names the session. The next is used when another client has taken that one. */
+  clientIds: Iterator<string>;
+  tls: Tls;
   password: string | undefined;
   protocolVersion: 4 | 5;
   /** The most messages that may wait here. */
@@ -28,6 +31,8 @@ const PUBACK = 0x40;
 const GOODBYE_MS = 2000;
 /** Refusals of the user name or the password, in MQTT 3.1.1 and 5. */
 const NOT_AUTHORIZED = [4, 5, 134, 135];
+/** So many connections in a row that the broker ends this soon mean that another client has the same id. */
+const EVICTION = { times: 3, withinMs: 5000 };
 
 /** A lasting subscription at QoS 1, whose messages are acknowledged only when the caller says so. */
 export class Broker {
@@ -35,32 +40,48 @@ export class Broker {
   readonly #options: BrokerOptions;
   readonly #name: string;
   #waiting: (Message & { qos: number })[] = [];
-  #wasConnected = false;
+  /** Absent until the first connection. */
+  #sessionName: string | undefined;
+  #connectedAt = 0;
+  #shortConnections = 0;
   #isStopped = false;
   #failure: Error | undefined;
   #resumeReading: (() => void) | undefined;
   #notify = () => {};
 
   constructor(options: BrokerOptions) {
-    const { url, clientId, password, protocolVersion, capacity, log } = options;
+    const { url, clientIds, tls, password, protocolVersion, capacity, log } = options;
     this.#options = options;
     this.#name = `${url.protocol}//${url.host}`;
     this.#client = connect(this.#name + url.pathname + url.search, {
-      ...{ clientId, protocolVersion, clean: false, resubscribe: false, reconnectOnConnackError: true },
+      ...{ ...tls, wsOptions: tls },
+      ...{
+        clientId: clientIds.next().value,
+        protocolVersion,
+        clean: false,
+        resubscribe: false,
+        reconnectOnConnackError: true,
+      },
       username: decodeURIComponent(url.username) || undefined,
       password: decodeURIComponent(url.password) || (url.username ? password : undefined),
       properties: { sessionExpiryInterval: SESSION_SECONDS, receiveMaximum: capacity },
     });
     this.#client.handleMessage = (packet, done) => this.#receive(packet, done);
     this.#client.on("connect", ({ sessionPresent }) => this.#subscribe(sessionPresent));
-    this.#client.on("offline", () => this.#wasConnected && log(`lost ${this.#name}; reconnecting`));
+    this.#client.on("offline", () => this.#sessionName && log(`lost ${this.#name}; reconnecting`));
     this.#client.on("error", (error) => {
+      // A failing network or broker is no rival for the session.
+      this.#shortConnections = 0;
       const isRefused = error instanceof ErrorWithReasonCode && NOT_AUTHORIZED.includes(error.code);
-      if (isRefused || !this.#wasConnected)
-        this.#fail(`cannot connect to ${this.#name}: ${messageOf(error) || "no address answers"}`);
+      if (isRefused || !this.#sessionName)
+        this.#fail(`cannot connect to ${this.#name}: ${explainFailure(error) || "no address answers"}`);
     });
     this.#client.on("close", () => {
-      if (!this.#wasConnected) this.#fail(`${this.#name} closed the connection; is it a broker of this MQTT version?`);
+      if (!this.#sessionName)
+        this.#fail(
+          `${this.#name} closed the connection; is it a broker of this MQTT version, and does it need TLS or a certificate?`,
+        );
+      else this.#checkForEviction();
       // The broker sends these again.
       this.#waiting = this.#waiting.filter(({ qos }) => qos === 0);
     });
@@ -102,6 +123,7 @@ export class Broker {
     const impatience = setTimeout(() => this.#client.stream.destroy(), GOODBYE_MS);
     await this.#client.endAsync(!this.#client.connected);
     clearTimeout(impatience);
+    this.#options.clientIds.return?.();
   }
 
   #receive({ topic, payload, qos, retain, messageId = 0 }: IPublishPacket, done: (error?: Error) => void): void {
@@ -129,15 +151,31 @@ export class Broker {
   }
 
   async #subscribe(sessionPresent: boolean): Promise<void> {
-    const { filters, clientId, log } = this.#options;
-    if (this.#wasConnected && !sessionPresent) log("the broker has lost the session, and any messages that it kept");
-    this.#wasConnected = true;
+    const { filters, log } = this.#options;
+    const { clientId } = this.#client.options;
+    if (this.#sessionName === clientId && !sessionPresent)
+      log("the broker has lost the session, and any messages that it kept");
+    this.#sessionName = clientId;
+    this.#connectedAt = Date.now();
     try {
       await this.#client.subscribeAsync(filters, { qos: 1 });
       log(`subscribed to ${filters.join(", ")} at ${this.#name} as ${clientId}`);
     } catch (error) {
       if (this.#client.connected) this.#fail(`${this.#name} refused ${filters.join(", ")}: ${messageOf(error)}`);
     }
+  }
+
+  /** Mosquitto gives no reason when it hands a session to another client, and MQTT 3.1.1 has none to give. */
+  #checkForEviction(): void {
+    if (this.#isStopped || this.#connectedAt === 0) return;
+    this.#shortConnections = Date.now() - this.#connectedAt < EVICTION.withinMs ? this.#shortConnections + 1 : 0;
+    this.#connectedAt = 0;
+    if (this.#shortConnections < EVICTION.times) return;
+    this.#shortConnections = 0;
+    const { done, value } = this.#options.clientIds.next();
+    const remedy = done ? "give each bridge its own --client-id" : `going on as ${value}`;
+    this.#options.log(`another client seems to use the id ${this.#sessionName}; ${remedy}`);
+    if (!done) this.#client.options.clientId = value;
   }
 
   #fail(message: string): void {

@@ -1,10 +1,11 @@
-import { createHash } from "node:crypto";
 import { show } from "../../support/errors.ts";
 import { LIMITS } from "../../support/limits.ts";
 import { printable } from "../../support/printable.ts";
 import { Broker, type Message } from "../bridge/broker.ts";
 import { Forwarder } from "../bridge/forwarder.ts";
 import { eventsOf } from "../bridge/payload.ts";
+import { sessionNames } from "../bridge/session-names.ts";
+import { readTls, TLS_OPTIONS } from "../bridge/tls.ts";
 import { parseTopicPattern, type TopicPattern } from "../bridge/topics.ts";
 import { type Command, interrupted, numberOption, type Options, textOption, UsageError } from "../command.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
@@ -36,6 +37,7 @@ export const bridge: Command = {
     linger: { value: "MS", help: "how long a message waits for others (default 250)" },
     "client-id": { value: "ID", help: "the name of the session at the broker (default: made from URL and the topics)" },
     mqtt: { value: "VERSION", help: "5 (default) or 3.1.1" },
+    ...TLS_OPTIONS,
     ...TOKEN_OPTION,
   },
   example: "tidegate bridge mqtt://127.0.0.1 http://127.0.0.1:8787/v1/pipelines/temperatures --topic 'sensors/+sensor'",
@@ -48,9 +50,11 @@ export const bridge: Command = {
     const lingerMs = numberOption(options, "linger", 0, 60_000) ?? 250;
     const filters = mapping.patterns.map(({ filter }) => filter);
     const forwarder = new Forwarder(remote, log);
+    const brokerUrl = readBrokerUrl(address!);
+    const clientId = textOption(options, "client-id");
     const broker = new Broker({
-      ...{ url: readBrokerUrl(address!), filters, protocolVersion, capacity: 2 * batch, log },
-      clientId: textOption(options, "client-id") ?? sessionName(remote.url, filters),
+      ...{ url: brokerUrl, tls: readTls(options, brokerUrl), filters, protocolVersion, capacity: 2 * batch, log },
+      clientIds: clientId === undefined ? sessionNames(brokerUrl, remote.url, filters) : [clientId].values(),
       password: process.env.TIDEGATE_MQTT_PASSWORD,
     });
     interrupted().then(() => {
@@ -131,12 +135,4 @@ function readBrokerUrl(address: string): URL {
   const url = URL.parse(address);
   if (url?.hostname && /^(mqtts?|wss?):$/.test(url.protocol)) return url;
   throw new UsageError("BROKER must be an mqtt, mqtts, ws or wss address, such as mqtt://127.0.0.1:1883");
-}
-
-/** The same at each start, so that the broker knows the bridge again. MQTT promises ids of up to 23 characters. */
-function sessionName(url: string, filters: string[]): string {
-  const digest = createHash("sha256")
-    .update(JSON.stringify([url, ...filters.toSorted()]))
-    .digest("hex");
-  return `tidegate${digest.slice(0, 15)}`;
 }
