@@ -1,6 +1,6 @@
 import { browser } from "./browser.ts";
 import { createDispatcher } from "./dispatcher.ts";
-import { endpointAt, type Token } from "./endpoint.ts";
+import { endpointAt, requireKnown, type Token } from "./endpoint.ts";
 import { indexedDbQueue } from "./indexed-db-queue.ts";
 import { createNumbering } from "./numbering.ts";
 import { onLeaving } from "./page-life.ts";
@@ -46,6 +46,7 @@ export function createClient<E extends object = Record<string, unknown>>(
   url: string | URL,
   options: ClientOptions<E> = {},
 ): Client<E> {
+  requireKnown(options, "token source queue queueBytes batchBytes batchMs onError wait fetch timeoutMs");
   const { document, indexedDB } = browser;
   const { source, queueBytes = 5e6, batchBytes = document ? 32_000 : 256_000, batchMs = 1000 } = options;
   for (const [name, value] of Object.entries({ queueBytes, batchBytes, batchMs, timeoutMs: options.timeoutMs ?? 0 })) {

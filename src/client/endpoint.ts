@@ -50,3 +50,10 @@ export function endpointAt(pipeline: string | URL, token?: Token): Endpoint {
 export function backOffMs(failures: number): number {
   return Math.min(FIRST_RETRY_MS * 2 ** failures, LONGEST_RETRY_MS) * (0.5 + Math.random() / 2);
 }
+
+/** A misspelt option would be ignored in silence. The server's own check would be too large for a page. */
+export function requireKnown(options: object, known: string): void {
+  for (const name of Object.keys(options)) {
+    if (!known.split(" ").includes(name)) throw new TypeError(`there is no option ${name}; use ${known}`);
+  }
+}

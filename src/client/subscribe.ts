@@ -1,6 +1,6 @@
 import type { LateEvent, Rejection, Result, SideOutput } from "../pipeline/items.ts";
 import type { Json } from "../support/json.ts";
-import { backOffMs, endpointAt, type ProblemBody, type Token } from "./endpoint.ts";
+import { backOffMs, endpointAt, type ProblemBody, requireKnown, type Token } from "./endpoint.ts";
 
 /** `T` is `typeof` a pipeline, or else the type of its results' value. */
 export type ValueIn<T> = T extends { plan: unknown; types?: { value: infer Value } } ? Json<Value> : T;
@@ -42,6 +42,7 @@ const PROBE_TIMEOUT_MS = 10_000;
  * subscribe<typeof temperatures>(url, { token, onItem: ({ key, value }) => console.log(key, value.peak) });
  */
 export function subscribe<T = unknown>(url: string | URL, options: SubscribeOptions<T>): Subscription {
+  requireKnown(options, "token stream key after onItem onCursor onError silenceMs");
   const { stream = "results", key, token, silenceMs = 120_000, onItem, onCursor } = options;
   const { onError = ({ message }) => console.warn(`tidegate: ${message}`) } = options;
   const endpoint = endpointAt(url, token);

@@ -1,6 +1,6 @@
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
 import { nameOf, type Role } from "../protocol/address.ts";
-import { DefinitionError, messageOf } from "../support/errors.ts";
+import { DefinitionError, messageOf, requireKnownOptions } from "../support/errors.ts";
 import { bundle, workerFor } from "./bundle.ts";
 
 const WORKER_NAME = "tidegate";
@@ -39,6 +39,7 @@ export interface Server {
 
 /** Serves a pipelines module on 127.0.0.1, in the real Workers runtime. */
 export async function startServer(file: string, options: ServerOptions = {}): Promise<Server> {
+  requireKnownOptions(options, "startServer", ["port", "state", "secret", "worker", "inspectorPort", "log"]);
   return startWorker(await bundle(workerFor(file)), options);
 }
 

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as t from "tidegate";
+import { createClient, subscribe } from "tidegate/client";
+import { startServer } from "tidegate/testing";
 import { serveLocally } from "../support/local.ts";
 
 const nothing = () => 0;
@@ -91,4 +93,11 @@ test("a misspelt query parameter gets a hint on any route, and in a refusal too"
   assert.match(refusal.json.hint, /did you mean key\?/);
   assert.match((await call("GET", "/results?limït=1")).headers.get("tidegate-hint"), /"lim\?t" was ignored/);
   assert.equal((await call("GET", "/results?limit=1&hostsOwnKey=1&_=2")).json.hint, undefined);
+});
+
+test("the client and the local server refuse an option that they do not have", async () => {
+  const url = "http://127.0.0.1:1/v1/pipelines/p";
+  assert.throws(() => createClient(url, { batchMS: 5 }), /no option batchMS; use .* batchMs/);
+  assert.throws(() => subscribe(url, { onItem: nothing, cursor: "end" }), /no option cursor; use .* after/);
+  await assert.rejects(startServer("pipelines.ts", { secrett: "s" }), /no option "secrett"/);
 });
