@@ -1,5 +1,7 @@
 import type { DurableObject } from "cloudflare:workers";
 import type { Topology } from "../src/pipeline/topology.ts";
+import type { SocketHandlerFactory } from "../src/protocol/ingest-socket.ts";
+import { CoordinatorObject } from "./cloudflare/coordinator-object.ts";
 import { TidegateObject } from "./cloudflare/durable-object.ts";
 import { FeedObject } from "./cloudflare/feed-object.ts";
 
@@ -15,12 +17,13 @@ export interface ObjectClasses {
 }
 
 /** The three classes, bound to one Worker's pipelines. */
-export function objectClasses(topology: Topology): ObjectClasses {
+export function objectClasses(topology: Topology, socketHandlers: SocketHandlerFactory): ObjectClasses {
   class WindowShard extends TidegateObject {
     protected readonly topology = topology;
   }
-  class WatermarkCoordinator extends TidegateObject {
+  class WatermarkCoordinator extends CoordinatorObject {
     protected readonly topology = topology;
+    protected readonly socketHandlers = socketHandlers;
   }
   class ResultFeed extends FeedObject {
     protected readonly topology = topology;

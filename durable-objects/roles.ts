@@ -1,16 +1,17 @@
-import type { Address } from "../src/protocol/address.ts";
+import { type Address, nameOf } from "../src/protocol/address.ts";
 import { unavailable } from "../src/protocol/calls.ts";
 import { COORDINATOR_METHODS, RELAY_METHODS } from "../src/protocol/coordinator-api.ts";
 import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
-import type { Answer } from "../src/protocol/runtime.ts";
+import type { Answer, Runtime } from "../src/protocol/runtime.ts";
 import { SHARD_METHODS } from "../src/protocol/shard-api.ts";
 import { Problem } from "../src/support/errors.ts";
 import type { Host } from "./base/host.ts";
 import { Feed } from "./result-feed/feed.ts";
 import { Coordinator } from "./watermark-coordinator/coordinator.ts";
 import { Delegate } from "./watermark-coordinator/delegate.ts";
+import { Gateway } from "./watermark-coordinator/gateway.ts";
 import { Relay } from "./watermark-coordinator/relay.ts";
 import { Shard } from "./window-shard/shard.ts";
 
@@ -20,9 +21,10 @@ const ROLES = {
   relay: { Class: Relay, methods: RELAY_METHODS },
   feed: { Class: Feed, methods: FEED_METHODS },
   delegate: { Class: Delegate, methods: DELEGATE_METHODS },
+  gateway: { Class: Gateway, methods: [] },
 };
 
-export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate;
+export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate | Gateway;
 
 /** The logic of the object at an address. */
 export function createActor(host: Host, { pipeline, role, index }: Address): AnyActor {
@@ -39,6 +41,8 @@ export async function answer(
   args: unknown[],
 ): Promise<Answer> {
   try {
+    const catchingUp = actor().catchUp?.();
+    if (catchingUp) await catchingUp;
     if (method !== "maintain") return { value: await invoke(actor(), ROLES[role].methods, method, args) };
     const [step, ...rest] = args[0] as [string];
     return { value: invoke(actor().maintenance(), MAINTENANCE_STEPS, step, rest) };
@@ -46,6 +50,15 @@ export async function answer(
     if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
     throw error;
   }
+}
+
+/** For code that runs inside an object: its calls to that object are answered on the spot, and cost nothing. */
+export function withOwnObject(runtime: Runtime, own: Address, actor: () => AnyActor): Runtime {
+  return {
+    ...runtime,
+    call: (address, method, args) =>
+      nameOf(address) === nameOf(own) ? answer(own, actor, method, args) : runtime.call(address, method, args),
+  };
 }
 
 function invoke(target: object, methods: string[], method: string, args: unknown[]): unknown {

@@ -1,10 +1,18 @@
 export * from "./aggregates/index.ts";
-export type { KeyedContext, KeyedProcess, WindowContext, WindowEvents, WindowFunction } from "./pipeline/functions.ts";
+export type {
+  EventArrival,
+  KeyedContext,
+  KeyedProcess,
+  WindowContext,
+  WindowEvents,
+  WindowFunction,
+} from "./pipeline/functions.ts";
 export type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName, Timing } from "./pipeline/items.ts";
 export type { KeyedStream } from "./pipeline/keyed.ts";
 export type { Pipeline, ValueOf } from "./pipeline/pipeline.ts";
 export type { QueryItem, QueryOptions, QueryPage } from "./pipeline/query.ts";
 export type { PipelineOptions } from "./pipeline/settings.ts";
+export type { SharedInput } from "./pipeline/shared.ts";
 export { pipeline, type Stream } from "./pipeline/stream.ts";
 export type { WindowedStream } from "./pipeline/windowed.ts";
 export * from "./sinks/index.ts";

@@ -1,6 +1,7 @@
 import type { Hono } from "hono";
 import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
+import { socketHandlers } from "./edge/batches/socket-handler.ts";
 import type { EdgeEnv } from "./edge/http/context.ts";
 import { type Query, queryDirectly } from "./edge/query/worker-query.ts";
 import { retryingDuringSavepoints } from "./edge/savepoint-retry.ts";
@@ -9,6 +10,8 @@ import type { Pipeline } from "./pipeline/pipeline.ts";
 import type { QueryOptions } from "./pipeline/query.ts";
 import { type Pipelines, Topology } from "./pipeline/topology.ts";
 import { cloudflareRuntime } from "./protocol/bindings.ts";
+import { delegating } from "./protocol/delegation.ts";
+import type { Runtime } from "./protocol/runtime.ts";
 
 export type { RateLimitOptions } from "./edge/access/rate-limit.ts";
 export { mintToken, type TokenOptions } from "./edge/access/tokens.ts";
@@ -17,7 +20,7 @@ export type { Grant, Needs, Scope } from "./edge/http/context.ts";
 export type { PipelineStatus, SourceStatus } from "./edge/monitoring/status.ts";
 export type { Query } from "./edge/query/worker-query.ts";
 export type { Ingest, IngestOptions } from "./edge/worker-ingest.ts";
-export type { Acknowledgement } from "./ingest/ingest.ts";
+export type { Acknowledgement } from "./ingest/acknowledgement.ts";
 export type { Bindings } from "./protocol/bindings.ts";
 export { Problem } from "./support/errors.ts";
 
@@ -42,13 +45,15 @@ export function createWorker(pipelines: Pipelines, options?: AppOptions): Tidega
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env>;
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
+  const forRequest = (runtime: Runtime) => delegating(retryingDuringSavepoints(runtime));
   const runtimeOf = (env: unknown) => retryingDuringSavepoints(cloudflareRuntime(topology, env));
+  const appOptions = options as AppOptions | undefined;
   return {
-    app: createApp(runtimeOf, options as AppOptions | undefined),
+    app: createApp(runtimeOf, appOptions),
     ingest: (env: Env, to: Pipeline | string, events: readonly unknown[], batch?: IngestOptions) =>
-      ingestDirectly(runtimeOf(env), to, events, batch),
+      ingestDirectly(delegating(runtimeOf(env)), to, events, batch),
     query: <Value>(env: Env, of: Pipeline | string, asked?: QueryOptions<Value>) =>
       queryDirectly(runtimeOf(env), of, asked),
-    ...objectClasses(topology),
+    ...objectClasses(topology, socketHandlers(forRequest, appOptions?.rateLimit)),
   };
 }

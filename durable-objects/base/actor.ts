@@ -10,6 +10,18 @@ import type { Host } from "./host.ts";
 import { maintenanceOf } from "./maintenance.ts";
 import type { ActorMemo, StateSchema } from "./state.ts";
 
+/** A change that waits for the next commit waits no longer than this. */
+export const UNSAVED_MS = 20_000;
+
+/** What the parts of an object may do with its state. Each is the `Actor` member of that name. */
+export interface StateAccess<Parts> {
+  parts(): Parts;
+  transact<T>(work: (parts: Parts, now: number) => T): T;
+  amend<T>(work: (parts: Parts, now: number) => T): T;
+  save(): void;
+  dispatch(): void;
+}
+
 /**
  * What every object shares: state that changes only in transactions, and one alarm. `Parts` is whatever a subclass
  * builds over the journal. It is dropped and built again when a transaction fails, since memory is not rolled back.
@@ -20,15 +32,16 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   protected readonly index: number;
   protected readonly pacer: AlarmPacer;
   #loaded: { journal: Journal<Memo, Name>; parts: Parts } | undefined;
-  /** Undefined until this instance has set or cleared the alarm. */
+  /** Undefined until this instance has set the alarm, or has been woken by it. */
   #alarmAt: number | undefined;
+  #isAmended = false;
   #failedAlarms = 0;
 
   constructor(host: Host, plan: Plan, index: number) {
     this.host = host;
     this.plan = plan;
     this.index = index;
-    this.pacer = new AlarmPacer(host.alarmSpacingMs);
+    this.pacer = new AlarmPacer(host.isMetered);
   }
 
   protected abstract readonly schema: StateSchema<Memo, Name>;
@@ -40,17 +53,35 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   /** Starts the calls to other objects that the committed state asks for. */
   protected abstract dispatch(parts: Parts): void;
 
+  /** What a call must wait for, if the object has woken with work half done. */
+  catchUp?(): Promise<void> | undefined;
+
   /** It never throws: the platform gives up after six retries, so it makes its own. */
-  alarm(): void {
-    this.#alarmAt = undefined;
+  alarm(): { isReminderDue: boolean } {
+    let isReminderDue = false;
+    this.#alarmAt = NEVER;
     this.pacer.noteAlarm(this.host.now());
     try {
-      this.transact((parts, now) => this.onAlarm(parts, now));
+      this.transact((parts, now) => {
+        const { memo } = this.journal;
+        isReminderDue = (memo.reminder ?? NEVER) <= now;
+        if (isReminderDue) delete memo.reminder;
+        this.onAlarm(parts, now);
+      });
       this.#failedAlarms = 0;
     } catch (error) {
       if (!(error instanceof Problem)) this.host.warn(error);
       this.#setAlarm(this.host.now() + backOffMs(++this.#failedAlarms));
     }
+    return { isReminderDue };
+  }
+
+  /** Has the alarm come by `time`, for the object's sockets, whose tokens expire. */
+  remindAt(time: number): void {
+    if (time >= (this.journal.memo.reminder ?? NEVER)) return;
+    this.transact(() => {
+      this.journal.memo.reminder = time;
+    });
   }
 
   maintenance(): MaintenanceApi {
@@ -76,27 +107,57 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     return this.#open().journal;
   }
 
+  protected get access(): StateAccess<Parts> {
+    return {
+      parts: () => this.parts,
+      transact: (work) => this.transact(work),
+      amend: (work) => this.amend(work),
+      save: () => this.save(),
+      dispatch: () => this.dispatch(this.parts),
+    };
+  }
+
   /** State, output and the alarm change together, or not at all. */
   protected transact<T>(work: (parts: Parts, now: number) => T): T {
+    return this.#change(work, true);
+  }
+
+  /** A transaction that is stored with the next one, at no row of its own. If it is lost, the alarm must redo it. */
+  protected amend<T>(work: (parts: Parts, now: number) => T): T {
+    return this.#change(work, !this.host.isMetered);
+  }
+
+  /** Stores what has been amended. Call it before another object can learn of that. */
+  protected save(): void {
+    if (this.#isAmended) this.transact(() => {});
+  }
+
+  protected unload(): void {
+    this.#loaded = undefined;
+    this.#alarmAt = undefined;
+    this.#isAmended = false;
+  }
+
+  #change<T>(work: (parts: Parts, now: number) => T, commits: boolean): T {
     const { journal, parts } = this.#open();
     const now = this.host.now();
     const refusal = refusalUnder(journal.memo.hold, this.plan, now);
     if (refusal) throw refusal;
     delete journal.memo.hold;
-    invariant(!journal.hasUncommittedEntries, "state changes only in transactions");
+    invariant(this.#isAmended || !journal.hasUncommittedEntries, "state changes only in transactions");
     const watermarks = () => this.schema.watermarks?.(journal.memo) ?? [];
     const before = watermarks();
     let result: T;
     try {
       result = this.host.disk.atomically(() => {
         const outcome = work(parts, now);
-        const dueAt = this.schedule(parts, now);
+        const dueAt = Math.min(this.schedule(parts, now), journal.memo.reminder ?? NEVER);
         const hasFallen = watermarks().some((watermark, at) => watermark < before[at]!);
         invariant(!hasFallen, "a watermark only rises");
         invariant(!Number.isNaN(dueAt), "what is due has a time");
-        journal.commit(now);
-        // An alarm that comes too soon costs less than moving it with every batch.
-        if (this.#alarmAt === undefined || dueAt < this.#alarmAt || dueAt === NEVER) this.#setAlarm(dueAt);
+        if (commits) journal.commit(now);
+        this.#isAmended = !commits;
+        this.#ensureAlarm(commits ? dueAt : Math.min(dueAt, now + UNSAVED_MS), now);
         return outcome;
       });
     } catch (error) {
@@ -105,11 +166,6 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     }
     this.dispatch(parts);
     return result;
-  }
-
-  protected unload(): void {
-    this.#loaded = undefined;
-    this.#alarmAt = undefined;
   }
 
   #open(): { journal: Journal<Memo, Name>; parts: Parts } {
@@ -136,6 +192,13 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   #readJournal(): Journal<Memo, Name> {
     const { tables, emptyMemo } = this.schema;
     return new Journal(this.host.disk, this.host.caches.pages, tables, () => emptyMemo(this.host, this.plan));
+  }
+
+  /** Moving or clearing the alarm costs a row, which is more than an alarm that comes too soon. */
+  #ensureAlarm(dueAt: number, now: number): void {
+    const setAt = this.#alarmAt;
+    const isWorthClearing = !this.host.isMetered || (setAt !== undefined && setAt > now + UNSAVED_MS);
+    if (dueAt === NEVER ? isWorthClearing : setAt === undefined || dueAt < setAt) this.#setAlarm(dueAt);
   }
 
   #setAlarm(time: number): void {

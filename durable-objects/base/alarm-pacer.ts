@@ -1,6 +1,5 @@
 const FREE_ALARMS_PER_SECOND = 25;
-/** For alarms that are billed. */
-export const ALARM_SPACING_MS = 20;
+const SPACING_MS = 20;
 
 /** Many sources, senders or keys each have their own due time, so a busy object lets one alarm serve several. */
 export class AlarmPacer {
@@ -9,8 +8,8 @@ export class AlarmPacer {
   #lastAt = Number.NEGATIVE_INFINITY;
   #alarms = 0;
 
-  constructor(spacingMs: number) {
-    this.#spacingMs = spacingMs;
+  constructor(isMetered: boolean) {
+    this.#spacingMs = isMetered ? SPACING_MS : 0;
   }
 
   noteAlarm(now: number): void {

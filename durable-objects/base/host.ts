@@ -8,8 +8,8 @@ export interface Host extends Runtime {
   readonly caches: Caches;
   /** The Worker's bindings, for sinks. */
   readonly env: unknown;
-  /** How far apart a busy object keeps its alarms. A manual clock has no need to, and runs each timer on time. */
-  readonly alarmSpacingMs: number;
+  /** Whether rows and calls cost money, so that work waits to share them. Under a manual clock nothing waits. */
+  readonly isMetered: boolean;
   /** Null clears the alarm. It is undone with the transaction that it is called in. */
   setAlarm(time: number | null): void;
   /** Keeps the object alive for work that no caller waits for. */

@@ -1,6 +1,7 @@
 import type { Emission } from "../../src/engine/output.ts";
 import type { ConsumerStatus } from "../../src/protocol/shard-api.ts";
 import { NEVER } from "../../src/time/clock.ts";
+import type { StateAccess } from "./actor.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "./background-task.ts";
 import type { Host } from "./host.ts";
 import type { ConsumerPosition, Outbox } from "./outbox.ts";
@@ -26,45 +27,67 @@ export interface Consumer {
   /** Failures that end that wait without failing the request. */
   isIgnorable?(error: unknown): boolean;
   paceMs: number;
+  /** How long after one delivery the next waits to fill up, unless a request waits for it. */
+  delayMs?(): number;
+  /** The one stream that it takes, if it needs no more of an entry. */
+  stream?: string;
   wants(entry: string): boolean;
   deliver(pending: PendingDelivery): Promise<DeliveryOutcome | undefined>;
 }
 
-/** The object that owns the outbox. */
-export interface OutboxOwner {
-  parts(): { outbox: Outbox; engine?: { emit(emission: Emission): void } };
-  transact(work: (parts: ReturnType<OutboxOwner["parts"]>, now: number) => void): void;
+export type OutboxOwner = StateAccess<{ outbox: Outbox; engine?: { emit(emission: Emission): void } }>;
+
+interface Route {
+  consumer: Consumer;
+  task: BackgroundTask;
+  lastDeliveryAt: number;
 }
 
 const DELIVERY_CHARS = 512 * 1024;
 const DELIVERY_ENTRIES = 1000;
+/** A backlog of either size waits no longer. */
+const FULL = { chars: 128 * 1024, entries: 250 };
 
 /** Sends an outbox to its consumers, each in order and at its own pace, so that a dead one holds up no other. */
 export class OutboxSender {
+  readonly #host: Host;
   readonly #owner: OutboxOwner;
-  readonly #routes: { consumer: Consumer; task: BackgroundTask }[];
+  readonly #routes: Route[];
+  /** A request waits for the entries before this. */
+  #awaitedUntil = 0;
 
   constructor(host: Host, owner: OutboxOwner, consumers: readonly Consumer[]) {
+    this.#host = host;
     this.#owner = owner;
     this.#routes = consumers.map((consumer) => {
       const isDue = () => {
         const position = positionOf(owner.parts().outbox, consumer);
         return position.until !== undefined && (position.trouble?.retryAt ?? 0) <= host.now();
       };
-      return {
-        consumer,
-        task: new BackgroundTask(host, { paceMs: consumer.paceMs, isDue, work: () => this.#send(consumer) }),
-      };
+      const task = new BackgroundTask(host, { paceMs: consumer.paceMs, isDue, work: () => this.#send(consumer) });
+      return { consumer, task, lastDeliveryAt: Number.NEGATIVE_INFINITY };
     });
   }
 
   /** In a transaction: fixes each consumer's next delivery, drops what all have taken, and returns when to check again. */
   schedule(outbox: Outbox, now: number): number {
-    const positions = this.#routes.map(({ consumer }) => [consumer.name, withNextDelivery(outbox, consumer)] as const);
-    outbox.memo.lanes = Object.fromEntries(positions);
-    outbox.trim(Math.min(...positions.map(([, position]) => position.cursor)));
-    return Math.min(
-      ...positions.map(([, position]) => (position.until === undefined ? NEVER : nextAttemptAt(position.trouble, now))),
+    const plans = this.#routes.map((route) => ({ name: route.consumer.name, ...this.#plan(outbox, route, now) }));
+    outbox.memo.lanes = Object.fromEntries(plans.map(({ name, position }) => [name, position]));
+    outbox.trim(Math.min(...plans.map(({ position }) => position.cursor)));
+    return Math.min(...plans.map(({ checkAt }) => checkAt));
+  }
+
+  /** In a transaction: keeps only what failing sinks are owed of the entries that every other consumer has taken. */
+  thin(outbox: Outbox, keepOnly: (entry: string, streams: string[]) => string | undefined): void {
+    const all = this.#routes.map(({ consumer }) => ({ stream: consumer.stream, ...positionOf(outbox, consumer) }));
+    const failing = all.filter(({ stream, trouble }) => stream !== undefined && trouble);
+    if (failing.length === 0) return;
+    const limit = Math.min(...all.filter((each) => !failing.includes(each)).map(({ cursor }) => cursor));
+    outbox.thin(limit, (entry, number) =>
+      keepOnly(
+        entry,
+        failing.flatMap(({ stream, cursor }) => (cursor <= number ? [stream!] : [])),
+      ),
     );
   }
 
@@ -72,13 +95,15 @@ export class OutboxSender {
     for (const { task } of this.#routes) task.startIfDue();
   }
 
-  /** Resolves once the awaited consumers have all that the outbox holds now. */
+  /** Sends all that the outbox holds now, and resolves once the awaited consumers have it. */
   async drain(): Promise<void> {
     const { next, origin } = this.#owner.parts().outbox.memo;
     const lags = (consumer: Consumer) => {
       const outbox = this.#owner.parts().outbox;
       return outbox.memo.origin === origin && positionOf(outbox, consumer).cursor < next;
     };
+    this.#awaitedUntil = next;
+    if (this.#routes.some(({ consumer }) => lags(consumer))) this.#owner.transact(() => {});
     const drains = this.#routes.map(async ({ consumer, task }) => {
       try {
         while (consumer.awaited && lags(consumer)) await task.run();
@@ -97,27 +122,45 @@ export class OutboxSender {
     });
   }
 
+  #plan(outbox: Outbox, route: Route, now: number): { position: ConsumerPosition; checkAt: number } {
+    const { consumer } = route;
+    const position = positionOf(outbox, consumer);
+    if (position.until !== undefined) return { position, checkAt: nextAttemptAt(position.trouble, now) };
+    const { next, chars } = outbox.memo;
+    const cursor = firstWanted(outbox, consumer, position.cursor);
+    if (cursor === next) return { position: { cursor }, checkAt: NEVER };
+    const mayWait =
+      this.#host.isMetered && cursor >= this.#awaitedUntil && next - cursor < FULL.entries && chars < FULL.chars;
+    const dueAt = route.lastDeliveryAt + (consumer.delayMs?.() ?? 0);
+    if (mayWait && dueAt > now) return { position: { cursor }, checkAt: dueAt };
+    route.lastDeliveryAt = now;
+    return { position: { cursor, until: endOfDelivery(outbox, cursor) }, checkAt: nextAttemptAt(undefined, now) };
+  }
+
   async #send(consumer: Consumer): Promise<void> {
+    // A delivery's bounds are stored before its first try.
+    this.#owner.save();
     const outbox = this.#owner.parts().outbox;
     const { origin } = outbox.memo;
     const position = { ...positionOf(outbox, consumer) };
     const { cursor, until } = position;
     if (until === undefined) return this.#owner.transact(() => {});
-    const entries = Array.from({ length: until - cursor }, (_, index) => outbox.read(cursor + index));
-    const record = (next: (now: number) => ConsumerPosition, setAside?: Emission) =>
-      this.#owner.transact(({ outbox: { memo }, engine }, now) => {
+    const record = (how: "transact" | "amend", next: (now: number) => ConsumerPosition, setAside?: Emission) =>
+      this.#owner[how](({ outbox: { memo }, engine }, now) => {
         // A reset may have replaced the outbox while the call was under way.
         if (memo.origin === origin) memo.lanes[consumer.name] = next(now);
         if (setAside) engine?.emit(setAside);
       });
     let outcome: DeliveryOutcome | undefined;
     try {
-      outcome = await consumer.deliver({ origin, position, entries });
+      outcome = await consumer.deliver({ origin, position, entries: outbox.between(cursor, until) });
     } catch (error) {
-      record((now) => ({ ...position, trouble: afterFailure(position.trouble, error, now) }));
+      record("transact", (now) => ({ ...position, trouble: afterFailure(position.trouble, error, now) }));
       throw error;
     }
-    record(() => (outcome?.resume ? { cursor, until, ...outcome.resume } : { cursor: until }), outcome?.setAside);
+    // A delivery may come twice anyway, so that it went well can wait for the next commit.
+    const next = outcome?.resume ? { cursor, until, ...outcome.resume } : { cursor: until };
+    record(outcome?.setAside ? "transact" : "amend", () => next, outcome?.setAside);
   }
 }
 
@@ -126,14 +169,23 @@ function positionOf({ memo }: Outbox, { name }: Consumer): ConsumerPosition {
   return memo.lanes[name] ?? { cursor: memo.first };
 }
 
-function withNextDelivery(outbox: Outbox, consumer: Consumer): ConsumerPosition {
-  const position = positionOf(outbox, consumer);
-  if (position.until !== undefined) return position;
-  const { next } = outbox.memo;
-  let { cursor } = position;
-  while (cursor < next && !consumer.wants(outbox.read(cursor))) cursor++;
-  let until = cursor;
-  const limit = Math.min(next, cursor + DELIVERY_ENTRIES);
-  for (let chars = 0; until < limit && chars < DELIVERY_CHARS; until++) chars += outbox.read(until).length;
-  return until > cursor ? { cursor, until } : { cursor };
+function firstWanted(outbox: Outbox, consumer: Consumer, from: number): number {
+  let number = from;
+  for (; number < outbox.memo.next; number = outbox.after(number)) {
+    const entry = outbox.read(number);
+    if (entry !== undefined && consumer.wants(entry)) break;
+  }
+  return number;
+}
+
+function endOfDelivery(outbox: Outbox, from: number): number {
+  let [until, entries, chars] = [from, 0, 0];
+  for (
+    ;
+    until < outbox.memo.next && entries++ < DELIVERY_ENTRIES && chars < DELIVERY_CHARS;
+    until = outbox.after(until)
+  ) {
+    chars += outbox.read(until)?.length ?? 0;
+  }
+  return until;
 }

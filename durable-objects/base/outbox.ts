@@ -21,6 +21,8 @@ export interface OutboxMemo {
   next: number;
   chars: number;
   lanes: Record<string, ConsumerPosition>;
+  /** Before this, entries hold only what failing consumers are owed. `gap` is the first of those dropped just before it. */
+  thinned?: { until: number; gap?: number };
 }
 
 export function emptyOutboxMemo(origin: string): OutboxMemo {
@@ -28,6 +30,9 @@ export function emptyOutboxMemo(origin: string): OutboxMemo {
 }
 
 const SLOTS = 2 ** 31;
+/** Starts the text that stands for dropped entries, followed by the number of the next one that is there. */
+const GAP = ">";
+const THINNED_AT_ONCE = 1000;
 
 /** Numbered entries that are kept until every consumer has them. They go into the journal's log, so most never cost a row of their own. */
 export class Outbox {
@@ -44,16 +49,54 @@ export class Outbox {
     this.memo.chars += text.length;
   }
 
-  read(number: number): string {
-    return this.#table.get("", slotOf(number))!;
+  /** Nothing for an entry that was dropped. */
+  read(number: number): string | undefined {
+    const text = this.#table.get("", slotOf(number));
+    return text?.startsWith(GAP) ? undefined : text;
+  }
+
+  /** The number after this one, or after the gap that starts here. */
+  after(number: number): number {
+    const text = this.#table.get("", slotOf(number));
+    return text?.startsWith(GAP) ? Number(text.slice(GAP.length)) : number + 1;
+  }
+
+  between(from: number, until: number): string[] {
+    const entries: (string | undefined)[] = [];
+    for (let number = from; number < until; number = this.after(number)) entries.push(this.read(number));
+    return entries.filter((entry) => entry !== undefined);
   }
 
   /** Drops entries before `limit`. */
   trim(limit: number): void {
-    invariant(limit <= this.memo.next, "no consumer is past the outbox's end");
-    for (; this.memo.first < limit; this.memo.first++) {
-      this.memo.chars -= this.read(this.memo.first).length;
-      this.#table.delete("", slotOf(this.memo.first));
+    const { memo } = this;
+    invariant(limit <= memo.next, "no consumer is past the outbox's end");
+    while (memo.first < limit) {
+      const next = this.after(memo.first);
+      memo.chars -= this.read(memo.first)?.length ?? 0;
+      this.#table.delete("", slotOf(memo.first));
+      memo.first = next;
+    }
+    if (memo.thinned && memo.thinned.until <= memo.first) delete memo.thinned;
+  }
+
+  /** Cuts entries before `limit` down to what `owed` gives for each, and drops those for which it gives nothing. */
+  thin(limit: number, owed: (entry: string, number: number) => string | undefined): void {
+    const { memo } = this;
+    const thinned = memo.thinned ?? { until: memo.first };
+    const stops = Object.values(memo.lanes).flatMap(({ cursor, until }) => [cursor, until]);
+    for (const end = Math.min(limit, thinned.until + THINNED_AT_ONCE); thinned.until < end; thinned.until++) {
+      const number = thinned.until;
+      const entry = this.read(number)!;
+      const rest = owed(entry, number);
+      memo.chars += (rest?.length ?? 0) - entry.length;
+      memo.thinned = thinned;
+      // A gap must not span a place at which a consumer stops.
+      if (rest !== undefined || stops.includes(number)) delete thinned.gap;
+      if (rest !== entry) this.#table.set("", slotOf(number), rest ?? "");
+      if (rest !== undefined) continue;
+      thinned.gap ??= number;
+      this.#table.set("", slotOf(thinned.gap), GAP + (number + 1));
     }
   }
 }

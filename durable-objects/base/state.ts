@@ -10,6 +10,8 @@ export interface ActorMemo {
   /** What the state meant when it was first written. The feed, which any definition can read, has none. */
   fingerprint?: Fingerprint;
   hold?: MaintenanceLock;
+  /** When the first token of the object's sockets expires. */
+  reminder?: number;
 }
 
 /** One object, with its storage open. */

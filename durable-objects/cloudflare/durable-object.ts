@@ -11,23 +11,25 @@ const REMOVED_ALARM_MS = 3_600_000;
 /** A Durable Object that gives storage, an alarm and calls to the logic that its name asks for. */
 export abstract class TidegateObject extends DurableObject<unknown> implements Callable {
   protected abstract readonly topology: Topology;
+  /** Ends the sockets whose tokens have expired. */
+  protected readonly onReminder?: () => void;
   #actor: AnyActor | undefined;
   #lastAlarmAt = 0;
 
   call(method: string, args: unknown[]): Promise<Answer> {
-    return answer(this.#address, () => this.actor, method, args);
+    return answer(this.address, () => this.actor, method, args);
   }
 
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {
     this.#lastAlarmAt = info?.scheduledTime ?? 0;
-    if (this.isDeployed) this.actor.alarm();
     // A pipeline that a deploy has removed keeps its state, and what is due must still run if it comes back.
-    else await this.ctx.storage.setAlarm(this.now + REMOVED_ALARM_MS);
+    if (!this.isDeployed) await this.ctx.storage.setAlarm(this.now + REMOVED_ALARM_MS);
+    else if (this.actor.alarm().isReminderDue) this.onReminder?.();
   }
 
   protected get actor(): AnyActor {
     const now = () => this.now;
-    this.#actor ??= createActor(cloudflareHost(this.topology, this.ctx, this.env, now), this.#address);
+    this.#actor ??= createActor(cloudflareHost(this.topology, this.ctx, this.env, now), this.address);
     return this.#actor;
   }
 
@@ -36,10 +38,10 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   }
 
   protected get isDeployed(): boolean {
-    return this.topology.find(this.#address.pipeline) !== undefined;
+    return this.topology.find(this.address.pipeline) !== undefined;
   }
 
-  get #address(): Address {
+  protected get address(): Address {
     return addressOf(this.ctx.id.name ?? "");
   }
 }

@@ -1,16 +1,12 @@
 import type { Topology } from "../../src/pipeline/topology.ts";
 import { cloudflareRuntime } from "../../src/protocol/bindings.ts";
-import { createCaches } from "../../src/storage/cache.ts";
+import { ISOLATE_CACHES } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
-import { ALARM_SPACING_MS } from "../base/alarm-pacer.ts";
 import type { Host } from "../base/host.ts";
 import { SqlRows } from "./sql-rows.ts";
 
 /** `setAlarm` throws for times too far off, and an alarm that comes too soon just sets the next. */
 const FURTHEST_ALARM_MS = 365 * 86_400_000;
-
-/** One for the isolate, whose memory its objects share. */
-const caches = createCaches();
 
 /** `now` must not be earlier than the alarm that is running. */
 export function cloudflareHost(topology: Topology, ctx: DurableObjectState, env: unknown, now: () => number): Host {
@@ -18,9 +14,9 @@ export function cloudflareHost(topology: Topology, ctx: DurableObjectState, env:
     ...cloudflareRuntime(topology, env),
     now,
     env,
-    caches,
+    caches: ISOLATE_CACHES,
     disk: new Disk(new SqlRows(ctx.storage)),
-    alarmSpacingMs: ALARM_SPACING_MS,
+    isMetered: true,
     setAlarm(time) {
       if (time === null) void ctx.storage.deleteAlarm();
       // An alarm set from an alarm for the present moment would never fire.

@@ -1,7 +1,6 @@
 import type { FeedApi, FeedErasure, FeedPage, FeedQuery } from "../../src/protocol/feed-api.ts";
 import type { QueryAnswer, ResultQuery } from "../../src/protocol/query-api.ts";
 import type { Journal } from "../../src/storage/journal.ts";
-import { NEVER } from "../../src/time/clock.ts";
 import { Actor } from "../base/actor.ts";
 import { eraseSlice } from "./erasure.ts";
 import { answerQuery } from "./query/answer.ts";
@@ -58,14 +57,6 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
     return this.parts.memo.epoch;
   }
 
-  /** Sets the alarm for `time`, for the object's live readers. */
-  remindAt(time: number): void {
-    if (time >= (this.parts.memo.reminder ?? NEVER)) return;
-    this.transact(({ memo }) => {
-      memo.reminder = time;
-    });
-  }
-
   protected assemble({ memo, tables }: Journal<FeedMemo, FeedTable>): Parts {
     const { disk, caches } = this.host;
     memo.store ??= storeMemoFor(memo.streams.results);
@@ -74,14 +65,13 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
     return { memo, streams, store: new ResultStore(memo.store, this.plan, blobs, () => streams.get("results")) };
   }
 
-  protected onAlarm({ memo, streams }: Parts, now: number): void {
-    if ((memo.reminder ?? NEVER) <= now) delete memo.reminder;
+  protected onAlarm({ streams }: Parts, now: number): void {
     for (const name of streams.names) this.#trim(name, now);
   }
 
-  protected schedule({ memo, streams, store }: Parts, now: number): number {
+  protected schedule({ streams, store }: Parts, now: number): number {
     const trims = streams.names.map((name) => streams.get(name).trimsAt(now));
-    return Math.min(memo.reminder ?? NEVER, store.updatesAt(now), ...trims);
+    return Math.min(store.updatesAt(now), ...trims);
   }
 
   protected dispatch(): void {}

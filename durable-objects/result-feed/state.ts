@@ -10,8 +10,6 @@ export interface FeedMemo extends ActorMemo {
   streams: Record<string, StreamMemo>;
   /** Absent in format 1. */
   store?: StoreMemo;
-  /** When the first live reader's token expires. */
-  reminder?: number;
 }
 
 export type FeedTable = "pieces";

@@ -3,6 +3,8 @@ import { allCalls, shardAt } from "../../src/protocol/calls.ts";
 import type { BroadcastMemo } from "../../src/protocol/coordinator-api.ts";
 import { flushWatermark } from "../../src/protocol/flush-watermark.ts";
 import { paceMs, shardIndexes } from "../../src/protocol/key-groups.ts";
+import type { Advance } from "../../src/protocol/shard-api.ts";
+import { placeName, type ShardPlace } from "../../src/protocol/shares.ts";
 import { END_OF_TIME, NEVER, orNull, START_OF_TIME } from "../../src/time/clock.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../base/background-task.ts";
 import type { Host } from "../base/host.ts";
@@ -13,7 +15,17 @@ export interface BroadcastOwner {
   watermarkAt(now: number): number;
   /** The watermark less the wall clock, while it follows the wall clock. */
   quietOffset(): number | null;
-  transact(work: (memo: BroadcastMemo, now: number) => void): void;
+  /** The watermark, stored. */
+  standing(): number;
+  /** Whether a group of batches is about to go to the shards. */
+  expectsGroup(): boolean;
+  /** If the change is lost, a broadcast is only repeated. */
+  amend(work: (memo: BroadcastMemo, now: number) => void): void;
+}
+
+interface TargetShard {
+  plan: Plan;
+  shard: number;
 }
 
 /** Each broadcast costs rows in every shard. Flink's watermarks are 200 ms apart by default. */
@@ -25,6 +37,8 @@ export class Broadcast {
   readonly #plan: Plan;
   readonly #owner: BroadcastOwner;
   readonly #task: BackgroundTask;
+  /** The pipeline itself, or its views. */
+  readonly #targets: readonly Plan[];
   readonly #chained: boolean;
   /** What batches have reported since the current broadcast began, which its replies may not reflect. */
   #meanwhile = { earliest: NEVER, any: false };
@@ -33,10 +47,14 @@ export class Broadcast {
     this.#host = host;
     this.#plan = plan;
     this.#owner = owner;
-    this.#chained = host.topology.downstreamOf(plan).length > 0;
-    const isDue = () => this.#neededAt(host.now()) <= host.now() && (owner.memo().trouble?.retryAt ?? 0) <= host.now();
+    this.#targets = plan.views ?? [plan];
+    this.#chained = this.#targets.some((target) => host.topology.downstreamOf(target).length > 0);
+    const isDue = () =>
+      this.#neededAt(host.now()) <= host.now() &&
+      (owner.memo().trouble?.retryAt ?? 0) <= host.now() &&
+      !(this.#canRide && owner.expectsGroup());
     this.#task = new BackgroundTask(host, {
-      paceMs: Math.max(LEAST_PACE_MS, paceMs(plan.shards)),
+      paceMs: Math.max(LEAST_PACE_MS, paceMs(this.#shards.length)),
       isDue,
       work: () => this.#send(),
     });
@@ -50,6 +68,19 @@ export class Broadcast {
     this.#meanwhile = { earliest: Math.min(this.#meanwhile.earliest, earliest), any: true };
   }
 
+  /** Some shards have had this watermark with a group of batches. Sends it to the others, if it matters. */
+  spread(watermark: number, reached: readonly ShardPlace[]): void {
+    if (!this.#canRide || !this.#matters(this.#owner.memo().sent, watermark)) return;
+    const names = new Set(reached.map(placeName));
+    const others = this.#shards.filter(({ plan, shard }) => !names.has(placeName({ pipeline: plan.name, shard })));
+    const spreading = this.#advance(others, { watermark, patient: true }).then(
+      () => this.#owner.amend((memo) => noteSent(memo, watermark)),
+      (error) => this.#noteFailure(error),
+    );
+    // The watermark still counts as unsent, so it is sent again.
+    this.#host.background(spreading.catch(() => {}));
+  }
+
   schedule(now: number): number {
     const neededAt = this.#neededAt(now);
     return neededAt <= now ? nextAttemptAt(this.#owner.memo().trouble, now) : neededAt;
@@ -57,6 +88,15 @@ export class Broadcast {
 
   dispatch(): void {
     this.#task.startIfDue();
+  }
+
+  get #shards(): TargetShard[] {
+    return this.#targets.flatMap((plan) => shardIndexes(plan).map((shard) => ({ plan, shard })));
+  }
+
+  /** Only when time moves by itself must a broadcast also learn the earliest timer of every shard. */
+  get #canRide(): boolean {
+    return this.#owner.quietOffset() === null && !this.#plan.watermarks.generator;
   }
 
   #neededAt(now: number): number {
@@ -69,45 +109,53 @@ export class Broadcast {
     return this.#owner.watermarkAt(now) >= awaited ? now : awaited - offset;
   }
 
-  /** With plain windows on a grid, nothing fires or turns late until the watermark crosses an end or an expiry. */
   #matters(from: number, to: number): boolean {
     if (to <= from) return false;
-    const { operation } = this.#plan;
-    if (this.#chained || operation.type !== "window" || from === START_OF_TIME || to === END_OF_TIME) return true;
-    const {
-      assigner: { grid },
-      trigger,
-      latenessMs,
-    } = operation;
-    if (!grid || trigger || grid.slide > grid.size) return true;
-    return [0, latenessMs].some((delay) => grid.firstEnd(from - delay + 1) - 1 + delay <= to);
+    if (this.#chained || from === START_OF_TIME || to === END_OF_TIME) return true;
+    return this.#targets.some((target) => canChange(target, from, to));
   }
 
   async #send(): Promise<void> {
     const [host, plan] = [this.#host, this.#plan];
-    const watermark = this.#owner.watermarkAt(host.now());
+    const watermark = this.#owner.standing();
     const runsOn = this.#owner.quietOffset() !== null;
     const advance = { watermark, patient: true, quiet: runsOn && plan.time.domain === "event" };
     this.#meanwhile = { earliest: NEVER, any: false };
-    let earliest: number;
-    try {
-      // When the coordinator moves time itself, it must also learn what pipelines downstream are waiting for.
-      if (this.#chained && (runsOn || plan.watermarks.generator)) earliest = await flushWatermark(host, plan, advance);
-      else {
-        const replies = await allCalls(shardIndexes(plan).map((index) => shardAt(host, plan, index).advance(advance)));
-        earliest = Math.min(...replies.map((reply) => reply.earliest));
-      }
-    } catch (error) {
-      this.#owner.transact((memo, now) => {
-        memo.trouble = afterFailure(memo.trouble, error, now);
-      });
-      throw error;
-    }
-    this.#owner.transact((memo) => {
-      memo.sent = Math.max(memo.sent, watermark);
+    // When the coordinator moves time itself, it must also learn what pipelines downstream are waiting for.
+    const sending =
+      this.#chained && !this.#canRide ? flushWatermark(host, plan, advance) : this.#advance(this.#shards, advance);
+    const earliest = await sending.catch((error) => this.#noteFailure(error));
+    this.#owner.amend((memo) => {
+      noteSent(memo, watermark);
       memo.sentQuiet = advance.quiet && !this.#meanwhile.any;
       memo.earliest = orNull(Math.min(earliest, this.#meanwhile.earliest));
-      delete memo.trouble;
     });
   }
+
+  /** Returns their earliest timer. */
+  async #advance(shards: TargetShard[], advance: Advance): Promise<number> {
+    const replies = await allCalls(shards.map(({ plan, shard }) => shardAt(this.#host, plan, shard).advance(advance)));
+    return Math.min(NEVER, ...replies.map((reply) => reply.earliest));
+  }
+
+  #noteFailure(error: unknown): never {
+    this.#owner.amend((memo, now) => {
+      memo.trouble = afterFailure(memo.trouble, error, now);
+    });
+    throw error;
+  }
+}
+
+function noteSent(memo: BroadcastMemo, watermark: number): void {
+  memo.sent = Math.max(memo.sent, watermark);
+  delete memo.trouble;
+}
+
+/** With plain windows on a grid, nothing fires or turns late until the watermark crosses an end or an expiry. */
+function canChange({ operation }: Plan, from: number, to: number): boolean {
+  if (operation.type !== "window") return true;
+  const { assigner, trigger, latenessMs } = operation;
+  const { grid } = assigner;
+  if (!grid || trigger || grid.slide > grid.size) return true;
+  return [0, latenessMs].some((delay) => grid.firstEnd(from - delay + 1) - 1 + delay <= to);
 }

@@ -1,25 +1,48 @@
+import type { Plan } from "../../src/pipeline/plan.ts";
 import type {
   Arrival,
   Claim,
-  CoordinatorState,
+  CollectorState,
+  CollectorStatus,
   Report,
   ReportReply,
   Sequence,
   SourceProgress,
+  Submission,
+  SubmitReply,
 } from "../../src/protocol/coordinator-api.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { Actor } from "../base/actor.ts";
-import type { Senders } from "./senders.ts";
+import type { Host } from "../base/host.ts";
+import { Gathering } from "./gathering/gathering.ts";
+import type { CollectorParts, Timekeeper } from "./gathering/owner.ts";
 import type { CollectorMemo } from "./state.ts";
 
 const GAPS_PER_SLICE = 500;
 
-/** Puts each sender's progress in order, and passes it on. */
+/** Keeps senders' numbers, gathers their small batches, and passes their progress on in order. */
 export abstract class Collector<
   Memo extends CollectorMemo,
   Name extends string,
-  Parts extends { senders: Senders },
+  Parts extends CollectorParts,
 > extends Actor<Memo, Name, Parts> {
+  protected readonly gathering: Gathering;
+
+  constructor(host: Host, plan: Plan, index: number) {
+    super(host, plan, index);
+    this.gathering = new Gathering(host, plan, {
+      ...this.access,
+      accept: (reports, earliest, now) => this.accept(this.parts, reports, earliest, now),
+      wake: (source) => this.watermarkFor(source),
+      stateFor: (urgent) => this.stateFor(urgent),
+      timekeeper: this.timekeeper?.(),
+    });
+  }
+
+  submit(submission: Submission): Promise<SubmitReply> {
+    return this.gathering.groups.add(submission);
+  }
+
   claim(sequence: Sequence, arrival: Arrival): Claim {
     return unlessRefused(this.transact(({ senders }, now) => senders.claim(sequence, arrival, now)));
   }
@@ -34,8 +57,16 @@ export abstract class Collector<
     return { earlier: unlessRefused(earlier), ...(await this.stateFor(urgent)) };
   }
 
+  status(): CollectorStatus {
+    const { senders, memo } = this.parts;
+    return { gapEndsAt: senders.nextGapEndsAt, forgottenThrough: memo.forgottenThrough };
+  }
+
+  protected timekeeper?(): Timekeeper;
   protected abstract accept(parts: Parts, reports: SourceProgress[], earliest: number, now: number): void;
-  protected abstract stateFor(urgent: boolean): CoordinatorState | Promise<CoordinatorState>;
+  protected abstract stateFor(urgent: boolean): CollectorState | Promise<CollectorState>;
+  /** Tells the coordinator that a source is about to send. */
+  protected abstract watermarkFor(source: string): Promise<number>;
 
   protected onAlarm(parts: Parts, now: number): void {
     // These were sent a while ago, so they do not show that the source is alive.

@@ -1,10 +1,13 @@
 import { type Fingerprint, fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import type {
+  CollectorState,
   CoordinatorApi,
   CoordinatorState,
   CoordinatorStatus,
   SourceProgress,
+  Submission,
+  SubmitReply,
 } from "../../src/protocol/coordinator-api.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { Problem, show } from "../../src/support/errors.ts";
@@ -15,6 +18,7 @@ import type { Host } from "../base/host.ts";
 import type { StateSchema } from "../base/state.ts";
 import { Broadcast } from "./broadcast.ts";
 import { Collector } from "./collector.ts";
+import type { Timekeeper } from "./gathering/owner.ts";
 import { coordinatorSavepoint } from "./savepoint.ts";
 import { Senders } from "./senders.ts";
 import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
@@ -50,8 +54,24 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
       memo: () => this.parts.memo.broadcast,
       watermarkAt: (now) => this.#watermarkAt(now),
       quietOffset: () => (plan.time.domain === "ingestion" ? -1 : this.parts.memo.frontier.quietOffset),
-      transact: (work) => this.transact(({ memo }, now) => work(memo.broadcast, now)),
+      standing: () => this.standing().watermark,
+      expectsGroup: () => this.gathering.groups.areFlowing,
+      amend: (work) => this.amend(({ memo }, now) => work(memo.broadcast, now)),
     });
+  }
+
+  override catchUp(): Promise<void> | undefined {
+    try {
+      return this.gathering.recovery.pending();
+    } catch {
+      // State that cannot be opened is for the call itself to report, or to mend.
+      return undefined;
+    }
+  }
+
+  override submit(submission: Submission): Promise<SubmitReply> {
+    if (submission.progress) this.admit(submission.source);
+    return super.submit(submission);
   }
 
   verify(fingerprint: Fingerprint): void {
@@ -60,9 +80,9 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
   }
 
   admitNew(source: string): void {
-    if (!this.standing().crowded || this.parts.sources.get(source)) return;
+    if (!this.#isCrowded || this.parts.sources.get(source)) return;
     const { maxSources } = this.plan.watermarks;
-    const detail = `the pipeline has its limit of ${maxSources} sources; let senders share a source, or raise maxSources`;
+    const detail = `the pipeline has its limit of ${maxSources} active sources; let senders share a source, or raise maxSources`;
     throw new Problem(429, detail, { retryAfter: 60 });
   }
 
@@ -70,7 +90,7 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     this.admitNew(source);
     const { sources } = this.parts;
     const { maxDriftMs } = this.plan.watermarks;
-    const driftMs = sources.driftOf(source);
+    const driftMs = maxDriftMs === NEVER ? 0 : sources.driftOf(source);
     if (driftMs > maxDriftMs) {
       const slowest = show(sources.holder?.id);
       this.gather([{ source, excusedMs: 1000 * DRIFT_RETRY_SECONDS }], NEVER);
@@ -94,13 +114,15 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     return this.standing();
   }
 
+  /** A watermark is stored before anyone hears of it, so that it never seems to fall. */
   standing(): CoordinatorState {
-    const crowded = this.parts.memo.frontier.known >= this.plan.watermarks.maxSources;
-    return { watermark: this.#watermarkAt(this.host.now()), crowded };
+    this.save();
+    return { watermark: this.#watermarkAt(this.host.now()), crowded: this.#isCrowded };
   }
 
-  status(): CoordinatorStatus {
-    const { memo, sources, senders } = this.parts;
+  override status(): CoordinatorStatus {
+    const { watermark } = this.standing();
+    const { memo, sources } = this.parts;
     const { holder } = sources;
     const others = [HOLDS_AT, WAKES_AT, FORGOTTEN_AT].flatMap((order) =>
       this.journal.tables.sources.due(order, Number.MAX_VALUE, LISTED_SOURCES),
@@ -108,16 +130,16 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     const ids = [...new Set(holder ? [holder.id, ...others] : others)].slice(0, LISTED_SOURCES);
     return {
       ...memo.frontier,
-      watermark: this.standing().watermark,
+      ...super.status(),
+      watermark,
       holder,
       sources: ids.map((id) => sources.get(id)!),
       broadcast: memo.broadcast,
-      gapEndsAt: senders.nextGapEndsAt,
     };
   }
 
   protected assemble({ memo, tables }: Journal<CoordinatorMemo, CoordinatorTable>): Parts {
-    const senders = new Senders(tables.senders, memo, this.plan.watermarks.idleAfterMs);
+    const senders = new Senders(tables.senders, memo, this.plan);
     return { memo, senders, sources: new Sources(this.plan.watermarks, tables.sources, memo.frontier) };
   }
 
@@ -130,8 +152,20 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     this.#broadcast.noteBatch(earliest);
   }
 
-  protected stateFor(): CoordinatorState {
-    return this.standing();
+  protected stateFor(urgent: boolean): CollectorState {
+    return urgent ? this.standing() : { crowded: this.#isCrowded };
+  }
+
+  protected async watermarkFor(source: string): Promise<number> {
+    return this.wake(source).watermark;
+  }
+
+  protected override timekeeper(): Timekeeper {
+    return {
+      runsOn: () => this.parts.memo.frontier.quietOffset !== null,
+      watermark: () => this.standing().watermark,
+      spread: (watermark, reached) => this.#broadcast.spread(watermark, reached),
+    };
   }
 
   protected override onAlarm(parts: Parts, now: number): void {
@@ -140,11 +174,17 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
   }
 
   protected schedule({ senders, sources }: Parts, now: number): number {
-    return Math.min(this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt)), this.#broadcast.schedule(now));
+    const timersAt = this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt));
+    return Math.min(timersAt, this.#broadcast.schedule(now), this.gathering.recovery.schedule(now));
   }
 
   protected dispatch(): void {
     this.#broadcast.dispatch();
+    this.gathering.recovery.dispatch();
+  }
+
+  get #isCrowded(): boolean {
+    return this.parts.memo.frontier.active >= this.plan.watermarks.maxSources;
   }
 
   /** Ingestion time has no sources: it is the wall clock, from the first batch on. */

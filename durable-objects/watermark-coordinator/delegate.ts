@@ -15,7 +15,11 @@ export class Delegate implements DelegateApi {
     return Promise.all(calls.map((each) => call(this.#runtime, ...each).then((value) => ({ value }), refusalIn)));
   }
 
-  alarm(): void {}
+  declare readonly catchUp: undefined;
+
+  alarm(): { isReminderDue: boolean } {
+    return { isReminderDue: false };
+  }
 
   maintenance(): never {
     throw new Problem(400, "a delegate has no state to maintain");

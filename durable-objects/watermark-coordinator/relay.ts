@@ -2,20 +2,23 @@ import type { Plan } from "../../src/pipeline/plan.ts";
 import { coordinatorOf, unavailable } from "../../src/protocol/calls.ts";
 import type {
   CollectorApi,
-  CoordinatorState,
+  CollectorState,
   Report,
   ReportReply,
   SourceProgress,
+  Submission,
+  SubmitReply,
 } from "../../src/protocol/coordinator-api.ts";
 import { paceMs } from "../../src/protocol/key-groups.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { decode, encode } from "../../src/support/codec.ts";
-import { NEVER, orNull, START_OF_TIME } from "../../src/time/clock.ts";
+import { NEVER, orNull } from "../../src/time/clock.ts";
 import type { Host } from "../base/host.ts";
 import { emptyOutboxMemo, Outbox } from "../base/outbox.ts";
-import { type OutboxOwner, OutboxSender, type PendingDelivery } from "../base/outbox-sender.ts";
+import { OutboxSender, type PendingDelivery } from "../base/outbox-sender.ts";
 import type { StateSchema } from "../base/state.ts";
 import { Collector } from "./collector.ts";
+import type { CollectorParts } from "./gathering/owner.ts";
 import { relaySavepoint } from "./savepoint.ts";
 import { Senders } from "./senders.ts";
 import { emptyCollectorMemo, RELAY_TABLES, type RelayEntry, type RelayMemo, type RelayTable } from "./state.ts";
@@ -26,8 +29,7 @@ const SCHEMA: StateSchema<RelayMemo, RelayTable> = {
   savepoint: relaySavepoint,
 };
 
-interface Parts {
-  senders: Senders;
+interface Parts extends CollectorParts {
   outbox: Outbox;
 }
 
@@ -35,7 +37,7 @@ interface Parts {
 export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements CollectorApi {
   protected readonly schema = SCHEMA;
   readonly #sender: OutboxSender;
-  #coordinatorState: CoordinatorState = { watermark: START_OF_TIME, crowded: false };
+  #isCrowded = false;
 
   constructor(host: Host, plan: Plan, index: number) {
     super(host, plan, index);
@@ -43,27 +45,26 @@ export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements Co
       const decoded = entries.map((entry) => decode<RelayEntry>(entry));
       const earliest = Math.min(...decoded.map(([, time]) => time ?? NEVER));
       const reports = decoded.flatMap(([own]) => own);
-      this.#coordinatorState = await coordinatorOf(host, plan).gather(reports, earliest);
+      this.#isCrowded = (await coordinatorOf(host, plan).gather(reports, earliest)).crowded;
       return undefined;
     };
     const consumer = { name: "coordinator", awaited: true, paceMs: paceMs(plan.relays), wants: () => true, deliver };
-    const owner: OutboxOwner = { parts: () => this.parts, transact: (work) => this.transact(work) };
-    this.#sender = new OutboxSender(host, owner, [consumer]);
+    this.#sender = new OutboxSender(host, this.access, [consumer]);
+  }
+
+  override submit(submission: Submission): Promise<SubmitReply> {
+    this.#requireRoom();
+    return super.submit(submission);
   }
 
   override report(report: Report): Promise<ReportReply> {
-    if (this.parts.outbox.memo.chars >= this.plan.outboxBytes) throw unavailable("the coordinator is out of reach", 5);
+    this.#requireRoom();
     return super.report(report);
   }
 
-  /** When the first wait for a missing `seq` runs out. */
-  status(): { gapEndsAt: number } {
-    return { gapEndsAt: this.parts.senders.nextGapEndsAt };
-  }
-
   protected assemble({ memo, tables }: Journal<RelayMemo, RelayTable>): Parts {
-    const senders = new Senders(tables.senders, memo, this.plan.watermarks.idleAfterMs);
-    return { senders, outbox: new Outbox(memo.outbox, tables.outbox) };
+    const senders = new Senders(tables.senders, memo, this.plan);
+    return { memo, senders, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
   protected accept({ outbox }: Parts, reports: SourceProgress[], earliest: number, now: number): void {
@@ -71,10 +72,14 @@ export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements Co
     if (dated.length > 0 || earliest !== NEVER) outbox.append(encode([dated, orNull(earliest)] satisfies RelayEntry));
   }
 
-  protected async stateFor(urgent: boolean): Promise<CoordinatorState> {
-    if (!urgent) return this.#coordinatorState;
+  protected async stateFor(urgent: boolean): Promise<CollectorState> {
+    if (!urgent) return { crowded: this.#isCrowded };
     await this.#sender.drain();
     return coordinatorOf(this.host, this.plan).standing();
+  }
+
+  protected async watermarkFor(source: string): Promise<number> {
+    return (await coordinatorOf(this.host, this.plan).wake(source)).watermark;
   }
 
   protected schedule({ senders, outbox }: Parts, now: number): number {
@@ -83,5 +88,9 @@ export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements Co
 
   protected dispatch(): void {
     this.#sender.dispatch();
+  }
+
+  #requireRoom(): void {
+    if (this.parts.outbox.memo.chars >= this.plan.outboxBytes) throw unavailable("the coordinator is out of reach", 5);
   }
 }

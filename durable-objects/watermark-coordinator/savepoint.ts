@@ -1,21 +1,22 @@
 import { type SavedRecord, timesOf } from "../../src/protocol/savepoint-format.ts";
 import type { Table } from "../../src/storage/table.ts";
-import { decode, encode } from "../../src/support/codec.ts";
+import { decode } from "../../src/support/codec.ts";
 import { START_OF_TIME } from "../../src/time/clock.ts";
 import { emptyFrontier, HOLDS_AT, type Progress, type Source, Sources } from "../../src/time/sources.ts";
 import { Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
-import { SENDERS_TABLE } from "./senders.ts";
+import { decodeSender, encodeSender } from "./sender-record.ts";
+import { noteForgotten, SENDERS_TABLE, type SendersMemo } from "./senders.ts";
 import type { CollectorMemo, CoordinatorMemo, CoordinatorTable, RelayEntry, RelayMemo, RelayTable } from "./state.ts";
 
 type StoredCollector = Stored<CollectorMemo, "senders">;
 
 export const relaySavepoint: RoleSavepoint<RelayMemo, RelayTable> = {
   isEmpty: ({ tables }) => hasNoSenders(tables.senders),
-  exportMemo: ({ tickets }) => [["tickets", tickets]],
+  exportMemo: (memo) => [ticketsOf(memo)],
   exportOutbox({ memo: { outbox }, tables }, step) {
     const number = outbox.first + step;
-    return number < outbox.next ? [["progress", new Outbox(outbox, tables.outbox).read(number)]] : undefined;
+    return number < outbox.next ? [["progress", new Outbox(outbox, tables.outbox).read(number)!]] : undefined;
   },
   importRecord: importIntoCollector,
 };
@@ -24,9 +25,9 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
   isEmpty: ({ memo: { frontier }, tables }) =>
     frontier.known === 0 && frontier.watermark === START_OF_TIME && hasNoSenders(tables.senders),
 
-  exportMemo: ({ frontier, broadcast, tickets }) => [
+  exportMemo: ({ frontier, broadcast, ...senders }) => [
     ["frontier", frontier, broadcast.earliest],
-    ["tickets", tickets],
+    ticketsOf(senders),
     ["watermark", Math.max(frontier.watermark, broadcast.sent)],
   ],
 
@@ -56,15 +57,25 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
   },
 };
 
+function ticketsOf({ tickets, forgottenThrough }: SendersMemo): SavedRecord {
+  return forgottenThrough === undefined ? ["tickets", tickets] : ["tickets", tickets, forgottenThrough];
+}
+
 function hasNoSenders(senders: Table): boolean {
   return senders.first(SENDERS_TABLE.expiresBy) === undefined;
 }
 
 function importIntoCollector({ journal }: StoredCollector, record: SavedRecord, downtimeMs: number): void {
   if (record[0] === "tickets") journal.memo.tickets = Math.max(journal.memo.tickets, record[1]);
+  if (record[0] === "tickets" && record[2]) noteForgotten(journal.memo, record[2]);
   if (record[0] !== "senders") return;
-  const sender = decode<{ waiting: { since: number }[] }>(record[3]);
-  for (const batch of sender.waiting) batch.since += downtimeMs;
+  const [, name, slot, text] = record;
   const times = timesOf(record).map((time) => time + downtimeMs);
-  journal.tables.senders.set(record[1], 0, encode(sender), times);
+  journal.tables.senders.set(name, slot, slot === 0 ? withWaitsPaused(text, downtimeMs) : text, times);
+}
+
+function withWaitsPaused(text: string, downtimeMs: number): string {
+  const sender = decodeSender(text);
+  for (const run of sender.waiting) run.since += downtimeMs;
+  return encodeSender(sender);
 }

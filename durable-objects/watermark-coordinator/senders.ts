@@ -1,23 +1,40 @@
-import type { Arrival, Claim, Finish, Sequence, Tally } from "../../src/protocol/coordinator-api.ts";
-import { SENDER_MEMORY_MS } from "../../src/protocol/shard-api.ts";
+import type { Plan } from "../../src/pipeline/plan.ts";
+import type { Arrival, Claim, Finish, Sequence } from "../../src/protocol/coordinator-api.ts";
+import { idOfSender, SENDER_MEMORY_MS, TRY_MS } from "../../src/protocol/shard-api.ts";
+import type { Tally } from "../../src/protocol/tally.ts";
 import type { Table } from "../../src/storage/table.ts";
-import { decode, encode } from "../../src/support/codec.ts";
 import { Problem, show } from "../../src/support/errors.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import type { Progress } from "../../src/time/sources.ts";
+import { History } from "./history.ts";
+import {
+  decodeSender,
+  emptySender,
+  encodeSender,
+  type FinishedBatch,
+  type MissingRange,
+  type SenderRecord,
+} from "./sender-record.ts";
+import { addWaiting, countWaiting, hasOtherGap, release } from "./waiting-runs.ts";
 
 /** How many of a sender's finished batches can be told from other content. */
 export const BATCHES_REMEMBERED = 256;
 /** How many later batches an unfinished one may be behind, and how many gaps are kept open. */
 export const MAX_BACKLOG = 1024;
-/** About 1 GB. */
-const MAX_PAGES = 16_384;
 const MAX_RECORD_CHARS = 4 * 1024 * 1024;
 /** For a pipeline whose sources never go idle. */
 const LONGEST_GAP_MS = 3_600_000;
+/** However full the table is, a sender is kept this long, so that no batch is forgotten while it is being tried. */
+const LEAST_MEMORY_MS = 600_000;
 
 const [GAP_ENDS_AT, EXPIRES_AT] = [0, 1];
 export const SENDERS_TABLE = { number: 0, orders: 2, expiresBy: EXPIRES_AT } as const;
+
+export interface SendersMemo {
+  tickets: number;
+  /** Senders that last spoke at this time or before may have been dropped for room. */
+  forgottenThrough?: number;
+}
 
 export interface Finished {
   /** The progress that may now count. */
@@ -26,28 +43,17 @@ export interface Finished {
   earlier?: Tally;
 }
 
-type Done = [
-  seq: number,
-  digest: string,
-  late: number,
-  setAside: number,
-  receivedAt: number,
-  skewMs: number,
-  attempt?: string,
-];
-
+/** A sender's record, with its histories open. */
 interface Sender {
-  highest: number;
-  /** Ranges of numbers below `highest` that never came, both ends included. */
-  missing: [number, number][];
-  claims: number;
-  open: { seq: number; digest: string; ticket: number; ordinal: number; arrival: Arrival }[];
-  done: Done[];
-  /** The lowest number whose progress has not been passed on. */
-  released: number;
-  /** Finished batches that wait for an earlier one, by number. */
-  waiting: { seq: number; since: number; progress?: Progress }[];
+  name: string;
+  record: SenderRecord;
+  chars: number;
+  done: History<FinishedBatch>;
+  missing: History<MissingRange>;
 }
+
+const DONE = { firstSlot: 1, items: BATCHES_REMEMBERED };
+const MISSING = { firstSlot: 101, items: MAX_BACKLOG };
 
 /**
  * Which batches each sender has sent. A number is claimed before any shard sees the batch, so other content under a
@@ -55,10 +61,12 @@ interface Sender {
  */
 export class Senders {
   readonly #table: Table;
-  readonly #memo: { tickets: number };
+  readonly #memo: SendersMemo;
   readonly #gapMs: number;
 
-  constructor(table: Table, memo: { tickets: number }, idleAfterMs: number) {
+  constructor(table: Table, memo: SendersMemo, { senderBytes, watermarks: { idleAfterMs } }: Plan) {
+    const onDrop = (expiringThrough: number) => noteForgotten(memo, expiringThrough - SENDER_MEMORY_MS);
+    table.limit = { bytes: senderBytes, mostEarlyMs: SENDER_MEMORY_MS - LEAST_MEMORY_MS, onDrop };
     this.#table = table;
     this.#memo = memo;
     this.#gapMs = idleAfterMs === NEVER ? LONGEST_GAP_MS : idleAfterMs;
@@ -66,81 +74,76 @@ export class Senders {
 
   /** A refusal is returned, not thrown, since it changes nothing and should not fail the transaction. */
   claim({ sender: name, seq, digest }: Sequence, arrival: Arrival, now: number): Claim | Problem {
-    const text = this.#table.get(name);
-    if (text === undefined && this.#table.pageCount >= MAX_PAGES) {
-      return new Problem(429, "the table of senders is full; reuse sender ids, or add relays", { retryAfter: 60 });
-    }
-    const sender = this.#parse(text, now);
-    const done = sender.done.find((batch) => batch[0] === seq);
-    let open = sender.open.find((batch) => batch.seq === seq);
-    if ((done?.[1] ?? open?.digest ?? digest) !== digest) {
-      return new Problem(
-        409,
-        `sender ${show(name)} has already used seq ${seq} for other content, so none of this batch was counted; ` +
-          `send it with seq ${sender.highest + 1}, or under a new sender`,
-        { nextSeq: sender.highest + 1 },
-      );
-    }
-    if (done) {
-      const [, , late, setAside, receivedAt, skewMs] = done;
-      return { state: "done", tally: { late, setAside }, arrival: { receivedAt, skewMs } };
-    }
+    const sender = this.#open(name, now);
+    const { record } = sender;
+    let open = record.open.find((batch) => batch.seq === seq);
+    const done = open || seq > record.highest ? undefined : sender.done.find((batch) => batch[0] === seq);
+    if ((done?.[1] ?? open?.digest ?? digest) !== digest) return otherContent(name, seq, record.highest + 1);
+    if (done) return { state: "done", tally: tallyOf(done), arrival: { receivedAt: done[4], skewMs: done[5] } };
     const state = open ? "resumed" : "new";
     if (!open) {
-      const crowded = sender.waiting.length >= MAX_BACKLOG || (text?.length ?? 0) > MAX_RECORD_CHARS;
-      if (crowded && seq > sender.released) {
-        return new Problem(429, `too many batches wait for seq ${sender.released}; send that one first`, {
-          retryAfter: 1,
-        });
+      const crowded = countWaiting(record) >= MAX_BACKLOG || sender.chars > MAX_RECORD_CHARS;
+      if (crowded && seq > record.released) {
+        const detail = `too many batches wait for seq ${record.released}; send that one first`;
+        return new Problem(429, detail, { retryAfter: 1 });
       }
       if (!takeNumber(sender, seq)) return tooOld(name, seq);
-      open = { seq, digest, ticket: this.#memo.tickets++, ordinal: sender.claims++, arrival };
-      sender.open.push(open);
+      open = { seq, digest, ticket: this.#memo.tickets++, ordinal: record.claims++, arrival };
+      record.open.push(open);
     }
     // A batch that is still being tried, perhaps against a 429, must not time out as a gap.
-    const behind = seq < sender.released ? [] : sender.waiting.filter((batch) => batch.seq > seq);
-    for (const batch of behind) batch.since = now;
-    if (state === "new" || behind.length > 0) this.#save(name, sender, now);
-    const keepUntil = open.arrival.receivedAt + SENDER_MEMORY_MS;
-    const floor = sender.open[0]!.ticket;
-    const id = { sender: `:${name}`, ticket: open.ticket, floor, keepUntil, horizon: this.#memo.tickets };
-    return { state, id, arrival: open.arrival, overtakes: hasOtherGap(sender, seq) };
+    const behind = seq < record.released ? [] : record.waiting.filter((run) => run.seq > seq);
+    for (const run of behind) run.since = now;
+    if (state === "new" || behind.length > 0) this.#save(sender, now);
+    const tickets = record.open.map(({ ticket }) => ticket);
+    const id = {
+      ...{ sender: idOfSender(name), ticket: open.ticket },
+      ...{ floor: tickets[0]!, horizon: this.#memo.tickets, open: tickets },
+      ...{ keepUntil: open.arrival.receivedAt + SENDER_MEMORY_MS, tryUntil: now + TRY_MS },
+    };
+    return { state, id, arrival: open.arrival, overtakes: hasOtherGap(record, seq) };
   }
 
   /** Notes that every shard has the batch. */
   finish({ sequence, tally, attempt = "" }: Finish, progress: Progress | undefined, now: number): Finished | Problem {
     const { sender: name, seq, digest } = sequence;
-    const sender = this.#parse(this.#table.get(name), now);
-    const open = sender.open.find((batch) => batch.seq === seq && batch.digest === digest);
+    const sender = this.#open(name, now);
+    const { record } = sender;
+    const open = record.open.find((batch) => batch.seq === seq && batch.digest === digest);
     if (!open) {
       const done = sender.done.find((batch) => batch[0] === seq && batch[1] === digest);
       if (!done) return tooOld(name, seq);
-      const [, , late, setAside, , , finisher] = done;
-      const released = progress ? [{ source: progress.source }] : [];
-      return finisher === attempt ? { released } : { released, earlier: { late, setAside } };
+      const released = progress ? [{ source: progress.source, refusal: progress.refusal }] : [];
+      return done[6] === attempt ? { released } : { released, earlier: tallyOf(done) };
     }
-    sender.open.splice(sender.open.indexOf(open), 1);
-    sender.done.push([seq, digest, tally.late, tally.setAside, open.arrival.receivedAt, open.arrival.skewMs, attempt]);
-    sender.done = sender.done.slice(-BATCHES_REMEMBERED);
-    const overtakes = seq > sender.released;
+    record.open.splice(record.open.indexOf(open), 1);
+    const { receivedAt, skewMs } = open.arrival;
+    const finished: FinishedBatch = [seq, digest, tally.late, tally.setAside, receivedAt, skewMs, attempt];
+    if (tally.duplicates) finished.push(tally.duplicates);
+    sender.done.push(finished);
     // Only the watermark waits for the earlier batches: that the source is alive counts at once. A generator needs its events in order.
-    const { source, watermark, timestamps, events } = progress ?? {};
-    const split = overtakes && source !== undefined;
-    const held = split ? { source, watermark, ...(events && { timestamps, events }) } : progress;
-    sender.waiting.push({ seq, since: now, ...(held && { progress: held }) });
-    sender.waiting.sort((a, b) => a.seq - b.seq);
-    const released = release(sender);
-    this.#save(name, sender, now);
-    return { released: split ? [events ? { source } : { source, timestamps }, ...released] : released };
+    const { source, watermark, timestamps, events, refusal } = progress ?? {};
+    const split = seq > record.released && source !== undefined;
+    const held = split ? { source, watermark, belated: true, ...(events && { timestamps, events }) } : progress;
+    addWaiting(record, seq, held, now);
+    const released = release(record);
+    this.#save(sender, now);
+    return { released: split ? [{ source, refusal, ...(!events && { timestamps }) }, ...released] : released };
+  }
+
+  /** Whether none of the sender's batches with a ticket below `floor` can be tried again. */
+  isSettled(name: string, floor: number, now: number): boolean {
+    return this.#open(name, now).record.open.every(({ ticket }) => ticket >= floor);
   }
 
   /** Gives up on the numbers that have been awaited for too long, and returns the progress that they held back. */
   closeGaps(now: number, limit: number): Progress[] {
     return this.#table.due(GAP_ENDS_AT, now, limit).flatMap((name) => {
-      const sender = this.#parse(this.#table.get(name), now);
-      sender.released = sender.waiting.findLast(({ since }) => since + this.#gapMs <= now)?.seq ?? sender.released;
-      const released = release(sender);
-      this.#save(name, sender, now);
+      const sender = this.#open(name, now);
+      const { record } = sender;
+      record.released = record.waiting.findLast(({ since }) => since + this.#gapMs <= now)?.seq ?? record.released;
+      const released = release(record);
+      this.#save(sender, now);
       return released;
     });
   }
@@ -149,57 +152,57 @@ export class Senders {
     return this.#table.first(GAP_ENDS_AT)?.time ?? NEVER;
   }
 
-  #parse(text: string | undefined, now: number): Sender {
-    if (text === undefined)
-      return { highest: -1, missing: [], claims: 0, open: [], done: [], released: 0, waiting: [] };
-    const sender = decode<Sender>(text);
-    // Shards keep receipts back to the oldest open claim, so a claim cannot stay open for ever.
-    sender.open = sender.open.filter(
-      ({ ordinal, arrival }) => sender.claims - ordinal <= MAX_BACKLOG && arrival.receivedAt + SENDER_MEMORY_MS > now,
+  #open(name: string, now: number): Sender {
+    const text = this.#table.get(name);
+    const record = text === undefined ? emptySender() : decodeSender(text);
+    // Shards keep the receipts of open claims, so a claim cannot stay open for ever.
+    record.open = record.open.filter(
+      ({ ordinal, arrival }) => record.claims - ordinal <= MAX_BACKLOG && arrival.receivedAt + SENDER_MEMORY_MS > now,
     );
-    return sender;
+    const home = { table: this.#table, key: name, times: [NEVER, now + SENDER_MEMORY_MS] };
+    const done = new History(home, DONE, record.done, record.doneChunks);
+    const missing = new History(home, MISSING, record.missing, record.missingChunks);
+    return { name, record, chars: text?.length ?? 0, done, missing };
   }
 
-  #save(name: string, sender: Sender, now: number): void {
-    const gapEndsAt = Math.min(...sender.waiting.map(({ since }) => since)) + this.#gapMs;
+  #save({ name, record, done, missing }: Sender, now: number): void {
+    if (done.chunks > 0) record.doneChunks = done.chunks;
+    if (missing.chunks > 0) record.missingChunks = missing.chunks;
+    const gapEndsAt = Math.min(...record.waiting.map(({ since }) => since)) + this.#gapMs;
     const expiresAt = (gapEndsAt === NEVER ? now : Math.max(now, gapEndsAt)) + SENDER_MEMORY_MS;
-    this.#table.set(name, 0, encode(sender), [gapEndsAt, expiresAt]);
+    this.#table.set(name, 0, encodeSender(record), [gapEndsAt, expiresAt]);
   }
+}
+
+export function noteForgotten(memo: SendersMemo, through: number): void {
+  memo.forgottenThrough = Math.max(memo.forgottenThrough ?? through, through);
 }
 
 /** Marks a number as used. False if it already was. */
-function takeNumber(sender: Sender, seq: number): boolean {
-  if (seq > sender.highest) {
-    if (seq > sender.highest + 1) sender.missing.push([sender.highest + 1, seq - 1]);
-    sender.highest = seq;
-  } else {
-    const index = sender.missing.findIndex(([from, to]) => from <= seq && seq <= to);
-    if (index < 0) return false;
-    const [from, to] = sender.missing[index]!;
-    const halves: Sender["missing"] = [
-      [from, seq - 1],
-      [seq + 1, to],
-    ];
-    sender.missing.splice(index, 1, ...halves.filter(([low, high]) => low <= high));
+function takeNumber({ record, missing }: Sender, seq: number): boolean {
+  if (seq > record.highest) {
+    if (seq > record.highest + 1) missing.push([record.highest + 1, seq - 1]);
+    record.highest = seq;
+    return true;
   }
-  sender.missing = sender.missing.slice(-MAX_BACKLOG);
-  return true;
+  return missing.replace(
+    ([from, to]) => from <= seq && seq <= to,
+    ([from, to]) =>
+      [[from, seq - 1] as MissingRange, [seq + 1, to] as MissingRange].filter(([low, high]) => low <= high),
+  );
 }
 
-/** Whether a batch other than `seq` is missing or unfinished. */
-function hasOtherGap({ missing, open, released }: Sender, seq: number): boolean {
-  const isAwaited = (other: number) => other !== seq && other >= released;
-  return missing.some(([, to]) => isAwaited(to)) || open.some((batch) => isAwaited(batch.seq));
+function tallyOf([, , late, setAside, , , , duplicates]: FinishedBatch): Tally {
+  return { late, setAside, duplicates };
 }
 
-function release(sender: Sender): Progress[] {
-  const released: Progress[] = [];
-  while (sender.waiting.length > 0 && sender.waiting[0]!.seq <= sender.released) {
-    const { seq, progress } = sender.waiting.shift()!;
-    sender.released = Math.max(sender.released, seq + 1);
-    if (progress) released.push(progress);
-  }
-  return released;
+function otherContent(name: string, seq: number, nextSeq: number): Problem {
+  return new Problem(
+    409,
+    `sender ${show(name)} has already used seq ${seq} for other content, so none of this batch was counted; ` +
+      `send it with seq ${nextSeq}, or under a new sender`,
+    { nextSeq },
+  );
 }
 
 function tooOld(name: string, seq: number): Problem {

@@ -1,14 +1,32 @@
 import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
-import type { BroadcastMemo, SourceProgress } from "../../src/protocol/coordinator-api.ts";
+import type { BroadcastMemo, Sequence, SourceProgress } from "../../src/protocol/coordinator-api.ts";
+import type { RetryState } from "../../src/protocol/runtime.ts";
+import type { ShardPlace } from "../../src/protocol/shares.ts";
 import type { Frontier } from "../../src/time/sources.ts";
 import type { Host } from "../base/host.ts";
 import type { OutboxMemo } from "../base/outbox.ts";
 import type { ActorMemo } from "../base/state.ts";
-import { SENDERS_TABLE } from "./senders.ts";
+import { SENDERS_TABLE, type SendersMemo } from "./senders.ts";
 
-export interface CollectorMemo extends ActorMemo {
-  tickets: number;
+export interface CollectorMemo extends ActorMemo, SendersMemo {
+  /** Groups of small batches whose end has not been stored. */
+  unconfirmed?: UnconfirmedGroup[];
+}
+
+export interface UnconfirmedGroup {
+  number: number;
+  batches: UnconfirmedBatch[];
+  trouble?: RetryState;
+}
+
+/** All that it takes to finish a batch, but its events. */
+export interface UnconfirmedBatch {
+  sequence: Sequence;
+  attempt: string;
+  ticket: number;
+  places: ShardPlace[];
+  progress?: SourceProgress;
 }
 
 export interface CoordinatorMemo extends CollectorMemo {

@@ -1,10 +1,10 @@
 import { type Emission, rejection } from "../../src/engine/output.ts";
 import { distribute } from "../../src/ingest/distribute.ts";
 import type { InputRecord } from "../../src/ingest/extract.ts";
+import { Split } from "../../src/ingest/split.ts";
 import { isUnfitElsewhere } from "../../src/pipeline/fingerprint.ts";
-import type { StreamName } from "../../src/pipeline/items.ts";
 import { type Plan, shardSource } from "../../src/pipeline/plan.ts";
-import { PermanentFailure, SINK_TIMEOUT_MS, type Sink } from "../../src/pipeline/sink.ts";
+import { PermanentFailure, SINK_TIMEOUT_MS } from "../../src/pipeline/sink.ts";
 import { coordinatorOf, feedOf, verify } from "../../src/protocol/calls.ts";
 import { paceMs } from "../../src/protocol/key-groups.ts";
 import { messageOf } from "../../src/support/errors.ts";
@@ -15,14 +15,18 @@ import { DOWNSTREAM, decodeEntry, linesOf, REFUSED } from "./outbox-entry.ts";
 import { skippingOthersOutput } from "./restored-output.ts";
 
 const ITEMS_PER_DELIVERY = 1000;
+/** How long the output of gathered batches may wait for more, on its way to the feed or the next pipeline. */
+const UNHURRIED_MS = 2000;
 
 /** Everything that a shard's outbox feeds. */
-export function consumersOf(host: Host, plan: Plan, shard: number): Consumer[] {
-  return [
+export function consumersOf(host: Host, plan: Plan, shard: number, isUnhurried = () => false): Consumer[] {
+  const delayMs = () => (isUnhurried() ? UNHURRIED_MS : 0);
+  const objects = [
     toFeed(host, plan),
     ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next)),
-    ...plan.sinks.map(({ stream, sink }) => toSink(host, plan, stream, sink)),
-  ].map(skippingOthersOutput);
+  ];
+  const sinks = plan.sinks.map((attached) => toSink(host, plan, attached));
+  return [...objects.map((consumer) => ({ ...consumer, delayMs })), ...sinks].map(skippingOthersOutput);
 }
 
 function toFeed(host: Host, plan: Plan): Consumer {
@@ -57,8 +61,9 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer
       const { watermark } = decodeEntry(entries.at(-1)!);
       const { records, late, previews } = sortResults(linesOf(entries, DOWNSTREAM), next, source, watermark);
       const id = { sender: `$${origin}`, ticket: position.cursor, floor: position.cursor, keepUntil: NEVER };
-      const batch = { id, source, records, extras: late, filtered: previews, receivedAt: host.now(), skewMs: 0 };
-      const { earliest } = await distribute(host, next, batch);
+      const input = { records, source, sender: id.sender, extras: late, filtered: previews };
+      const split = new Split(next, input, { receivedAt: host.now(), skewMs: 0 });
+      const { earliest } = await distribute(host, next, { id, source, overtakes: false }, split.pieces());
       if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
       return undefined;
     },
@@ -86,7 +91,7 @@ function sortResults(lines: readonly string[], next: Plan, source: string, water
   return { records, late, previews };
 }
 
-function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, unknown>): Consumer {
+function toSink(host: Host, plan: Plan, { stream, sink, maxDelayMs }: Plan["sinks"][number]): Consumer {
   const purging = plan.operation.type === "window" && plan.operation.trigger?.purges && { purging: true as const };
   /** After a permanent failure it offers half as many items each time, until it has found the one that is refused. */
   async function deliver({ origin, position, entries }: PendingDelivery): Promise<DeliveryOutcome> {
@@ -113,6 +118,8 @@ function toSink(host: Host, plan: Plan, stream: StreamName, sink: Sink<unknown, 
     name: `sink ${sink.name} (${stream})`,
     awaited: false,
     paceMs: 0,
+    delayMs: () => maxDelayMs,
+    stream,
     wants: (entry) => stream in decodeEntry(entry).blocks,
     deliver,
   };

@@ -1,4 +1,11 @@
-import { type BatchId, type Receipt, SENDER_MEMORY_MS, type SenderReceipts } from "../../src/protocol/shard-api.ts";
+import {
+  type BatchId,
+  type Receipt,
+  SENDER_MEMORY_MS,
+  type SenderReceipts,
+  TRY_MS,
+} from "../../src/protocol/shard-api.ts";
+import { addTallies, NO_TALLY, type Tally } from "../../src/protocol/tally.ts";
 import type { Table } from "../../src/storage/table.ts";
 
 /** A receipt outlives the last try of its batch by this much, for clocks that differ. */
@@ -11,15 +18,14 @@ export class Receipts {
   readonly #record: SenderReceipts;
 
   constructor(table: Table, id: BatchId) {
-    const text = table.get(id.sender);
     this.#table = table;
     this.#id = id;
-    this.#record = text === undefined ? { floor: 0, receipts: [] } : JSON.parse(text);
+    this.#record = recordOf(table, id.sender);
   }
 
   /** True for a call that was delayed until its batch had been dealt with. */
   get isStale(): boolean {
-    return this.#id.ticket < this.#record.floor;
+    return isOver(this.#record, this.#id.ticket);
   }
 
   /** True if a batch of this sender that set out later has got here first. */
@@ -33,17 +39,45 @@ export class Receipts {
     return this.#record.receipts.filter((receipt) => receipt[0] === this.#id.ticket && receipt[1] === part);
   }
 
-  add(part: number, groups: readonly [number, number], late: number, setAside: number, now: number): void {
+  add(part: number, groups: readonly [number, number], { late, setAside, duplicates }: Tally, now: number): void {
     const { sender, ticket, keepUntil } = this.#id;
-    const floor = Math.max(this.#record.floor, this.#id.floor);
-    const receipts = this.#record.receipts.filter((receipt) => receipt[0] >= floor);
-    receipts.push([ticket, part, ...groups, late, setAside]);
+    const { horizon, open } = (this.#id.horizon ?? 0) >= (this.#record.horizon ?? 0) ? this.#id : this.#record;
+    const known = { floor: Math.max(this.#record.floor, this.#id.floor), ...(open && { horizon, open }) };
+    // The newest receipt stays, to show a delayed batch that it has been overtaken.
+    const newest = Math.max(ticket, ...this.#record.receipts.map((receipt) => receipt[0]));
+    const receipts = this.#record.receipts.filter((receipt) => receipt[0] === newest || !isOver(known, receipt[0]));
+    receipts.push(
+      duplicates ? [ticket, part, ...groups, late, setAside, duplicates] : [ticket, part, ...groups, late, setAside],
+    );
     // The retry of an old batch must not shorten the life of a newer one's receipt.
-    const newerUntil = receipts.some((receipt) => receipt[0] > ticket) ? now + SENDER_MEMORY_MS : keepUntil;
-    this.#table.set(sender, 0, JSON.stringify({ floor, receipts }), [Math.max(keepUntil, newerUntil) + MARGIN_MS]);
+    const until = newest > ticket ? Math.max(keepUntil, now + SENDER_MEMORY_MS) : keepUntil;
+    this.#table.set(sender, 0, JSON.stringify({ ...known, receipts }), [until + MARGIN_MS]);
   }
+}
+
+/** Keeps no more of a sender that has finished its batches than it takes to turn away a try that is still on its way. */
+export function settle(table: Table, { sender, floor }: Pick<BatchId, "sender" | "floor">, now: number): void {
+  const { receipts } = recordOf(table, sender);
+  if (receipts.length === 0 || receipts.some(([ticket]) => ticket >= floor)) return;
+  table.set(sender, 0, JSON.stringify({ floor, receipts: [] }), [now + TRY_MS + MARGIN_MS]);
 }
 
 export function covers(receipts: readonly Receipt[], group: number): boolean {
   return receipts.some(([, , from, to]) => from <= group && group < to);
+}
+
+export function tallyOf(receipts: readonly Receipt[]): Tally {
+  return receipts.reduce(
+    (sum, [, , , , late, setAside, duplicates]) => addTallies(sum, { late, setAside, duplicates }),
+    NO_TALLY,
+  );
+}
+
+function recordOf(table: Table, sender: string): SenderReceipts {
+  const text = table.get(sender);
+  return text === undefined ? { floor: 0, receipts: [] } : JSON.parse(text);
+}
+
+function isOver({ floor, horizon = 0, open }: Omit<SenderReceipts, "receipts">, ticket: number): boolean {
+  return ticket < floor || (open !== undefined && ticket < horizon && !open.includes(ticket));
 }

@@ -27,3 +27,11 @@ export function skippingOthersOutput(consumer: Consumer): Consumer {
     deliver: (pending) => consumer.deliver({ ...pending, entries: pending.entries.map(own) }),
   };
 }
+
+/** An entry with only some of its streams, or nothing if it has none of them. A restored one still names its consumer. */
+export function keepOnly(entry: string, streams: readonly string[]): string | undefined {
+  const { watermark, blocks } = decodeEntry(entry);
+  if (!streams.some((stream) => stream in blocks)) return undefined;
+  const kept = Object.entries(blocks).filter(([name]) => name === ONLY || streams.includes(name));
+  return encodeEntry({ watermark, blocks: Object.fromEntries(kept) });
+}

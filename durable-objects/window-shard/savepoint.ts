@@ -25,6 +25,7 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
     const number = memo.outbox.first + step;
     if (number >= memo.outbox.next) return undefined;
     const entry = new Outbox(memo.outbox, tables.outbox).read(number);
+    if (entry === undefined) return [];
     return Object.entries(memo.outbox.lanes).flatMap(([consumer, { cursor }]) => {
       const blocks = cursor <= number ? Object.entries(owedBlocks(entry, consumer)) : [];
       return blocks.map(([stream, block]): SavedRecord => ["output", consumer, stream, block.split("\n")]);

@@ -1,30 +1,35 @@
-import { select } from "../../src/engine/batch.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import type { OpenWindow } from "../../src/pipeline/items.ts";
 import { isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
 import { unavailable } from "../../src/protocol/calls.ts";
 import { holdBackMs, STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
-import { groupOf, groupsOf } from "../../src/protocol/key-groups.ts";
+import { groupsOf } from "../../src/protocol/key-groups.ts";
 import type {
   Advance,
   AdvanceReply,
+  BatchId,
   SampledEvent,
   ShardApi,
   ShardBatch,
   ShardStatus,
+  Taken,
+  TakeOptions,
   TakeReply,
 } from "../../src/protocol/shard-api.ts";
+import type { Tally } from "../../src/protocol/tally.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { END_OF_TIME, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../../src/time/clock.ts";
 import { Actor } from "../base/actor.ts";
 import type { Host } from "../base/host.ts";
 import { Outbox } from "../base/outbox.ts";
-import { type OutboxOwner, OutboxSender } from "../base/outbox-sender.ts";
+import { OutboxSender } from "../base/outbox-sender.ts";
 import type { StateSchema } from "../base/state.ts";
+import { ArrivingBatch } from "./arriving-batch.ts";
 import { consumersOf } from "./consumers.ts";
 import { encodeEntry, toBlocks } from "./outbox-entry.ts";
-import { covers, Receipts } from "./receipts.ts";
+import { Receipts, settle, tallyOf } from "./receipts.ts";
+import { keepOnly } from "./restored-output.ts";
 import { Sampler } from "./sampler.ts";
 import { shardSavepoint } from "./savepoint.ts";
 import { emptyShardMemo, SHARD_TABLES, type ShardMemo, type ShardTable } from "./state.ts";
@@ -52,52 +57,51 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   readonly #sender: OutboxSender;
   readonly #sampler = new Sampler();
   readonly #chained: boolean;
+  /** The last batches waited for company, so their output may too. */
+  #isUnhurried = false;
 
   constructor(host: Host, plan: Plan, index: number) {
     super(host, plan, index);
     this.#chained = host.topology.downstreamOf(plan).length > 0;
-    const owner: OutboxOwner = { parts: () => this.parts, transact: (work) => this.transact(work) };
-    this.#sender = new OutboxSender(host, owner, consumersOf(host, plan, index));
+    this.#sender = new OutboxSender(
+      host,
+      this.access,
+      consumersOf(host, plan, index, () => this.#isUnhurried),
+    );
   }
 
-  take(batch: ShardBatch): TakeReply {
+  take(first: ShardBatch, { more = [], settled = [], unhurried = false, verified }: TakeOptions = {}): TakeReply {
     const { memo, tables, engine } = this.parts;
-    if (batch.shards !== this.plan.shards) throw unavailable("a deploy is under way");
-    if (this.host.now() > batch.id.keepUntil) throw unavailable("the batch took too long to reach its shard");
-    const receipts = new Receipts(tables.receipts, batch.id);
-    const earlier = receipts.for(batch.part);
-    const outcome = { status: "taken" as const, late: 0, setAside: 0 };
-    for (const [, , , , late, setAside] of earlier) {
-      outcome.late += late;
-      outcome.setAside += setAside;
-    }
-    const isNew = (group: number) => !covers(earlier, group);
-    const events = earlier.length > 0 ? select(batch.events, (key) => isNew(groupOf(key))) : batch.events;
-    const extras = batch.extras && isNew(batch.extras.group) ? batch.extras : undefined;
-    if (receipts.isStale || (events.keys.length === 0 && !extras)) {
-      return { ...outcome, earliest: engine.nextTimer(EVENT_TIME) };
-    }
+    const refusal = this.#refusalOf(first);
+    if (refusal) throw refusal;
+    const arriving = new ArrivingBatch(first, tables.receipts);
+    if (arriving.bringsNothing) return { status: "taken", ...arriving.earlier, earliest: engine.nextTimer(EVENT_TIME) };
     this.#requireRoom(memo);
-    // The coordinator must store the definition, even for a pipeline whose batches it never sees.
-    const isUnannounced = this.journal.isNew && !isCoordinated(this.plan);
-    if ((memo.quiet || isUnannounced) && batch.watermark === undefined) return { status: "needsWatermark" };
+    if (this.#needsWatermark(first, verified)) return { status: "needsWatermark" };
+    this.#isUnhurried = unhurried;
     return this.transact((_parts, now): TakeReply => {
       memo.quiet = false;
-      engine.advance(batch.watermark ?? START_OF_TIME);
-      if (!engine.fireDue(now)) return { status: "busy" };
-      const { counts, watermark } = memo.engine;
-      const before = { late: counts.late, rejected: counts.rejected };
-      // A later batch of the sender has come first, and one between the two may still be missing.
-      const culprit = engine.ingest({ ...batch, events, holdsBack: batch.holdsBack || receipts.isOvertaken }, now);
-      const [late, setAside] = [counts.late - before.late, counts.rejected - before.rejected];
-      receipts.add(batch.part, groupsOf(this.index, this.plan.shards), late, setAside, now);
-      for (const emission of extras?.emissions ?? []) engine.emit(emission);
-      counts.filtered += extras?.filtered ?? 0;
-      engine.fireDue(now);
-      this.#sampler.record(events, batch.source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
-      const totals = { late: outcome.late + late, setAside: outcome.setAside + setAside };
-      return { ...outcome, ...totals, culprit, earliest: engine.nextTimer(EVENT_TIME) };
+      engine.advance(first.watermark ?? START_OF_TIME);
+      const taken: Taken[] = [];
+      // The caller sends again whatever is left.
+      for (const batch of [first, ...more]) {
+        if (this.#refusalOf(batch) || !engine.fireDue(now)) break;
+        taken.push(this.#feed(batch, batch === first ? arriving : new ArrivingBatch(batch, tables.receipts), now));
+      }
+      if (taken.length === 0) return { status: "busy" };
+      if (taken.length > more.length) engine.fireDue(now);
+      for (const sender of settled) settle(tables.receipts, sender, now);
+      return { status: "taken", ...taken[0]!, more: taken.slice(1), earliest: engine.nextTimer(EVENT_TIME) };
     });
+  }
+
+  tallies(ids: Pick<BatchId, "sender" | "ticket">[]): { tallies: (Tally | null)[]; earliest: number } {
+    const { tables, engine } = this.parts;
+    const receipts = ids.map((id) => new Receipts(tables.receipts, { ...id, floor: 0, keepUntil: 0 }).for(0));
+    return {
+      tallies: receipts.map((own) => (own.length > 0 ? tallyOf(own) : null)),
+      earliest: engine.nextTimer(EVENT_TIME),
+    };
   }
 
   async advance({ watermark, quiet = false, drain, patient }: Advance): Promise<AdvanceReply> {
@@ -153,12 +157,33 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   protected schedule(parts: Parts, now: number): number {
     this.#fillOutbox(parts);
     const deliveriesAt = this.#sender.schedule(parts.outbox, now);
+    this.#sender.thin(parts.outbox, keepOnly);
     // Timers wait for room too, or those that repeat would fill the disk while a sink is down.
     return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : this.pacer.pace(parts.engine.wakesAt(now)));
   }
 
   protected dispatch(): void {
     this.#sender.dispatch();
+  }
+
+  #refusalOf({ shards, id }: ShardBatch): Problem | undefined {
+    if (shards !== this.plan.shards) return unavailable("a deploy is under way");
+    const isOverdue = this.host.now() > Math.min(id.keepUntil, id.tryUntil ?? NEVER);
+    return isOverdue ? unavailable("the batch took too long to reach its shard") : undefined;
+  }
+
+  /** Asking for it also has the definition stored by a coordinator that would otherwise never see a batch. */
+  #needsWatermark({ watermark }: ShardBatch, verified = false): boolean {
+    const { quiet, engine } = this.parts.memo;
+    if (this.plan.shared && engine.counts.events === 0) return !verified;
+    return watermark === undefined && (quiet || (this.journal.isNew && !isCoordinated(this.plan)));
+  }
+
+  #feed({ source }: ShardBatch, arriving: ArrivingBatch, now: number): Taken {
+    if (arriving.bringsNothing) return arriving.earlier;
+    const { counts, watermark } = this.parts.memo.engine;
+    this.#sampler.record(arriving.events, source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
+    return arriving.feed(this.parts.engine, counts, groupsOf(this.index, this.plan.shards), now);
   }
 
   /** Moves the engine's output to the outbox, and the watermark behind it. */
@@ -186,7 +211,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
     if (!this.#isFull(memo)) return;
     const [slowest] = this.#sender.status().sort((a, b) => b.backlog - a.backlog);
     const cause = slowest?.trouble ? `is failing (${slowest.trouble.error})` : "is behind";
-    const detail = `the outbox of shard ${this.index} is full, as ${slowest?.name} ${cause}; send again later`;
+    const detail = `the outbox of shard ${this.index} of "${this.plan.name}" is full, as ${slowest?.name} ${cause}; send again later`;
     throw new Problem(429, detail, { retryAfter: 5 });
   }
 }

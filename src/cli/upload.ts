@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DecodedRecord, InputHints } from "../formats/records.ts";
 import { unreadLine } from "../formats/unread.ts";
-import type { Acknowledgement } from "../ingest/ingest.ts";
+import type { Acknowledgement } from "../ingest/acknowledgement.ts";
 import type { PipelineDescription } from "../pipeline/description.ts";
 import { messageOf, shorten } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";

@@ -1,11 +1,12 @@
 import type { DecodedRecord } from "../formats/records.ts";
-import { type Acknowledgement, acknowledgementIn } from "../ingest/ingest.ts";
+import { type Acknowledgement, acknowledgementIn } from "../ingest/acknowledgement.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { decode, encode } from "../support/codec.ts";
 import { messageOf, Problem, requireKnownOptions, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
-import { acceptBatch, type Content } from "./routes/events.ts";
+import { acceptBatch } from "./batches/accept.ts";
+import type { Content } from "./batches/content.ts";
 
 /** As the query of `POST /events`. */
 export interface IngestOptions {
@@ -45,16 +46,22 @@ export async function ingestDirectly(
 
 /** The pipeline gets copies, so a step that changes an event cannot make a retry differ from the first try. */
 function copiesOf(events: readonly unknown[]): Content {
-  const lines: string[] = [];
-  const records = Array.from(events, (event, index): DecodedRecord => {
+  const texts = Array.from(events, (event) => {
     try {
-      lines[index] = encode(event);
-      return { line: index + 1, event: decode(lines[index]) };
+      return encode(event);
     } catch (error) {
-      return { line: index + 1, reason: messageOf(error) };
+      return { reason: messageOf(error) };
     }
   });
-  const bytes = new TextEncoder().encode(lines.join("\n"));
-  if (bytes.length <= LIMITS.bodyBytes) return { bytes, records };
-  throw new Problem(413, `the batch is larger than the limit of ${LIMITS.bodyBytes} bytes; send smaller batches`);
+  const lines = texts.slice(0, texts.findLastIndex((text) => typeof text === "string") + 1);
+  const bytes = new TextEncoder().encode(lines.map((text) => (typeof text === "string" ? text : "")).join("\n"));
+  if (bytes.length > LIMITS.bodyBytes) {
+    throw new Problem(413, `the batch is larger than the limit of ${LIMITS.bodyBytes} bytes; send smaller batches`);
+  }
+  function* records(): Generator<DecodedRecord> {
+    for (const [index, text] of texts.entries()) {
+      yield { line: index + 1, ...(typeof text === "string" ? { event: decode(text) } : text) };
+    }
+  }
+  return { bytes, records: { [Symbol.iterator]: records } };
 }

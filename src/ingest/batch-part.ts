@@ -1,6 +1,8 @@
 import { Packer } from "../engine/batch.ts";
 import type { Emission } from "../engine/output.ts";
-import { shardOf } from "../protocol/key-groups.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import { groupOf, shardOf, shardOfGroup } from "../protocol/key-groups.ts";
+import type { Share } from "../protocol/shares.ts";
 import { ByKey } from "../support/by-key.ts";
 import type { ExtractedEvent } from "./extract.ts";
 
@@ -14,31 +16,33 @@ interface KeyPlace {
   place: number;
 }
 
-/** A large batch goes out in parts, cut by its content alone, so that every try cuts it alike. */
+/** One pipeline's events from a batch. A large batch has several, cut by its content alone, so every try cuts it alike. */
 export class BatchPart {
-  readonly number: number;
+  records = 0;
+  chars = 0;
+  filtered = 0;
+  readonly #plan: Plan;
+  readonly #number: number;
   /** By shard. */
-  readonly shares = new Map<number, Packer>();
-  readonly emissions: Emission[];
-  filtered: number;
-  readonly #shards: number;
+  readonly #packers = new Map<number, Packer>();
   readonly #places = new ByKey<KeyPlace>();
-  #records = 0;
-  #chars = 0;
+  readonly #emissions: Emission[] = [];
+  /** The keys of earlier parts, where each key has its own watermark. */
+  readonly #heldKeys: Set<string>;
 
-  constructor(number: number, shards: number, emissions: Emission[] = [], filtered = 0) {
-    this.number = number;
-    this.#shards = shards;
-    this.emissions = [...emissions];
-    this.filtered = filtered;
+  constructor(plan: Plan, number = 0, heldKeys = new Set<string>()) {
+    this.#plan = plan;
+    this.#number = number;
+    this.#heldKeys = heldKeys;
   }
 
   get isFull(): boolean {
-    return this.#records >= PART_RECORDS || this.#chars >= PART_CHARS;
+    return this.records >= PART_RECORDS || this.chars >= PART_CHARS;
   }
 
-  keys(): Generator<string, undefined> {
-    return this.#places.keys();
+  next(): BatchPart {
+    if (this.#plan.watermarks.scope === "key") for (const key of this.#places.keys()) this.#heldKeys.add(key);
+    return new BatchPart(this.#plan, this.#number + 1, this.#heldKeys);
   }
 
   /** Takes one record's events out of `events`. */
@@ -46,33 +50,49 @@ export class BatchPart {
     if (events.length === 0) this.filtered++;
     for (let index = 0; index < events.length; index++) {
       const event = events[index]!;
-      const { packer, place } = this.addKey(event.key);
+      const { packer, place } = this.#addKey(event.key);
       packer.add(place, event);
-      this.#records++;
-      this.#chars += event.text.length;
+      this.records++;
+      this.chars += event.text.length;
     }
     // Setting the length would give up the array's storage, and each record would make it anew.
     while (events.length > 0) events.pop();
   }
 
-  reject(emission: Emission): void {
-    this.emissions.push(emission);
-    this.#records++;
-    this.#chars += emission.json.length;
+  /** Records an item, such as a rejected line, along with the events. */
+  emit(emission: Emission): void {
+    this.#emissions.push(emission);
+    this.records++;
+    this.chars += emission.json.length;
   }
 
-  /** Sends the key even with no events, so that its shard can release the key's watermark. */
-  addKey(key: string): KeyPlace {
+  /** The last part also names the keys of earlier ones, so that their shards can release their watermarks. */
+  shares(sender: string, isLast: boolean): Share[] {
+    if (isLast) for (const key of this.#heldKeys) this.#addKey(key);
+    const { name: pipeline, shards } = this.#plan;
+    // Rejections and filter counts go to the first key's shard. With no key, hash the sender, to spread the load.
+    const group = groupOf(this.#places.keys().next().value ?? sender);
+    const extras = { group, emissions: this.#emissions, filtered: this.filtered };
+    const extrasShard = extras.emissions.length + extras.filtered > 0 ? shardOfGroup(group, shards) : undefined;
+    if (extrasShard !== undefined) this.#packerOf(extrasShard);
+    return [...this.#packers].map(([shard, packer]) => ({
+      ...{ pipeline, shard, shards, part: this.#number, holdsBack: !isLast },
+      events: packer.pack(),
+      extras: shard === extrasShard ? extras : undefined,
+    }));
+  }
+
+  #addKey(key: string): KeyPlace {
     let found = this.#places.get(key);
     if (!found) {
-      const packer = this.shareOf(shardOf(key, this.#shards));
+      const packer = this.#packerOf(shardOf(key, this.#plan.shards));
       found = { key, packer, place: packer.addKey(key) };
       this.#places.add(found);
     }
     return found;
   }
 
-  shareOf(shard: number): Packer {
-    return this.shares.get(shard) ?? this.shares.set(shard, new Packer()).get(shard)!;
+  #packerOf(shard: number): Packer {
+    return this.#packers.get(shard) ?? this.#packers.set(shard, new Packer()).get(shard)!;
   }
 }

@@ -10,12 +10,15 @@ import { LIMITS } from "../support/limits.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import { describeMs } from "../time/duration.ts";
 import { futureHint } from "../time/hints.ts";
+import { WatchedRequest } from "./request-facts.ts";
 
 /** A result from upstream brings its timestamp along. */
 export type InputRecord = DecodedRecord & { timestamp?: number };
 
 export interface ExtractedEvent extends KeyedEvent {
   key: string;
+  /** For the views of a shared input. */
+  event: unknown;
 }
 
 /** The most of a batch's events that a custom generator is shown: the last to arrive. */
@@ -27,9 +30,10 @@ export class Extractor {
   watermark = START_OF_TIME;
   /** Of the events that the strategy saw, each no later than its arrival. */
   readonly timestamps: number[] = [];
+  readonly arrival: Arrival;
   readonly #texts: string[] = [];
   readonly #plan: Plan;
-  readonly #arrival: Arrival;
+  readonly #request: WatchedRequest | undefined;
   readonly #onlyKey: string | undefined;
   readonly #check: ((event: unknown) => void) | undefined;
   readonly #measures: Measured["measures"] | undefined;
@@ -40,11 +44,13 @@ export class Extractor {
   constructor(plan: Plan, arrival: Arrival, onlyKey?: string) {
     const aggregate = plan.operation.type === "window" ? plan.operation.aggregate : undefined;
     this.#plan = plan;
-    this.#arrival = arrival;
+    this.arrival = arrival;
+    this.#request = plan.enrich && new WatchedRequest(arrival);
     this.#onlyKey = onlyKey;
     this.#measures = measuredFormOf(aggregate)?.measures;
     this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
-    this.#keepsText = !plan.schema && plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length === 0;
+    const steps = plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length;
+    this.#keepsText = !plan.schema && !plan.enrich && steps === 0;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
   }
 
@@ -53,6 +59,7 @@ export class Extractor {
     const { watermark } = this;
     const [extracted, seen] = [into.length, this.timestamps.length];
     try {
+      if (this.#request) event = this.#plan.enrich!(event, this.#request.arrival);
       if (this.#plan.stepsBefore.length === 0) this.#date(record, event, into);
       else runSteps(this.#plan.stepsBefore, event, (each) => this.#date(record, each, into));
     } catch (error) {
@@ -62,6 +69,11 @@ export class Extractor {
       this.#texts.length = Math.min(this.#texts.length, seen);
       throw error;
     }
+  }
+
+  /** The arrival, with no more of the request than has been read. */
+  get arrivalAsRead(): Arrival {
+    return this.#request ? { ...this.arrival, request: this.#request.factsRead } : this.arrival;
   }
 
   /** What the coordinator needs to run a custom generator. */
@@ -74,7 +86,7 @@ export class Extractor {
 
   #date(record: InputRecord, event: unknown, into: ExtractedEvent[]): void {
     const { time, stepsBetween } = this.#plan;
-    const timestamp = time.timestampOf ? time.timestampOf(event) + this.#arrival.skewMs : (record.timestamp ?? 0);
+    const timestamp = time.timestampOf ? time.timestampOf(event) + this.arrival.skewMs : (record.timestamp ?? 0);
     if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
     else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
   }
@@ -88,7 +100,7 @@ export class Extractor {
 
   #noteTime(event: unknown, timestamp: number): void {
     const { rule, maxFutureMs } = this.#plan.watermarks;
-    const { receivedAt } = this.#arrival;
+    const { receivedAt } = this.arrival;
     if (timestamp - receivedAt > maxFutureMs) {
       const remedy = futureHint(timestamp, receivedAt) ?? "mend the sender's clock, or raise maxFuture";
       throw new Error(
@@ -105,7 +117,7 @@ export class Extractor {
   #group(record: InputRecord, event: unknown, timestamp: number): ExtractedEvent {
     const { keyOf, deduplicate } = this.#plan;
     const key = keyOf ? keyOf(event) : "";
-    if (this.#onlyKey !== undefined && key !== this.#onlyKey) {
+    if (this.#onlyKey !== undefined && (key !== this.#onlyKey || !keyOf)) {
       throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
     }
     this.#check?.(event);
@@ -118,7 +130,7 @@ export class Extractor {
     if (text.length > 2 * LIMITS.nesting && nestsDeeper(event, LIMITS.nesting)) {
       throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
     }
-    return { key, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
+    return { key, event, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
   }
 }
 

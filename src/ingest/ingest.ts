@@ -1,74 +1,38 @@
-import { isCoordinated, type Plan } from "../pipeline/plan.ts";
-import { collectorOf, coordinatorOf, verify } from "../protocol/calls.ts";
-import type { Arrival, Claim, Report, ReportReply, Sequence } from "../protocol/coordinator-api.ts";
+import { inputOf, isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { collectorOf, coordinatorOf, isUnknownMethod, verify } from "../protocol/calls.ts";
+import {
+  type Claim,
+  type CollectorState,
+  isSameArrival,
+  type Report,
+  type ReportReply,
+} from "../protocol/coordinator-api.ts";
 import { flushWatermark } from "../protocol/flush-watermark.ts";
 import type { Runtime } from "../protocol/runtime.ts";
+import { NO_TALLY, totalOf } from "../protocol/tally.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
-import { pastHint } from "../time/hints.ts";
-import { type Distributed, distribute } from "./distribute.ts";
-import type { InputRecord } from "./extract.ts";
+import { type Acknowledgement, acknowledge, type Verdict } from "./acknowledgement.ts";
+import { Attempt, type Batch, hasSources } from "./attempt.ts";
+import { distribute } from "./distribute.ts";
+import { withinCapacity } from "./shedding.ts";
 
-export interface Batch {
-  records: Iterable<InputRecord>;
-  /** Remarks on the records, to pass on to the sender. */
-  notes?: readonly string[];
-  source: string;
-  /** Makes a retry safe. */
-  sequence?: Sequence;
-  /** The source's own watermark, to take effect after the batch. */
-  watermark?: number;
-  /** By the sender's clock. */
-  sentAt?: number;
-  wait?: boolean;
-  /** Events of any other key are rejected. */
-  onlyKey?: string;
-}
-
-export interface Acknowledgement {
-  /** Includes the late ones, and those that a filter dropped. */
-  accepted: number;
-  late: number;
-  rejected: { line: number; reason: string }[];
-  duplicate: boolean;
-  /** Rejected lines beyond those listed. All are in the `rejected` stream. */
-  moreRejected?: number;
-  /** Accepted events that a function threw on in a shard. They are in the `rejected` stream. */
-  setAside?: number;
-  hint?: string;
-}
-
-/** How long shards remember a batch that has no `seq`, for the edge's own retries. */
-const UNNUMBERED_MEMORY_MS = 60_000;
-/** Enough to tell one batch's tries apart. It is stored for every batch. */
-const ATTEMPT_CHARS = 6;
+type Outcome = Verdict & Pick<CollectorState, "watermark">;
 
 /** The way of a batch: claim its number, commit it in every shard, and only then report its source's progress. */
 export async function ingest(runtime: Runtime, plan: Plan, batch: Batch): Promise<Acknowledgement> {
-  const { source, sequence, records, onlyKey } = batch;
-  const upstream = plan.upstream?.plan.name;
-  if (upstream) throw new Problem(400, `pipeline "${plan.name}" takes the results of "${upstream}"; send events there`);
-  await verify(runtime, plan);
-  const claim = await claimFor(runtime, plan, batch);
-  const fresh = claim.state === "done" ? {} : { id: claim.id, overtakes: claim.overtakes };
-  const keyWatermark = statedWatermark(plan, batch, claim.arrival);
-  const distribution = { ...claim.arrival, ...fresh, source, records, onlyKey, keyWatermark };
-  const outcome = await distribute(runtime, plan, distribution).catch((error) =>
-    pauseIdleClockAndThrow(runtime, plan, source, error),
-  );
-  const { late, setAside } = claim.state === "done" ? claim.tally : outcome;
-  const sourceWatermark = Math.max(outcome.extractor.watermark, keyWatermark ?? START_OF_TIME);
-  const { watermark, earlier } = await report(runtime, plan, sequence?.sender, {
-    progress: hasSources(plan) ? { source, watermark: sourceWatermark, ...outcome.extractor.sightings } : undefined,
-    earliest: isCoordinated(plan) ? outcome.earliest : NEVER,
-    finished: sequence && { sequence, tally: { late, setAside }, attempt: runtime.randomId().slice(-ATTEMPT_CHARS) },
-    urgent: batch.wait,
-  });
-  if (batch.wait) {
-    if (isCoordinated(plan)) await flushWatermark(runtime, plan, { watermark });
-    else await flushWatermark(runtime, plan, { watermark: START_OF_TIME }, [...outcome.shards]);
+  const input = inputOf(plan)?.name;
+  if (input) {
+    const what = plan.shared ? "events" : "results";
+    throw new Problem(400, `pipeline "${plan.name}" takes the ${what} of "${input}"; send events there`);
   }
-  return acknowledge({ ...outcome, late, setAside, ...earlier }, earlier !== undefined, claim.arrival, batch);
+  await verify(runtime, plan);
+  const attempt = await Attempt.begin(runtime, plan, batch);
+  const outcome = (await sendGathered(attempt)) ?? (await sendDirectly(attempt));
+  if (batch.wait) {
+    await flushWatermark(runtime, plan, { watermark: isCoordinated(plan) ? outcome.watermark! : START_OF_TIME });
+  }
+  return acknowledge(attempt.split, outcome, batch.notes?.());
 }
 
 /** Uses up the number of a batch that was refused unread, so that later batches do not wait for it. */
@@ -76,69 +40,88 @@ export async function skipSeq(runtime: Runtime, plan: Plan, sender: string, seq:
   const sequence = { sender, seq, digest: "refused" };
   await verify(runtime, plan);
   await collectorOf(runtime, plan, sender).claim(sequence, { receivedAt: runtime.now(), skewMs: 0 });
-  await report(runtime, plan, sender, { earliest: NEVER, finished: { sequence, tally: { late: 0, setAside: 0 } } });
-}
-
-async function claimFor(runtime: Runtime, plan: Plan, { source, sequence, sentAt }: Batch): Promise<Claim> {
-  const { maxDriftMs, correctSkewOverMs } = plan.watermarks;
-  const receivedAt = runtime.now();
-  const offMs = sentAt === undefined ? 0 : receivedAt - sentAt;
-  const arrival = { receivedAt, skewMs: Math.abs(offMs) > correctSkewOverMs ? offMs : 0 };
-  if (maxDriftMs !== NEVER || runtime.notes.crowded.has(plan.name)) await coordinatorOf(runtime, plan).admit(source);
-  if (sequence) return collectorOf(runtime, plan, sequence.sender).claim(sequence, arrival);
-  const id = { sender: `~${runtime.randomId()}`, ticket: 0, floor: 0, keepUntil: receivedAt + UNNUMBERED_MEMORY_MS };
-  return { state: "new", id, arrival, overtakes: false };
-}
-
-/** Correcting for the sender's clock must not carry its watermark past `maxFuture`. */
-function statedWatermark(plan: Plan, { watermark }: Batch, { receivedAt, skewMs }: Arrival): number | undefined {
-  if (watermark === undefined || skewMs === 0) return watermark;
-  return Math.min(watermark + skewMs, receivedAt + plan.watermarks.maxFutureMs);
-}
-
-function hasSources(plan: Plan): boolean {
-  return isCoordinated(plan) && plan.time.domain === "event";
-}
-
-async function report(runtime: Runtime, plan: Plan, sender: string | undefined, outcome: Report): Promise<ReportReply> {
-  if (!outcome.finished && !isCoordinated(plan)) return { watermark: START_OF_TIME, crowded: false };
-  const reply = await collectorOf(runtime, plan, sender ?? runtime.randomId()).report(outcome);
-  if (reply.crowded) runtime.notes.crowded.add(plan.name);
-  else runtime.notes.crowded.delete(plan.name);
-  return reply;
+  await report(runtime, plan, sender, { earliest: NEVER, finished: { sequence, tally: NO_TALLY } });
 }
 
 /** A source that is told to wait must not go idle meanwhile. */
-async function pauseIdleClockAndThrow(runtime: Runtime, plan: Plan, source: string, error: unknown): Promise<never> {
-  if (error instanceof Problem && error.extra.retryAfter !== undefined && hasSources(plan)) {
-    const progress = { source, excusedMs: 1000 * error.extra.retryAfter };
-    await report(runtime, plan, undefined, { progress, earliest: NEVER }).catch(() => {});
-  }
-  throw error;
+export async function excuse(runtime: Runtime, plan: Plan, source: string, refusal: unknown): Promise<void> {
+  if (!(refusal instanceof Problem) || refusal.extra.retryAfter === undefined || !hasSources(plan)) return;
+  const progress = { source, excusedMs: 1000 * refusal.extra.retryAfter };
+  await report(runtime, plan, runtime.randomId(), { progress, earliest: NEVER }).catch(() => {});
 }
 
-/** The answer to a batch that is durable. It is a refusal if nothing in the batch counted, and the sender is at fault. */
-function acknowledge(outcome: Distributed, duplicate: boolean, { receivedAt }: Arrival, { notes = [] }: Batch) {
-  const { accepted, events, rejected, rejectedCount, late, setAside, culprit, extractor } = outcome;
-  const [timestamp] = extractor.timestamps;
-  const hints = [
-    culprit && `an event was set aside: ${culprit.reason}`,
-    timestamp !== undefined && pastHint(timestamp, receivedAt),
-    ...notes,
-  ].filter(Boolean);
-  const acknowledgement = {
-    ...{ accepted, late, rejected, duplicate },
-    ...(rejectedCount > rejected.length && { moreRejected: rejectedCount - rejected.length }),
-    ...(setAside > 0 && { setAside }),
-    ...(hints.length > 0 && { hint: hints.join("; ") }),
+/** A small batch takes one call to its collector, which does all three steps for many batches at once. */
+async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
+  const { runtime, plan, batch, sender } = attempt;
+  const { source, sequence } = batch;
+  const piece = attempt.small;
+  if (!piece || plan.gatherMs === 0) return undefined;
+  // With no relays, the coordinator sees the batch itself.
+  if (plan.relays > 0) await askAdmission(attempt);
+  const submission = {
+    ...{ source, sequence, id: sequence ? undefined : attempt.ownId, attempt: attempt.name, urgent: batch.wait },
+    ...{ shares: piece.shares, keyWatermark: attempt.statedWatermark, progress: attempt.progress },
+    arrival: attempt.split.extractor.arrivalAsRead,
   };
-  const fault = culprit?.isPastLimit && setAside === events ? culprit : accepted === 0 && rejected[0];
-  if (!fault) return acknowledgement;
-  throw new Problem(400, `no event could be taken; line ${fault.line}: ${fault.reason}`, acknowledgement);
+  const reply = await withinCapacity(runtime, plan, { sender, source }, (heldBack) =>
+    collectorOf(runtime, plan, sender).submit({ ...submission, heldBack: hasSources(plan) ? heldBack : [] }),
+  ).catch((error) => {
+    // The collector still runs an older release.
+    if (!isUnknownMethod(error)) throw error;
+  });
+  // A retry of an unfinished batch is rare, and the direct way can take it up wherever it stopped.
+  if (reply?.state !== "taken") return undefined;
+  noteCrowding(runtime, plan, reply);
+  if (reply.duplicate) await attempt.reread(reply.arrival);
+  return reply;
 }
 
-/** For callers that are not HTTP: takes the answer out of such a refusal, and throws any other error on. */
-export function acknowledgementIn(error: unknown): Acknowledgement {
-  if (error instanceof Problem && "rejected" in error.extra) return error.extra as unknown as Acknowledgement;
-  throw error;
+/** A large batch goes straight to the shards. */
+async function sendDirectly(attempt: Attempt): Promise<Outcome> {
+  const { runtime, plan, batch } = attempt;
+  const { source, sequence } = batch;
+  await askAdmission(attempt);
+  const claim: Claim = sequence
+    ? await collectorOf(runtime, plan, sequence.sender).claim(sequence, attempt.arrival)
+    : { state: "new", id: attempt.ownId, arrival: attempt.arrival, overtakes: false };
+  const { tally, earliest, culprit } = await commit(attempt, claim).catch(async (error) => {
+    await excuse(runtime, plan, source, error);
+    throw error;
+  });
+  const { watermark, earlier } = await report(runtime, plan, attempt.sender, {
+    progress: attempt.progress,
+    earliest: isCoordinated(plan) ? earliest : NEVER,
+    finished: sequence && { sequence, tally, attempt: attempt.name },
+    urgent: batch.wait,
+  });
+  return { tally: earlier ?? tally, duplicate: earlier !== undefined, culprit, watermark };
+}
+
+async function commit(attempt: Attempt, claim: Claim) {
+  if (claim.state === "done") {
+    await attempt.reread(claim.arrival);
+    return { tally: claim.tally, earliest: NEVER, culprit: undefined };
+  }
+  if (!isSameArrival(claim.arrival, attempt.arrival)) await attempt.splitAs(claim.arrival);
+  const { runtime, plan, batch, statedWatermark: keyWatermark } = attempt;
+  const delivery = { id: claim.id, overtakes: claim.overtakes, source: batch.source, keyWatermark };
+  const { tallies, earliest, culprit } = await distribute(runtime, plan, delivery, attempt.pieces());
+  return { tally: totalOf(tallies), earliest, culprit };
+}
+
+async function askAdmission({ runtime, plan, batch }: Attempt): Promise<void> {
+  const mayRefuse = plan.watermarks.maxDriftMs !== NEVER || runtime.notes.crowded.has(plan.name);
+  if (mayRefuse) await coordinatorOf(runtime, plan).admit(batch.source);
+}
+
+async function report(runtime: Runtime, plan: Plan, sender: string, outcome: Report): Promise<ReportReply> {
+  if (!outcome.finished && !isCoordinated(plan)) return { crowded: false };
+  const reply = await collectorOf(runtime, plan, sender).report(outcome);
+  noteCrowding(runtime, plan, reply);
+  return reply;
+}
+
+function noteCrowding({ notes }: Runtime, plan: Plan, { crowded }: CollectorState): void {
+  if (crowded) notes.crowded.add(plan.name);
+  else notes.crowded.delete(plan.name);
 }

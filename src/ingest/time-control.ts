@@ -1,5 +1,5 @@
-import type { Plan } from "../pipeline/plan.ts";
-import { collectorOf, coordinatorOf, verify } from "../protocol/calls.ts";
+import { inputOf, type Plan } from "../pipeline/plan.ts";
+import { collectorOf, coordinatorOf, timekeeperOf, verify } from "../protocol/calls.ts";
 import { flushWatermark } from "../protocol/flush-watermark.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { Problem } from "../support/errors.ts";
@@ -9,7 +9,11 @@ import type { Progress } from "../time/sources.ts";
 /** Raises the pipeline's watermark whatever its sources say, and waits for what follows. Returns where it then stands. */
 export async function advance(runtime: Runtime, plan: Plan, to: number): Promise<number> {
   await verify(runtime, plan);
-  const { watermark } = await coordinatorOf(runtime, plan).advance(to);
+  // A view moves ahead alone, and leaves the input's other views where they are.
+  const standing = await (plan.shared
+    ? timekeeperOf(runtime, plan).standing()
+    : coordinatorOf(runtime, plan).advance(to));
+  const watermark = Math.max(standing.watermark, to);
   await flushWatermark(runtime, plan, { watermark });
   return watermark;
 }
@@ -18,20 +22,22 @@ export async function advance(runtime: Runtime, plan: Plan, to: number): Promise
 export async function updateSource(runtime: Runtime, plan: Plan, progress: Progress, wait: boolean): Promise<number> {
   const reason = whyNoSources(plan);
   // Where no source holds time back, "active" and "idle" ask for nothing that is not so already.
-  if (reason && !plan.upstream && progress.watermark === undefined && progress.state !== "done") {
+  if (reason && !inputOf(plan) && progress.watermark === undefined && progress.state !== "done") {
     return (await coordinatorOf(runtime, plan).standing()).watermark;
   }
   if (reason) throw new Problem(400, `pipeline "${plan.name}" takes no watermarks from sources, as ${reason}`);
   await verify(runtime, plan);
   await coordinatorOf(runtime, plan).admitNew(progress.source);
   const collector = collectorOf(runtime, plan, progress.source);
-  const { watermark } = await collector.report({ progress, earliest: NEVER, urgent: true });
+  const watermark = (await collector.report({ progress, earliest: NEVER, urgent: true })).watermark!;
   if (wait) await flushWatermark(runtime, plan, { watermark });
   return watermark;
 }
 
-function whyNoSources({ upstream, time, watermarks }: Plan): string | undefined {
-  if (upstream) return `its input is "${upstream.plan.name}"; set the source there`;
+function whyNoSources(plan: Plan): string | undefined {
+  const { time, watermarks } = plan;
+  const input = inputOf(plan);
+  if (input) return `its input is "${input.name}"; set the source there`;
   if (!time.timestampOf) return "its time is the wall clock; leave this request out, or use .eventTime(…)";
   if (watermarks.scope === "key") return "each key has its own; send ?watermark= with a key's events, or POST /advance";
   return undefined;

@@ -38,14 +38,20 @@ function impliedPolicy({ upstream }: Draft): WatermarkPolicy {
 
 function timeMistake(draft: Draft, plan: Plan): string | undefined {
   const { operation, upstream } = plan;
+  if (plan.views) return undefined;
+  const where = plan.shared ? `, in "${plan.shared.name}"` : "";
   if (hasTimeWindows(plan) && !draft.time && !upstream) {
-    return 'windows need a time; add .eventTime("field").watermarks(…), .ingestionTime() or .processingTime()';
+    return `windows need a time; add .eventTime("field").watermarks(…), .ingestionTime() or .processingTime()${where}`;
   }
   if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows(plan) || operation.type === "process")) {
-    return 'event time needs watermarks; add .watermarks(boundedOutOfOrderness("5s")) after eventTime';
+    return `event time needs watermarks; add .watermarks(boundedOutOfOrderness("5s")) after eventTime${where}`;
   }
   if (plan.watermarks.scope === "key" && !plan.keyOf) return 'scope "key" needs keyBy; remove it, or group by a key';
-  if (plan.watermarks.scope === "key" && plan.stepsAfter.length > 0 && !plan.watermarks.rule?.ignoresEvents) {
+  if (
+    plan.watermarks.scope === "key" &&
+    plan.stepsAfter.length + (plan.shared?.stepsAfter.length ?? 0) > 0 &&
+    !plan.watermarks.rule?.ignoresEvents
+  ) {
     return 'with scope "key" this strategy reads the grouped events; move map, filter and flatMap before watermarks';
   }
   if (upstream && plan.time.domain === "event" && !isCoordinated(upstream.plan)) {

@@ -1,13 +1,13 @@
 import type { InputHints } from "../formats/records.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import { inputHintsOf } from "./input-hints.ts";
-import { hasTimeWindows, type Plan } from "./plan.ts";
+import { hasTimeWindows, inputOf, type Plan } from "./plan.ts";
 
 /** What a client may know of a pipeline's definition. */
 export interface PipelineDescription {
   name: string;
   shards: number;
-  /** The pipeline whose results it takes, or null if it takes events. */
+  /** The pipeline whose results or shared events it takes, or null if it is posted to. */
   upstream: string | null;
   time: Plan["time"]["domain"];
   watermarkScope: "pipeline" | "key";
@@ -22,11 +22,11 @@ export interface PipelineDescription {
 }
 
 export function describePlan(plan: Plan): PipelineDescription {
-  const { name, shards, upstream, time, watermarks, operation } = plan;
+  const { name, shards, time, watermarks, operation } = plan;
   return {
     name,
     shards,
-    upstream: upstream?.plan.name ?? null,
+    upstream: inputOf(plan)?.name ?? null,
     time: time.domain,
     watermarkScope: watermarks.scope,
     keyed: plan.keyOf !== undefined,

@@ -11,15 +11,17 @@ export function fingerprintOf(plan: Plan): Fingerprint {
 }
 
 function kindsOf(plan: Plan): Fingerprint {
-  const { operation, upstream } = plan;
+  const { operation, upstream, shared } = plan;
+  const posted = shared ? `the shared "${shared.name}"` : "HTTP";
   const common = {
     shards: String(plan.shards),
     relays: String(plan.relays),
-    input: upstream ? `"${upstream.plan.name}" with ${upstream.plan.shards} shards` : "HTTP",
+    input: upstream ? `"${upstream.plan.name}" with ${upstream.plan.shards} shards` : posted,
     time: plan.time.kind,
     "watermark scope": plan.watermarks.scope,
     grouping: plan.keyOf ? "keyBy" : "windowAll",
   };
+  if (plan.views) return { ...common, grouping: "none", windows: "none", state: "shared input" };
   if (operation.type === "process") return { ...common, windows: "none", state: "keyed process" };
   const { assigner, trigger, aggregate, evictor } = operation;
   return {

@@ -37,3 +37,18 @@ export interface KeyedProcess<E = unknown, Value = unknown> {
   onEvent(event: E, context: KeyedContext<Value>): void;
   onTimer?(time: number, context: KeyedContext<Value>, clock: "eventTime" | "processingTime"): void;
 }
+
+/** How an event came, for `.enrich`. A retry of a numbered batch sees what its first try saw. */
+export interface EventArrival {
+  /** With no credentials. For a socket, those of its opening request; empty for `ingest()`. */
+  headers: Headers;
+  /** What Cloudflare knows of the request, such as its `country`. */
+  cf:
+    | (Partial<Record<"continent" | "country" | "region" | "city" | "timezone" | "colo", string>> &
+        Record<string, unknown>)
+    | undefined;
+  source: string;
+  sender: string | undefined;
+  /** Epoch milliseconds. */
+  receivedAt: number;
+}

@@ -33,8 +33,20 @@ export function requiring(sofar: Reading, names: readonly string[]): Reading {
 const known = new WeakMap<Plan, InputHints>();
 
 export function inputHintsOf(plan: Plan): InputHints {
-  if (!known.has(plan)) known.set(plan, hintsOf(plan));
+  if (!known.has(plan)) known.set(plan, plan.views?.length ? hintsForViews(plan, plan.views) : hintsOf(plan));
   return known.get(plan)!;
+}
+
+/** Each view knows its input's steps as well as its own. A field is required only if all of them need it. */
+function hintsForViews({ columns, schema }: Plan, views: readonly Plan[]): InputHints {
+  const all = views.map((view) => hintsOf({ ...view, columns, schema }));
+  const merged: Record<string, unknown> = {};
+  for (const [name, value] of all.flatMap(Object.entries)) {
+    const sofar = merged[name];
+    merged[name] = Array.isArray(sofar) && value ? [...new Set([...sofar, ...value])] : sofar || value;
+  }
+  const isRequired = (field: string) => all.every(({ requiredFields }) => requiredFields?.includes(field));
+  return { ...merged, columns, requiredFields: all[0]!.requiredFields?.filter(isRequired) };
 }
 
 function hintsOf(plan: Plan): InputHints {

@@ -1,5 +1,6 @@
 import { DefinitionError, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
 import type { Json } from "../support/json.ts";
+import { type Duration, nonNegativeMs } from "../time/duration.ts";
 import {
   isStreamName,
   type LateEvent,
@@ -38,16 +39,17 @@ export class Pipeline<Value = unknown, E = unknown, Input = E> {
   }
 
   /**
-   * Sends a stream, by default `results`, to a sink or a function as well as to the feed.
+   * Sends a stream, by default `results`, to a sink or a function as well as to the feed. Items that follow a
+   * delivery wait for others, for up to `maxDelay` (3 s).
    *
    * @example
    * temperatures.sink(({ items }) => console.log(items), { stream: "late", name: "log" })
    */
   sink<Name extends StreamName = "results", Env = Cloudflare.Env>(
     target: Sink<NoInfer<ItemOf<Name, Value, E>>, Env> | Deliver<NoInfer<ItemOf<Name, Value, E>>, Env>,
-    options: { stream?: Name; name?: string } = {},
+    options: { stream?: Name; name?: string; maxDelay?: Duration } = {},
   ): Pipeline<Value, E, Input> {
-    requireKnownOptions(options, "sink", ["stream", "name"]);
+    requireKnownOptions(options, "sink", ["stream", "name", "maxDelay"]);
     // A function's own name would change with the bundler, and a sink's place is stored under its name.
     const given = (typeof target === "function" ? { name: "function", deliver: target } : target) as Sink<
       unknown,
@@ -64,6 +66,7 @@ export class Pipeline<Value = unknown, E = unknown, Input = E> {
       throw mistake(`two sinks of ${stream} are named ${show(name)}; add one with .sink(…, { name: "other" })`);
     }
     const sink = { name, deliver: given.deliver.bind(given) };
-    return new Pipeline({ ...this.plan, sinks: [...this.plan.sinks, { stream, sink }] });
+    const maxDelayMs = nonNegativeMs(options.maxDelay ?? "3s", "maxDelay");
+    return new Pipeline({ ...this.plan, sinks: [...this.plan.sinks, { stream, sink, maxDelayMs }] });
   }
 }

@@ -5,7 +5,7 @@ import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
-import type { KeyedProcess, WindowFunction } from "./functions.ts";
+import type { EventArrival, KeyedProcess, WindowFunction } from "./functions.ts";
 import type { StreamName } from "./items.ts";
 import type { Sink } from "./sink.ts";
 
@@ -27,6 +27,8 @@ export interface Settings {
   retention: Retention;
   queryRetention: Retention;
   outboxBytes: number;
+  gatherMs: number;
+  senderBytes: number;
 }
 
 export interface Timekeeping {
@@ -69,6 +71,13 @@ export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFi
 /** Everything that the builder was told, as plain data with the types left behind. */
 export interface Plan extends Settings, Reading {
   upstream?: { plan: Plan; updates: "late" | "all" };
+  /** For a view: the input whose events, time and watermark it takes. */
+  shared?: Plan;
+  /** For a shared input: the views that it feeds. The topology fills them in. */
+  views?: readonly Plan[];
+  /** For a shared input: what it left to the defaults, so that a view that needs it can be refused. */
+  unstated?: readonly ("time" | "watermarks")[];
+  enrich?: (event: unknown, arrival: EventArrival) => unknown;
   /** Stateless steps before timestamps are read, between that and the watermark strategy, and after. */
   stepsBefore: readonly Step[];
   stepsBetween: readonly Step[];
@@ -83,7 +92,7 @@ export interface Plan extends Settings, Reading {
   fields: readonly string[];
   deduplicate?: { idOf: (event: unknown) => string; withinMs: number };
   operation: Windowing | Processing;
-  sinks: readonly { stream: StreamName; sink: Sink<unknown, unknown> }[];
+  sinks: readonly { stream: StreamName; sink: Sink<unknown, unknown>; maxDelayMs: number }[];
 }
 
 /** The part of a plan that exists before its operation is known. */
@@ -103,6 +112,11 @@ export function hasTimeWindows({ operation }: Plan): boolean {
 /** Whether a coordinator keeps the pipeline's watermark. */
 export function isCoordinated({ time, watermarks }: Plan): boolean {
   return time.domain !== "processing" && watermarks.scope === "pipeline";
+}
+
+/** The pipeline whose events or results this one takes, if it is not posted to. */
+export function inputOf({ upstream, shared }: Pick<Plan, "upstream" | "shared">): Plan | undefined {
+  return upstream?.plan ?? shared;
 }
 
 /** The source that an upstream shard is to the next pipeline. */

@@ -1,10 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { DefinitionError, requireKnownOptions, requireWholeNumber, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
-import { type Duration, limitMs } from "../time/duration.ts";
+import { type Duration, limitMs, nonNegativeMs } from "../time/duration.ts";
 import type { Retention, Settings } from "./plan.ts";
 
 const MIB = 1024 * 1024;
+const MAX_GATHER_MS = 10_000;
 
 interface RetentionOptions {
   age?: Duration;
@@ -24,8 +25,12 @@ export interface PipelineOptions<E = unknown> {
   retention?: RetentionOptions;
   /** The same for the results that `GET /query` answers from. The defaults are `"400d"` and 2 GiB. */
   queryRetention?: RetentionOptions;
-  /** How much undelivered output a shard holds before it answers 429. The default is 256 MiB. */
+  /** How much undelivered output a shard holds before it answers 429. The default is 1 GiB. */
   outboxBytes?: number;
+  /** How long a small batch may wait for others, to share their calls and rows. The default is `"500ms"`; 0 is off. */
+  gather?: Duration;
+  /** The room for senders' numbers, in the coordinator or each relay. Past it the oldest go. The default is 1 GiB. */
+  senderBytes?: number;
 }
 
 export function settingsOf(name: string, options: PipelineOptions): Settings {
@@ -42,6 +47,8 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
     "retention",
     "queryRetention",
     "outboxBytes",
+    "gather",
+    "senderBytes",
   ]);
   const { shards = 4, schema, columns, outboxBytes = 256 * MIB } = options;
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
@@ -59,7 +66,15 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
     retention: retentionOf("retention", options.retention, { age: "7d", bytes: 1024 * MIB }),
     queryRetention: retentionOf("queryRetention", options.queryRetention, { age: "400d", bytes: 2048 * MIB }),
     outboxBytes: requireWholeNumber(outboxBytes, "outboxBytes", 1),
+    gatherMs: gatherMsOf(options.gather ?? "500ms"),
+    senderBytes: requireWholeNumber(options.senderBytes ?? 1024 * MIB, "senderBytes", 1, 2048 * MIB),
   };
+}
+
+function gatherMsOf(gather: Duration): number {
+  const ms = nonNegativeMs(gather, "gather");
+  if (ms <= MAX_GATHER_MS) return ms;
+  throw new DefinitionError(`gather is ${show(gather)}, but senders wait that long for an answer; use "10s" at most`);
 }
 
 function retentionOf(name: string, given: RetentionOptions = {}, defaults: Required<RetentionOptions>): Retention {

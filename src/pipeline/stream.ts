@@ -13,13 +13,15 @@ import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
 import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
+import type { EventArrival } from "./functions.ts";
 import { copiesOf, readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
 import { explainAbsence, type KeyField, textReader } from "./keys.ts";
 import { Pipeline } from "./pipeline.ts";
-import type { Draft, Step, Timekeeping } from "./plan.ts";
+import { type Draft, inputOf, type Step, type Timekeeping } from "./plan.ts";
 import { type PipelineOptions, settingsOf } from "./settings.ts";
+import { SharedInput, sharedPlanOf, viewDraftOf } from "./shared.ts";
 import type { WindowedStream } from "./windowed.ts";
 
 /**
@@ -53,18 +55,53 @@ export class Stream<E, Input = E> {
     this.#draft = draft;
   }
 
+  /** Takes a shared input's events, with their time and watermark, and so makes this pipeline one of its views. */
+  from<Shared, Posted>(shared: SharedInput<Shared, Posted>): Stream<Shared, Posted>;
   /** Takes another pipeline's results as events, with their time and watermark. */
-  from<Value>(other: Pipeline<Value>, options: FromOptions = {}): Stream<Result<Json<Value>>> {
-    requireKnownOptions(options, "from", ["updates"]);
+  from<Value>(other: Pipeline<Value>, options?: FromOptions): Stream<Result<Json<Value>>>;
+  from(other: Pipeline, options: FromOptions = {}): unknown {
     if (!(other instanceof Pipeline)) {
       throw this.#mistake(`from takes a finished pipeline, defined before this one, not ${show(other)}`);
     }
-    const { upstream, stepsBefore, time, schema } = this.#draft;
-    if (upstream || time || schema || stepsBefore.length > 0) {
+    if (!this.#isUntouched || this.#draft.schema) {
       throw this.#mistake("from must be the first step, and takes the place of a schema");
     }
+    if (other.plan.views) {
+      requireNoOptions(Object.keys(options).length > 0 ? [options] : [], "from, with a shared input,");
+      return new Stream(viewDraftOf(this.#draft, other.plan));
+    }
+    requireKnownOptions(options, "from", ["updates"]);
     const updates = requireOneOf(options.updates ?? "late", "updates", ["late", "all"]);
     return new Stream({ ...this.#draft, upstream: { plan: other.plan, updates } });
+  }
+
+  /**
+   * Adds to each event what its request tells. It comes before the other steps.
+   *
+   * @example
+   * pipeline<Click>("clicks").enrich((click, { cf }) => ({ ...click, country: cf?.country }))
+   */
+  enrich<Next>(enrich: (event: E, arrival: EventArrival) => Next, ...surplus: []): Stream<Next, Input> {
+    requireNoOptions(surplus, "enrich");
+    requireFunction(enrich, "the argument of enrich");
+    if (!this.#isUntouched) throw this.#mistake("enrich must be the first step of a pipeline that is posted to");
+    const step = (event: unknown, arrival: EventArrival) => {
+      const enriched = enrich(event as E, arrival);
+      if (enriched === undefined) throw new Error("enrich returned nothing; return the event");
+      return synchronous(enriched, "enrich");
+    };
+    return new Stream({ ...this.#reading(enrich as (event: E) => unknown, "map").#draft, enrich: step });
+  }
+
+  /**
+   * Ends the pipeline as an input for others, which take its events with `.from(shared)`. One request feeds them all.
+   * `key` names the field that a token's key must match.
+   */
+  share(options: { key?: KeyField<E> } = {}): SharedInput<E, Input> {
+    requireKnownOptions(options, "share", ["key"]);
+    if (inputOf(this.#draft)) throw this.#mistake("only a pipeline that is posted to can be shared; remove share");
+    const keyOf = options.key === undefined ? undefined : textReader(options.key, "share", "key");
+    return new SharedInput(sharedPlanOf({ ...this.#draft, keyOf }));
   }
 
   map<Next>(transform: (event: E) => Next, ...surplus: []): Stream<Next, Input> {
@@ -145,7 +182,7 @@ export class Stream<E, Input = E> {
   /** Says how long to wait for stragglers, and what to do about silent sources. */
   watermarks<State>(strategy: WatermarkStrategy<E, State>, options: WatermarkOptions = {}): Stream<E, Input> {
     const { time, watermarks, stepsAfter } = this.#draft;
-    if (time?.domain !== "event" || watermarks) {
+    if (time?.domain !== "event" || watermarks || this.#draft.shared) {
       throw this.#mistake('watermarks comes once, after eventTime, as in .eventTime("at").watermarks(…)');
     }
     const policy = watermarkPolicy(strategy as WatermarkStrategy, options);
@@ -196,6 +233,11 @@ export class Stream<E, Input = E> {
     throw this.#mistake("window needs a key; put .keyBy(field) before it, or use .windowAll(assigner)");
   }
 
+  get #isUntouched(): boolean {
+    const { time, stepsBefore, enrich } = this.#draft;
+    return !inputOf(this.#draft) && !time && !enrich && stepsBefore.length === 0;
+  }
+
   /** Notes what a step's function reads, which helps to match a CSV header and to find the events in JSON. */
   #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E, Input> {
     const { inputFields, expands, copies = [] } = this.#draft;
@@ -211,12 +253,13 @@ export class Stream<E, Input = E> {
   #step<Next>(step: Step): Stream<Next, Input> {
     const draft = this.#draft;
     if (draft.deduplicate) throw this.#mistake("deduplicate must come after every map, filter and flatMap");
-    const place = draft.time ? "stepsAfter" : "stepsBefore";
+    const place = draft.time || draft.shared ? "stepsAfter" : "stepsBefore";
     return new Stream({ ...draft, [place]: [...draft[place], step] });
   }
 
   #timed(time: Timekeeping, fields: string[] = []): Stream<E, Input> {
     const draft = this.#draft;
+    if (draft.shared) throw this.#mistake(`a view takes its time from "${draft.shared.name}"; set ${time.kind} there`);
     if (draft.time) throw this.#mistake(`time is already set by ${draft.time.kind}; remove one of the two`);
     if (draft.upstream && time.domain !== "processing") {
       throw this.#mistake(`results bring their time with them; remove ${time.kind} and its watermarks after from`);

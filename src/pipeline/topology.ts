@@ -1,7 +1,8 @@
 import { DefinitionError, show } from "../support/errors.ts";
+import { LIMITS } from "../support/limits.ts";
 import { KeyedStream } from "./keyed.ts";
 import { Pipeline } from "./pipeline.ts";
-import type { Plan } from "./plan.ts";
+import { inputOf, type Plan } from "./plan.ts";
 import { Stream } from "./stream.ts";
 import { WindowedStream } from "./windowed.ts";
 
@@ -19,12 +20,14 @@ export class Topology {
       this.#plans.set(plan.name, plan);
     }
     // This also visits what it adds, so that a whole chain comes in with its last pipeline.
-    for (const { upstream } of this.#plans.values()) {
-      if (!upstream) continue;
-      const known = this.#plans.get(upstream.plan.name);
-      if (!known) this.#plans.set(upstream.plan.name, upstream.plan);
-      else if (known.operation !== upstream.plan.operation) throw twoNamed(known.name);
+    for (const plan of this.#plans.values()) {
+      const input = inputOf(plan);
+      if (!input) continue;
+      const known = this.#plans.get(input.name);
+      if (!known) this.#plans.set(input.name, input);
+      else if (known.operation !== input.operation) throw twoNamed(known.name);
     }
+    for (const plan of this.plans) if (plan.views) this.#plans.set(plan.name, withViews(plan, this.plans));
   }
 
   get plans(): Plan[] {
@@ -40,11 +43,20 @@ export class Topology {
     return this.plans.filter(({ upstream }) => upstream?.plan.name === plan.name);
   }
 
-  /** The pipeline and all that its results reach, each after those that feed it, whatever their order in the module. */
+  /** The pipeline and all that its events or results reach, each after those that feed it, whatever their order in the module. */
   chainFrom(plan: Plan): Plan[] {
-    const next = this.downstreamOf(plan).sort((a, b) => (a.name < b.name ? -1 : 1));
+    const next = [...(plan.views ?? this.downstreamOf(plan))].sort((a, b) => (a.name < b.name ? -1 : 1));
     return [plan, ...next.flatMap((each) => this.chainFrom(each))];
   }
+}
+
+function withViews(input: Plan, plans: Plan[]): Plan {
+  const views = plans.filter(({ shared }) => shared?.name === input.name);
+  const shards = views.reduce((total, view) => total + view.shards, 0);
+  if (shards <= LIMITS.viewShards) return { ...input, views };
+  throw new DefinitionError(
+    `the views of "${input.name}" have ${shards} shards in all, past the limit of ${LIMITS.viewShards}; give them fewer`,
+  );
 }
 
 function finished(given: unknown): Pipeline {

@@ -1,4 +1,4 @@
-export type Role = "shard" | "coordinator" | "relay" | "feed" | "delegate";
+export type Role = "shard" | "coordinator" | "relay" | "feed" | "delegate" | "gateway";
 
 /** Which object of which pipeline. */
 export interface Address {

@@ -20,6 +20,7 @@ const CLASSES: Record<Role, [binding: keyof Bindings, className: string]> = {
   coordinator: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   relay: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   delegate: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
+  gateway: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   feed: ["RESULT_FEED", "ResultFeed"],
 };
 

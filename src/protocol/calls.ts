@@ -27,6 +27,11 @@ export function coordinatorOf(runtime: Runtime, plan: Plan): Remote<CoordinatorA
   return remote(runtime, { pipeline: plan.name, role: "coordinator", index: 0 });
 }
 
+/** The coordinator that keeps the pipeline's watermark. A view's own only stores its definition. */
+export function timekeeperOf(runtime: Runtime, plan: Plan): Remote<CoordinatorApi> {
+  return coordinatorOf(runtime, plan.shared ?? plan);
+}
+
 export function relayAt(runtime: Runtime, plan: Plan, index: number): Remote<CollectorApi> {
   return remote(runtime, { pipeline: plan.name, role: "relay", index });
 }
@@ -62,9 +67,11 @@ function proxy<Api>(send: (method: string, args: unknown[]) => Promise<unknown>)
  * own, but one that a deploy has just added has none, and would take events that belong elsewhere.
  */
 export async function verify(runtime: Runtime, plan: Plan): Promise<void> {
-  if (runtime.notes.verified.has(plan.name)) return;
-  await coordinatorOf(runtime, plan).verify(edgeFingerprintOf(plan));
-  runtime.notes.verified.add(plan.name);
+  const { verified } = runtime.notes;
+  for (const each of [plan, ...(plan.views ?? [])]) {
+    if (!verified.has(each.name)) await coordinatorOf(runtime, each).verify(edgeFingerprintOf(each));
+    verified.add(each.name);
+  }
 }
 
 /** Like `Promise.all`, but it leaves no call in flight when it fails, and prefers a refusal to an outage. */
@@ -79,6 +86,11 @@ export function unavailable(cause: string, retryAfter = 1): Problem {
   return new Problem(503, `${cause}; try again shortly, with the same sender and seq if it was a batch`, {
     retryAfter,
   });
+}
+
+/** Whether the object that was called still runs a release that lacks the method. Format 1 said so with a TypeError. */
+export function isUnknownMethod(error: unknown): boolean {
+  return error instanceof Problem && error.status === 503 && /is not a function|is not known yet/.test(error.message);
 }
 
 /** One call, with its retries. A refusal is thrown. */

@@ -1,14 +1,27 @@
+import type { Culprit } from "../engine/culprits.ts";
 import type { Fingerprint } from "../pipeline/fingerprint.ts";
+import { encode } from "../support/codec.ts";
 import type { Frontier, Progress, Source } from "../time/sources.ts";
 import type { RetryState } from "./runtime.ts";
 import type { BatchId } from "./shard-api.ts";
+import type { Delivery } from "./shares.ts";
+import type { Tally } from "./tally.ts";
 
 /** A collector keeps senders' numbers and takes their progress. It is the coordinator itself, or one of its relays. */
 export interface CollectorApi {
+  /** Does for a small batch all that `claim`, the shards' `take` and `report` do, together with other small batches. */
+  submit(submission: Submission): Promise<SubmitReply>;
   /** Reserves a batch's number before any shard sees the batch. */
   claim(sequence: Sequence, arrival: Arrival): Claim;
   report(report: Report): Promise<ReportReply>;
-  status(): { gapEndsAt: number };
+  status(): CollectorStatus;
+}
+
+export interface CollectorStatus {
+  /** When the first wait for a missing `seq` runs out. */
+  gapEndsAt: number;
+  /** Senders that last spoke at this time or before may have been dropped for room. */
+  forgottenThrough?: number;
 }
 
 /** The coordinator keeps a watermark for each source, and sends their minimum to the shards. */
@@ -28,7 +41,7 @@ export interface CoordinatorApi extends CollectorApi {
   status(): CoordinatorStatus;
 }
 
-export const RELAY_METHODS: (keyof CollectorApi)[] = ["claim", "report", "status"];
+export const RELAY_METHODS: (keyof CollectorApi)[] = ["submit", "claim", "report", "status"];
 const OWN_METHODS = ["verify", "admitNew", "admit", "wake", "gather", "advance", "standing"] as const;
 export const COORDINATOR_METHODS: (keyof CoordinatorApi)[] = [...RELAY_METHODS, ...OWN_METHODS];
 
@@ -43,12 +56,39 @@ export interface Sequence {
 export interface Arrival {
   receivedAt: number;
   skewMs: number;
+  /** What `.enrich` may read. */
+  request?: RequestFacts;
 }
 
-export interface Tally {
-  late: number;
-  setAside: number;
+export interface RequestFacts {
+  headers: Record<string, string>;
+  cf: Record<string, unknown> | undefined;
+  source: string;
+  sender: string | undefined;
 }
+
+export function isSameArrival(a: Arrival, b: Arrival): boolean {
+  return a.receivedAt === b.receivedAt && a.skewMs === b.skewMs && encode(a.request) === encode(b.request);
+}
+
+/** A small batch, split by shard. It has a `sequence`, or else an `id` of the edge's making. */
+export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "shares"> {
+  sequence?: Sequence;
+  id?: BatchId;
+  arrival: Arrival;
+  /** Names the request, as in `Finish`. */
+  attempt: string;
+  progress?: SourceProgress;
+  /** Wait for no company, and answer with the watermark that follows. */
+  urgent?: boolean;
+  /** Sources that the edge has turned away since it last called. */
+  heldBack?: SourceProgress[];
+}
+
+export type SubmitReply =
+  | ({ state: "taken"; tally: Tally; duplicate: boolean; arrival: Arrival; culprit?: Culprit } & CollectorState)
+  /** An earlier try was cut short, and may have split the batch otherwise. Nothing was sent to the shards. */
+  | { state: "unfinished" };
 
 /** Says that every shard has taken a numbered batch. */
 export interface Finish {
@@ -87,7 +127,10 @@ export interface CoordinatorState {
   crowded: boolean;
 }
 
-export interface ReportReply extends CoordinatorState {
+/** What a collector tells its callers. Only the answer to an urgent call has the watermark. */
+export type CollectorState = Pick<CoordinatorState, "crowded"> & Partial<CoordinatorState>;
+
+export interface ReportReply extends CollectorState {
   /** What came of the batch, if another request finished it first. */
   earlier?: Tally;
 }
@@ -102,11 +145,9 @@ export interface BroadcastMemo {
   trouble?: RetryState;
 }
 
-export interface CoordinatorStatus extends Frontier {
+export interface CoordinatorStatus extends Frontier, CollectorStatus {
   holder: Source | undefined;
   /** The holder first, then as many of the others as the limit allows. */
   sources: Source[];
   broadcast: BroadcastMemo;
-  /** When the first wait for a missing `seq` runs out. */
-  gapEndsAt: number;
 }

@@ -15,12 +15,7 @@ export const STALLED_STEP_MS = 60_000;
  * Sends the watermark to the shards, and waits until all that follows from it can be read, in pipelines downstream
  * too. Returns the watermark of `plan` at which the next event-time timer of any of them comes due.
  */
-export function flushWatermark(
-  runtime: Runtime,
-  plan: Plan,
-  advance: Advance,
-  shards = shardIndexes(plan),
-): Promise<number> {
+export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): Promise<number> {
   let furtherCalls = 0;
 
   async function flushShard(stage: Plan, index: number, step: Advance): Promise<AdvanceReply> {
@@ -31,9 +26,11 @@ export function flushWatermark(
     }
   }
 
-  async function flushFrom(stage: Plan, step: Advance, indexes: number[]): Promise<number> {
-    const replies = await allCalls(indexes.map((index) => flushShard(stage, index, step)));
+  async function flushFrom(stage: Plan, step: Advance): Promise<number> {
+    const replies = await allCalls(shardIndexes(stage).map((index) => flushShard(stage, index, step)));
     let earliest = Math.min(NEVER, ...replies.map((reply) => reply.earliest));
+    const ofViews = await allCalls(stage.views?.map((view) => flushFrom(view, step)) ?? []);
+    earliest = Math.min(earliest, ...ofViews);
     // A stalled shard passes no watermark on, so asking again at once would fire nothing downstream.
     const soonest = replies.some(({ stalled }) => stalled) ? step.watermark + STALLED_STEP_MS : START_OF_TIME;
     for (const next of runtime.topology.downstreamOf(stage)) {
@@ -50,10 +47,10 @@ export function flushWatermark(
   async function flushNext(next: Plan, { patient }: Advance): Promise<number> {
     if (!isCoordinated(next)) await verify(runtime, next);
     const watermark = isCoordinated(next) ? (await coordinatorOf(runtime, next).standing()).watermark : START_OF_TIME;
-    return flushFrom(next, { watermark, patient }, shardIndexes(next));
+    return flushFrom(next, { watermark, patient });
   }
 
-  return flushFrom(plan, advance, shards);
+  return flushFrom(plan, advance);
 }
 
 /** How far the watermark passed downstream trails: final results come out late, yet are dated at their window's end. */

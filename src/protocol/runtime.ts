@@ -7,10 +7,23 @@ export interface Notes {
   verified: Set<string>;
   /** They were last heard to have all the sources they may, so each batch must ask first. */
   crowded: Set<string>;
+  /** By collector. */
+  loads: Map<string, Load>;
+}
+
+/** How a collector is keeping up with this isolate's small batches. */
+export interface Load {
+  /** Those that have no answer yet, oldest first. */
+  waiting: Set<{ since: number }>;
+  /** Answers in the second that began at `from`, and in the one before. */
+  answers: { from: number; count: number; before: number };
+  overloadedUntil: number;
+  /** The sources that were turned away. */
+  heldBack: Set<string>;
 }
 
 export function emptyNotes(): Notes {
-  return { verified: new Set(), crowded: new Set() };
+  return { verified: new Set(), crowded: new Set(), loads: new Map() };
 }
 
 /** All that the edge needs from its surroundings: Cloudflare in production, a seeded fake in the simulation. */

@@ -38,7 +38,7 @@ export type SavedRecord =
   | EntryRecord
   | [kind: "watermark", watermark: number]
   | [kind: "frontier", frontier: Frontier, earliestTimer: number | null]
-  | [kind: "tickets", next: number]
+  | [kind: "tickets", next: number, sendersForgottenThrough?: number]
   | [kind: "arrivals", next: number]
   | [kind: "totals", counts: Counts, delays: DelaySketch]
   /** A relay's outbox entry. */

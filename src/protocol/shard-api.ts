@@ -4,11 +4,14 @@ import type { Counts, Emission } from "../engine/output.ts";
 import type { OpenWindow } from "../pipeline/items.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import type { RetryState } from "./runtime.ts";
+import type { Tally } from "./tally.ts";
 
 /** A shard holds the window state, timers and outbox of a range of key groups. */
 export interface ShardApi {
   /** Takes a batch exactly once, however often it comes. */
-  take(batch: ShardBatch): TakeReply;
+  take(batch: ShardBatch, options?: TakeOptions): TakeReply;
+  /** What came of each of these gathered batches, or null for one that it has not taken. */
+  tallies(ids: Pick<BatchId, "sender" | "ticket">[]): { tallies: (Tally | null)[]; earliest: number };
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
   advance(advance: Advance): Promise<AdvanceReply>;
   windows(key: string): { items: OpenWindow[]; watermark: number };
@@ -16,7 +19,7 @@ export interface ShardApi {
   sample(since: number): SampledEvent[];
 }
 
-export const SHARD_METHODS: (keyof ShardApi)[] = ["take", "advance", "windows", "status", "sample"];
+export const SHARD_METHODS: (keyof ShardApi)[] = ["take", "tallies", "advance", "windows", "status", "sample"];
 
 /** Names one batch to the shards, the same on every try. */
 export interface BatchId {
@@ -27,9 +30,21 @@ export interface BatchId {
   floor: number;
   /** By the wall clock: no try of this batch comes later. */
   keepUntil: number;
+  /** The same for this try alone. */
+  tryUntil?: number;
   /** Batches with this ticket or a higher one were claimed after this try began. */
   horizon?: number;
+  /** The sender's tickets below `horizon` that may still be tried. */
+  open?: number[];
 }
+
+/** Keeps senders' own names apart from those that Tidegate makes up. */
+export function idOfSender(sender: string): string {
+  return `:${sender}`;
+}
+
+/** One try of a batch has this long to reach its shards. */
+export const TRY_MS = 60_000;
 
 /** A sender is remembered for this long after its last batch, and no batch is tried for longer. */
 export const SENDER_MEMORY_MS = 7 * 86_400_000;
@@ -42,10 +57,10 @@ export type Receipt = [
   toGroup: number,
   late: number,
   setAside: number,
+  duplicates?: number,
 ];
 
-export interface SenderReceipts {
-  floor: number;
+export interface SenderReceipts extends Pick<BatchId, "floor" | "horizon" | "open"> {
   receipts: Receipt[];
 }
 
@@ -61,8 +76,24 @@ export interface ShardBatch extends EngineBatch {
   watermark?: number;
 }
 
+export interface TakeOptions {
+  /** Further batches for the same commit. The reply says how many of them were taken. */
+  more?: ShardBatch[];
+  /** These senders will try no batch below `floor` again, so their receipts can go. */
+  settled?: Pick<BatchId, "sender" | "floor">[];
+  /** The batches have waited for company, so their output may too. */
+  unhurried?: boolean;
+  /** The caller has just had the view's definition stored. */
+  verified?: boolean;
+}
+
+export interface Taken extends Tally {
+  culprit?: Culprit;
+}
+
 export type TakeReply =
-  | { status: "taken"; late: number; setAside: number; earliest: number; culprit?: Culprit }
+  /** It has `more` if the shard made a commit. */
+  | ({ status: "taken"; earliest: number; more?: Taken[] } & Taken)
   /** Due timers come first, and the shard has run another slice of them. */
   | { status: "busy" }
   /** The coordinator must be told of the batch first, and give its watermark. */

@@ -22,6 +22,12 @@ export class Budget {
     if (this.#usedBytes > this.#limitBytes) this.#trim(resident);
   }
 
+  /** Gives up room to memory that is no cache, or with a negative number takes it back. */
+  lend(bytes: number): void {
+    this.#usedBytes += bytes;
+    if (this.#usedBytes > this.#limitBytes) this.#trim();
+  }
+
   release(resident: Resident): void {
     this.#residents.delete(resident);
     this.#usedBytes -= resident.chargedBytes;
@@ -29,7 +35,7 @@ export class Budget {
   }
 
   /** Oldest first, and an eighth at a time: finding the front of a Set that keeps losing it is not free. */
-  #trim(inUse: Resident): void {
+  #trim(inUse?: Resident): void {
     for (const resident of this.#residents) {
       if (this.#usedBytes <= this.#limitBytes * 0.875) return;
       if (resident === inUse) continue;
@@ -50,3 +56,6 @@ const MIB = 1024 * 1024;
 export function createCaches(pageBytes = 46 * MIB, keyBytes = 10 * MIB): Caches {
   return { pages: new Budget(pageBytes), keys: new Budget(keyBytes) };
 }
+
+/** Of the isolate that this code runs in. Its objects and its requests share one memory. */
+export const ISOLATE_CACHES = createCaches();

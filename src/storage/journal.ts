@@ -97,8 +97,9 @@ export class Journal<Memo extends object, Name extends string> {
     const checkpoint: Checkpoint = {
       format: STORED_FORMAT,
       generation: ++this.#generation,
-      memo: encode(this.memo),
+      // The tables go first, since what they drop may be noted in the memo.
       directories: this.#byNumber.map((table) => table.checkpoint(now)),
+      memo: encode(this.memo),
     };
     this.#disk.write(CHECKPOINT_SPACE, 0, encoder.encode(JSON.stringify(checkpoint)));
     this.#storedMemo = checkpoint.memo;

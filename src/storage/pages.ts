@@ -1,10 +1,16 @@
 import { partitionPoint } from "../support/sorted.ts";
 import type { Budget, Resident } from "./cache.ts";
 import { type Disk, DiskFailure } from "./disk.ts";
+import { type Expiry, shrunkTo, unexpired } from "./expiry.ts";
 import { type Entry, type Piece, positionOf, Run } from "./run.ts";
 
 /** A page splits into pieces of this size once it is half as large again. */
 const PAGE_BYTES = 64 * 1024;
+const SPLIT_BYTES = 1.5 * PAGE_BYTES;
+/** A page that has shrunk below this joins the next. */
+const JOIN_BYTES = PAGE_BYTES / 4;
+/** How many unchanged pages a checkpoint rewrites for their expired entries. Each costs a row. */
+const SWEPT_PAGES = 4;
 
 /** How a page is listed in a checkpoint. A null bound is infinity. */
 export type PageListing = [row: number, from: number, ...bounds: (number | null)[]];
@@ -78,27 +84,45 @@ export class Pages {
     return this.#keep(page, Run.fromBytes(bytes));
   }
 
-  /** Rewrites the pages that `changes` fall in. With `expiry`, it also drops from them what has expired. */
-  absorb(changes: Entry[], expiry?: { order: number; now: number }): void {
+  /** Rewrites the pages that `changes` fall in. With `expiry`, it drops what has expired from those and a few more. */
+  absorb(changes: Entry[], expiry?: Expiry): void {
     const position = (entry: Entry) => positionOf(entry.hash, entry.slot);
     changes.sort((a, b) => a.hash - b.hash || position(a) - position(b));
     const old: (Page | undefined)[] = this.#pages.length > 0 ? this.#pages : [undefined];
+    const swept = expiry ? this.#longestExpired(expiry) : [];
     let taken = 0;
-    this.#pages = old.flatMap((page, index) => {
+    let small: { page: Page | undefined; run: Run } | undefined;
+    this.#pages = old.flatMap((own, index) => {
       const from = taken;
       const limit = old[index + 1]?.from ?? Infinity;
       while (taken < changes.length && position(changes[taken]!) < limit) taken++;
-      if (taken === from) return page ?? [];
-      const run = page ? this.open(page) : new Run(0, this.#home.orders);
-      const merged = Run.of(merge(run, changes.slice(from, taken)), run.orders);
-      return this.#replace(page, expiry ? unexpired(merged, expiry.order, expiry.now) : merged);
+      if (taken === from && !small && !swept.includes(own!)) return own ?? [];
+      const pieces = merge(own ? this.open(own) : new Run(0, this.#home.orders), changes.slice(from, taken));
+      if (small) {
+        pieces.unshift({ run: small.run, from: 0, to: small.run.count });
+        this.#remove(own!);
+      }
+      const page = small ? small.page : own;
+      const run = kept(Run.of(pieces, this.#home.orders), old.length, expiry);
+      small = run.count > 0 && run.bytes < JOIN_BYTES && limit < Infinity ? { page, run } : undefined;
+      return small ? [] : this.#replace(page, run);
     });
+  }
+
+  #longestExpired({ order, now }: Expiry): Page[] {
+    const expired = this.#pages.filter(({ bounds }) => bounds[order]! <= now);
+    return expired.sort((a, b) => a.bounds[order]! - b.bounds[order]!).slice(0, SWEPT_PAGES);
+  }
+
+  #remove(page: Page): void {
+    this.#home.budget.release(page);
+    this.#home.disk.remove(this.#home.space, page.row);
   }
 
   #replace(old: Page | undefined, merged: Run): Page[] {
     const { disk, space, budget } = this.#home;
     if (old) budget.release(old);
-    if (old && merged.count === 0) disk.remove(space, old.row);
+    if (old && merged.count === 0) this.#remove(old);
     return split(merged).map((run, index) => {
       const first = run.positionAt(0);
       const [row, from] = old && index === 0 ? [old.row, Math.min(old.from, first)] : [this.#nextRow++, first];
@@ -139,16 +163,16 @@ function merge(run: Run, changes: readonly Entry[]): Piece[] {
   return pieces;
 }
 
-function unexpired(run: Run, order: number, now: number): Run {
-  const pieces: Piece[] = [];
-  for (let index = 0; index < run.count; index++) {
-    if (run.timeAt(index, order) > now) pieces.push({ run, from: index, to: index + 1 });
-  }
-  return pieces.length === run.count ? run : Run.of(pieces, run.orders);
+/** In a table that has no room for more pages, each has an equal share of the limit. */
+function kept(run: Run, pageCount: number, expiry: Expiry | undefined): Run {
+  if (!expiry) return run;
+  const live = unexpired(run, expiry.order, expiry.now);
+  const shareBytes = (expiry.limit?.bytes ?? Infinity) / pageCount;
+  return shareBytes < SPLIT_BYTES ? shrunkTo(shareBytes, live, expiry, expiry.limit!) : live;
 }
 
 function split(run: Run): Run[] {
-  if (run.bytes < 1.5 * PAGE_BYTES) return run.count > 0 ? [run] : [];
+  if (run.bytes < SPLIT_BYTES) return run.count > 0 ? [run] : [];
   const targetBytes = run.bytes / Math.round(run.bytes / PAGE_BYTES);
   const runs: Run[] = [];
   for (let from = 0, to = 1; to <= run.count; to++) {

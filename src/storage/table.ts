@@ -1,4 +1,5 @@
 import { hashText } from "../support/hash.ts";
+import type { SizeLimit } from "./expiry.ts";
 import type { Page, PageListing, Pages } from "./pages.ts";
 import { type Entry, Run } from "./run.ts";
 
@@ -7,7 +8,7 @@ export interface TableShape {
   number: number;
   /** In how many orders of time its keys can be looked up. */
   orders: number;
-  /** The order that holds a wall-clock expiry. Expired entries go when their page is next rewritten, at no alarm. */
+  /** The order that holds a wall-clock expiry. Expired entries go at checkpoints, at no alarm. */
   expiresBy?: number;
 }
 
@@ -27,6 +28,8 @@ const NO_TIMES: readonly number[] = [];
  * Changes stay in memory and in the journal's log until a checkpoint settles them into pages.
  */
 export class Table {
+  /** For a table whose entries expire. */
+  limit: SizeLimit | undefined;
   readonly #shape: TableShape;
   readonly #pages: Pages;
   readonly #heads = new Map<string, RecentEntry>();
@@ -126,7 +129,7 @@ export class Table {
   checkpoint(now: number): PageListing[] {
     const order = this.#shape.expiresBy;
     const changes = [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]);
-    this.#pages.absorb(changes, order === undefined ? order : { order, now });
+    this.#pages.absorb(changes, order === undefined ? order : { order, now, limit: this.limit });
     this.#heads.clear();
     this.#cells.clear();
     this.#unlogged = [];

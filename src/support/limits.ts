@@ -25,6 +25,8 @@ export const LIMITS = {
   evictedWindowChars: 16 * MIB,
   resultChars: 8 * MIB,
   shards: 256,
+  /** Of all the views of one input, which its coordinator calls at once. */
+  viewShards: 512,
   /** Pipelines in a row. Each costs two of the platform's 16 nested calls. */
   chainLength: 6,
 } as const;

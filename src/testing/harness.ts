@@ -1,10 +1,11 @@
 import { openWindows, statusOf } from "../edge/monitoring/status.ts";
 import { queryDirectly } from "../edge/query/worker-query.ts";
-import { type Acknowledgement, acknowledgementIn, ingest } from "../ingest/ingest.ts";
+import { type Acknowledgement, acknowledgementIn } from "../ingest/acknowledgement.ts";
+import { ingest } from "../ingest/ingest.ts";
 import { advance, updateSource } from "../ingest/time-control.ts";
 import type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName } from "../pipeline/items.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
-import type { Plan } from "../pipeline/plan.ts";
+import { inputOf, type Plan } from "../pipeline/plan.ts";
 import type { QueryOptions, QueryPage } from "../pipeline/query.ts";
 import { Topology } from "../pipeline/topology.ts";
 import { feedOf } from "../protocol/calls.ts";
@@ -21,9 +22,19 @@ export interface HarnessOptions {
   env?: unknown;
 }
 
+interface SendOptions {
+  source?: string;
+  watermark?: number;
+  sentAt?: number;
+  /** These three are for `.enrich`. */
+  headers?: Record<string, string> | Headers;
+  cf?: Record<string, unknown>;
+  sender?: string;
+}
+
 /**
  * Runs a pipeline in this process, on the engine that runs in a Worker, with a wall clock that you move by hand.
- * Given the last pipeline of a chain, it sends events to the first.
+ * Given a view, or the last pipeline of a chain, it sends events to the first.
  *
  * @example
  * const test = testPipeline(temperatures);
@@ -48,19 +59,17 @@ export class Harness<Value, E> {
   constructor(pipeline: Pipeline<Value, E, unknown>, { now = Date.now(), env }: HarnessOptions) {
     const topology = new Topology(pipeline);
     this.world = new LocalRuntime(topology, now, env);
-    this.#last = pipeline.plan;
-    this.#first = topology.plans.find(({ upstream }) => !upstream)!;
+    this.#last = topology.find(pipeline.name)!;
+    this.#first = topology.plans.find((plan) => !inputOf(plan))!;
   }
 
   /** Sends one batch. */
-  send(
-    events: readonly unknown[],
-    options: { source?: string; watermark?: number; sentAt?: number } = {},
-  ): Promise<Acknowledgement> {
+  send(events: readonly unknown[], options: SendOptions = {}): Promise<Acknowledgement> {
+    const { source = "default", watermark, sentAt, headers, cf, sender } = options;
     const records = events.map((event, index) => ({ line: index + 1, event }));
-    return this.#settled(
-      ingest(this.world, this.#first, { ...options, source: options.source ?? "default", records, wait: true }),
-    ).catch(acknowledgementIn);
+    const request = { headers: Object.fromEntries(new Headers(headers)), cf, sender };
+    const batch = { source, watermark, sentAt, records, request, wait: true };
+    return this.#settled(ingest(this.world, this.#first, batch)).catch(acknowledgementIn);
   }
 
   /** Raises the watermark. */

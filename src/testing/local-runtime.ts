@@ -93,7 +93,7 @@ export class LocalRuntime implements Runtime {
       disk: object.disk,
       caches: this.#caches,
       env: this.#env,
-      alarmSpacingMs: 0,
+      isMetered: false,
       setAlarm(time) {
         object.alarmAt = time ?? NEVER;
       },

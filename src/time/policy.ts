@@ -29,7 +29,7 @@ export interface WatermarkOptions {
   correctSkewOver?: Duration;
   /** A source, or a key's watermark, is forgotten after this much silence. The default is `"30d"`. */
   forgetAfter?: Duration;
-  /** How many sources the pipeline keeps track of at once. The default is 1,000,000. */
+  /** How many sources may be active at once. The default is 1,000,000. */
   maxSources?: number;
 }
 

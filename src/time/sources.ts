@@ -136,11 +136,9 @@ export class Sources {
     this.#combine(now);
   }
 
-  /** When `tick` next has work. Forgetting waits for a report, unless a full table keeps new sources out. */
+  /** When `tick` next has work. Forgetting waits for a report. */
   get wakesAt(): number {
-    const { maxSources, forgetAfterMs } = this.#policy;
-    const oldest = this.#frontier.known >= maxSources ? this.#table.first(FORGOTTEN_AT) : undefined;
-    const time = Math.min(this.#table.first(WAKES_AT)?.time ?? NEVER, (oldest?.time ?? NEVER) + forgetAfterMs);
+    const time = this.#table.first(WAKES_AT)?.time ?? NEVER;
     return time < END_OF_TIME ? time : NEVER;
   }
 
@@ -199,9 +197,15 @@ export class Sources {
     this.#frontier.filedForMs = idleAfterMs;
   }
 
+  /** Past `maxSources`, those that have been silent longest go early, so that they keep no newcomer out. */
   #forget(now: number): void {
-    for (const id of this.#table.due(FORGOTTEN_AT, now - this.#policy.forgetAfterMs, SOURCES_PER_SLICE))
-      this.#remove(id);
+    const { forgetAfterMs, maxSources } = this.#policy;
+    for (const id of this.#table.due(FORGOTTEN_AT, now - forgetAfterMs, SOURCES_PER_SLICE)) this.#remove(id);
+    for (let left = SOURCES_PER_SLICE; left > 0 && this.#frontier.known > maxSources; left--) {
+      const oldest = this.#table.first(FORGOTTEN_AT);
+      if (!oldest) return;
+      this.#remove(oldest.key);
+    }
   }
 
   #remove(id: string): void {

@@ -94,20 +94,18 @@ test("what was sent just before a close still counts", async (t) => {
   assert.deepEqual(await counted(pipeline), range(10));
 });
 
-test("a socket asks for a reconnect well within a request's calls, and resending counts once", async (t) => {
+test("a socket takes more batches than a request has calls", async (t) => {
   const pipeline = fresh();
-  const { socket, answers, closed } = await open(t, pipeline, { sender: "a" });
-  for (const n of range(200)) socket.send(batch(n, event(n)));
-  assert.equal(await closed, 1012);
-  // A claim, a shard and a report make three calls for each batch.
-  assert.ok(answers.length > 100 && answers.length * 3 < 510, `${answers.length} answers`);
   const { ask } = await open(t, pipeline, { sender: "a" });
-  await ask(
-    ...range(200)
-      .slice(answers.length)
-      .map((n) => batch(n, event(n))),
-  );
-  assert.deepEqual(await counted(pipeline), range(200));
+  for (const hundred of range(11)) {
+    const numbers = range(100).map((n) => 100 * hundred + n);
+    const answers = await ask(...numbers.map((n) => batch(n, event(n))));
+    assert.deepEqual(
+      answers.map(({ seq, accepted }) => [seq, accepted]),
+      numbers.map((n) => [n, 1]),
+    );
+  }
+  assert.deepEqual(await counted(pipeline), range(1100));
 });
 
 test("a token's key and source bind each batch", async (t) => {

@@ -1,6 +1,6 @@
 import { count, monotonous, pipeline, tumbling } from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { acceptBatch } from "../../src/edge/routes/events.ts";
+import { acceptBatch } from "../../src/edge/batches/accept.ts";
 import { coordinatorOf } from "../../src/protocol/calls.ts";
 import { shardOf } from "../../src/protocol/key-groups.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { BATCHES_REMEMBERED, MAX_BACKLOG } from "../../durable-objects/watermark-coordinator/senders.ts";
-import { acceptBatch } from "../../src/edge/routes/events.ts";
+import { acceptBatch } from "../../src/edge/batches/accept.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { START_OF_TIME } from "../../src/time/clock.ts";
 import { counting, isShard, NOW, on, rigUp } from "./rig.ts";

@@ -101,7 +101,7 @@ export class Cloud {
       call: (address, method, args) =>
         new Promise((resolve, reject) => {
           if (!process.alive) return;
-          this.#send(process, this.#objectAt(address), method, this.#copy(args), ({ value, error }) => {
+          this.#send(process, this.objectAt(address), method, this.#copy(args), ({ value, error }) => {
             if (process.alive) error ? reject(error) : resolve(value);
           });
         }),
@@ -147,7 +147,7 @@ export class Cloud {
     return structuredClone(message);
   }
 
-  #objectAt(address) {
+  objectAt(address) {
     const name = nameOf(address);
     if (!this.objects.has(name)) this.objects.set(name, new SimulatedObject(this, address));
     return this.objects.get(name);

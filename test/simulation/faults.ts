@@ -11,6 +11,7 @@ export const FAULTS = {
   overload: 0.05,
   eviction: 0.15,
   dyingEdge: 0.3,
+  droppedSocket: 0.2,
   failedRead: 0.005,
   failedWrite: 0.03,
   failedCommit: 0.08,

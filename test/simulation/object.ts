@@ -1,5 +1,5 @@
-import { ALARM_SPACING_MS } from "../../durable-objects/base/alarm-pacer.ts";
-import { answer, createActor } from "../../durable-objects/roles.ts";
+import { answer, createActor, withOwnObject } from "../../durable-objects/roles.ts";
+import { socketHandlers } from "../../src/edge/batches/socket-handler.ts";
 import { nameOf } from "../../src/protocol/address.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
@@ -41,6 +41,19 @@ export class SimulatedObject {
     );
   }
 
+  /** Runs a socket's message, and calls `onReset` if the object is evicted before that is done. */
+  receiveMessage(socket, message, onReset) {
+    const life = this.#wake(1 / 20);
+    const runtime = withOwnObject(life.process.runtime, this.address, () => this.#actorOf(life));
+    life.sockets ??= socketHandlers((same) => same)(runtime, this.address.pipeline);
+    const reply = () => onReset();
+    life.replies.add(reply);
+    life.sockets.receive(socket, message).then(
+      () => life.replies.delete(reply),
+      (error) => this.#warn(error),
+    );
+  }
+
   evict() {
     const life = this.#life;
     if (!life) return;
@@ -50,10 +63,10 @@ export class SimulatedObject {
     life.replies.clear();
   }
 
-  #wake() {
+  #wake(requests = 1) {
     this.#life ??= { process: this.#cloud.spawn(this.name), replies: new Set() };
     this.#life.process.calls = 0;
-    this.usage.requests++;
+    this.usage.requests += requests;
     this.#cloud.onRequest(this);
     return this.#life;
   }
@@ -66,7 +79,7 @@ export class SimulatedObject {
         disk: new Disk(this.#rowsFor(process)),
         caches: this.#cloud.caches,
         env: { sleep: process.runtime.sleep },
-        alarmSpacingMs: ALARM_SPACING_MS,
+        isMetered: true,
         setAlarm: (time) => process.alive && this.#setAlarm(time),
         background: (work) => void work.catch((error) => this.#warn(error)),
         within: (ms, work) =>

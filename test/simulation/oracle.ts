@@ -68,7 +68,10 @@ export function checkOutput(scenario, ledger, { results, late, rejected }) {
 
 function checkWindows({ window, latenessMs }, ledger, standing) {
   const actual = byName(standing);
-  const events = [...new Set(standing.flatMap(({ value }) => value))].map((id) => ledger.get(id));
+  // Which try of a batch came first, and so gave it its network, is not known beforehand. Only one of them may show.
+  const keys = new Map(standing.flatMap(({ key, value }) => value.map((id) => [id, key])));
+  const eventOf = (id) => ({ ...ledger.get(id), key: ledger.get(id).key + (/\/\d+$/.exec(keys.get(id)) ?? "") });
+  const events = [...keys.keys()].map(eventOf);
   // An event that no bound protects may find one of its sliding windows, or a session beside it, already gone.
   const belongs = (event, each) =>
     each.end - 1 + latenessMs > event.ceiling || actual.get(nameOf(each))?.includes(event.id);
@@ -77,7 +80,7 @@ function checkWindows({ window, latenessMs }, ledger, standing) {
     return;
   }
   for (const result of standing) {
-    const members = result.value.map((id) => ledger.get(id));
+    const members = result.value.map(eventOf);
     assert.deepEqual(byName([result]), batchWindows(members, window), "a session does not fit its events");
   }
 }
@@ -103,8 +106,8 @@ export function checkChain(upstream, { results, late, rejected }) {
 }
 
 /** Every answer to a batch tells the truth about it, and at most one says that it was new. */
-export function checkAnswers(scenario, senders, { late }) {
-  const lateIds = new Set(late.map(({ event }) => event.id));
+export function checkAnswers(scenario, senders, views) {
+  const lateIdsByView = views.map(({ late }) => new Set(late.map(({ event }) => event.id)));
   for (const { name, batches } of senders) {
     batches.forEach(({ records, answers, tries }, seq) => {
       const events = records.flatMap(({ event }) => event ?? []);
@@ -116,7 +119,8 @@ export function checkAnswers(scenario, senders, { late }) {
         assert.equal(answer.accepted, events.length, `${what} miscounts its events`);
         assert.equal(answer.rejected.length, records.length - events.length, `${what} miscounts its bad lines`);
         if (scenario.deduplicates) continue;
-        assert.equal(answer.late, events.filter(({ id }) => lateIds.has(id)).length, `${what} miscounts late events`);
+        const lateByView = lateIdsByView.map((lateIds) => events.filter(({ id }) => lateIds.has(id)).length);
+        assert.equal(answer.late, Math.max(...lateByView), `${what} miscounts late events`);
       }
     });
   }

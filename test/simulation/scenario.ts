@@ -38,7 +38,13 @@ export function chooseScenario(random) {
     sink: random.pick(["none", "flaky", "dead", "picky"]),
     outboxBytes: random.pick([400, 3000, 1e6]),
     cacheBytes: random.pick([1, 2000, 1e7]),
-    sources: random.int(1, 3),
+    gatherMs: random.pick([0, 60, 500, 500, 500]),
+    /** A crowd makes batches wait for company. */
+    sources: random.chance(0.3) ? random.int(7, 12) : random.int(1, 3),
+    /** The shards of a second view of a shared input. */
+    otherViewShards: random.chance(0.25) ? random.int(1, 3) : 0,
+    /** Each try of a batch comes from another network, which is part of the key. */
+    enriches: scope === "pipeline" && random.chance(0.15),
     sharesSource: random.chance(0.1),
     keys: random.pick([1, 3, 12]),
     stragglers: random.pick([0, 0, 0.15]),
@@ -66,22 +72,41 @@ const ids = {
   getResult: (all) => all,
 };
 
-/** The scenario's pipelines: "first", and "second" after it if there is a chain. */
+/** The pipeline that takes the events. */
+export function postedName({ otherViewShards }) {
+  return otherViewShards > 0 ? "input" : "first";
+}
+
+/** The scenario's pipelines: "first", "second" after it if there is a chain, and "other" beside it if input is shared. */
 export function definePipelines(scenario, sinks) {
-  const { shards, relays, outboxBytes, window, downstreamShards } = scenario;
-  let events = timed(pipeline("first", { shards, relays, outboxBytes }), scenario).filter((event) => !event.unwanted);
+  const { shards, relays, outboxBytes, gatherMs: gather, downstreamShards, otherViewShards } = scenario;
+  let events = pipeline(postedName(scenario), { shards, relays, outboxBytes, gather });
+  if (scenario.enriches && !scenario.deduplicates) {
+    events = events.enrich((event, { headers }) => ({ ...event, key: event.key + headers.get("network") }));
+  }
+  events = timed(events, scenario).filter((event) => !event.unwanted);
   if (scenario.deduplicates) events = events.deduplicate("id");
-  let windowed = events.keyBy("key").window(assignerOf(window));
-  if (scenario.latenessMs > 0) windowed = windowed.allowedLateness(scenario.latenessMs).emit(scenario.emit);
-  let first = scenario.keepsEvents ? windowed.process((all) => Array.from(all, idOf)) : windowed.aggregate(ids);
+  const others = [];
+  if (otherViewShards > 0) {
+    const shared = events.share();
+    events = pipeline("first", { shards, outboxBytes }).from(shared);
+    others.push(windowed(pipeline("other", { shards: otherViewShards }).from(shared), scenario));
+  }
+  let first = windowed(events, scenario);
   for (const { sink, stream } of sinks) first = first.sink(sink, { stream });
-  if (downstreamShards === 0) return [first];
+  if (downstreamShards === 0) return [first, ...others];
   const second = pipeline("second", { shards: downstreamShards, outboxBytes })
     .from(first)
     .keyBy("key")
     .window(tumbling(DOWNSTREAM_WINDOW_MS))
     .aggregate(ids);
-  return [first, second];
+  return [first, second, ...others];
+}
+
+function windowed(events, { window, latenessMs, emit, keepsEvents }) {
+  let windows = events.keyBy("key").window(assignerOf(window));
+  if (latenessMs > 0) windows = windows.allowedLateness(latenessMs).emit(emit);
+  return keepsEvents ? windows.process((all) => Array.from(all, idOf)) : windows.aggregate(ids);
 }
 
 function timed(stream, scenario) {

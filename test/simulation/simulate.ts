@@ -5,7 +5,7 @@ import { END_OF_TIME } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { Cloud } from "./cloud.ts";
 import { checkAnswers, checkChain, checkOutput } from "./oracle.ts";
-import { chooseScenario, definePipelines, PATIENT_MS } from "./scenario.ts";
+import { chooseScenario, definePipelines, PATIENT_MS, postedName } from "./scenario.ts";
 import { persist, runSender, writeTraffic } from "./traffic.ts";
 import { askForWatermark, Reader, WitnessSink, watchWatermarks } from "./witnesses.ts";
 
@@ -37,9 +37,13 @@ export async function simulate(seed) {
   await cloud.finish(Promise.all([sendAll(cloud, scenario, senders, ledger), lookOn(cloud, readers)]), PATIENT_MS);
   await settle(cloud);
 
-  const [output, downstream] = await cloud.finish(Promise.all(readers.map((reader) => reader.readAll())));
-  checkOutput(scenario, ledger, output);
-  checkAnswers(scenario, senders, output);
+  const streamsOf = await cloud.finish(Promise.all(readers.map((reader) => reader.readAll())));
+  const byName = Object.fromEntries(cloud.topology.plans.map(({ name }, index) => [name, streamsOf[index]]));
+  const { first: output, second: downstream, other, input } = byName;
+  const views = other ? [output, other] : [output];
+  for (const view of views)
+    checkOutput(scenario, ledger, { ...view, rejected: [...view.rejected, ...(input?.rejected ?? [])] });
+  checkAnswers(scenario, senders, views);
   if (downstream) checkChain(output.results, downstream);
   for (const { stream, sink } of sinks) sink.check(output[stream], output.rejected);
   await checkRest(cloud, scenario);
@@ -61,7 +65,7 @@ export async function simulateFirst(seeds) {
 async function sendAll(cloud, scenario, senders, ledger) {
   await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
   if (scenario.ending !== "advance") return;
-  await persist(cloud, (runtime) => advance(runtime, cloud.topology.find("first"), END_OF_TIME));
+  await persist(cloud, (runtime) => advance(runtime, cloud.topology.find(postedName(scenario)), END_OF_TIME));
 }
 
 /** It only reads, so it cannot make up for a wake-up that was lost. */

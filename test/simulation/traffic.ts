@@ -1,8 +1,10 @@
-import { acknowledgementIn, ingest } from "../../src/ingest/ingest.ts";
+import { acknowledgementIn } from "../../src/ingest/acknowledgement.ts";
+import { ingest } from "../../src/ingest/ingest.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { START } from "./cloud.ts";
 import { isInjected } from "./faults.ts";
-import { PATIENT_MS, sourceOf } from "./scenario.ts";
+import { PATIENT_MS, postedName, sourceOf } from "./scenario.ts";
+import { SocketClient } from "./socket.ts";
 
 /** Well before the wall clock, which would otherwise cap the watermark. */
 const FIRST_EVENT_AT = START - 86_400_000;
@@ -16,18 +18,20 @@ export function writeTraffic(scenario, random) {
   const ledger = new Map();
   const senders = Array.from({ length: scenario.sources }, (_, index) => {
     const numbered = random.chance(0.75);
+    const usesSocket = numbered && random.chance(0.3);
     return {
       name: `sender${index}`,
       source: sourceOf(scenario, index),
       numbered,
+      usesSocket,
       inFlight: numbered ? random.pick([1, 2, 5]) : 1,
-      batches: writeBatches(scenario, random, index, numbered, ledger),
+      batches: writeBatches(scenario, random, index, numbered && !usesSocket, ledger),
     };
   });
   return { senders, ledger };
 }
 
-function writeBatches(scenario, random, sender, numbered, ledger) {
+function writeBatches(scenario, random, sender, hasBadLines, ledger) {
   const { boundMs, scope } = scenario;
   const isProtected = scenario.idleAfterMs === PATIENT_MS && (scope === "key" || !scenario.sharesSource);
   const newest = new Map();
@@ -49,14 +53,16 @@ function writeBatches(scenario, random, sender, numbered, ledger) {
   }
   function writeRecord(_, index) {
     // Only a number keeps a retry from rejecting a line twice.
-    if (!numbered || !random.chance(0.05)) return { line: index + 1, event: writeEvent() };
+    if (!hasBadLines || !random.chance(0.05)) return { line: index + 1, event: writeEvent() };
     const id = `e${ledger.size}`;
     ledger.set(id, { id, unreadable: true });
     return { line: index + 1, reason: "unreadable", text: id };
   }
   const batches = Array.from({ length: random.int(2, 12) }, () => {
     const records = Array.from({ length: random.int(0, 7) }, writeRecord);
-    for (const { event } of records.filter((record) => record.event)) {
+    // Too many records to be gathered.
+    if (random.chance(0.08)) records.push(...Array.from({ length: 101 }, (_, at) => filler(records.length + at + 1)));
+    for (const { event } of records.filter((record) => record.event?.id)) {
       newest.set(clockOf(event.key), Math.max(newest.get(clockOf(event.key)) ?? -Infinity, event.at));
     }
     return { records, wait: random.chance(0.15), pauseMs: Math.floor(4000 ** random.next()) };
@@ -65,11 +71,15 @@ function writeBatches(scenario, random, sender, numbered, ledger) {
   return scenario.ending === "watermark" ? [...batches, last] : batches;
 }
 
+function filler(line) {
+  return { line, event: { unwanted: true, key: "", at: 0 } };
+}
+
 /** Repeats a request until it is answered. Only overload and outage may refuse it, and they must say for how long. */
-export async function persist(cloud, handle, { givesUp = false } = {}) {
+export async function persist(cloud, handle, { givesUp = false, by = (work) => cloud.request(work) } = {}) {
   for (;;) {
     try {
-      return await cloud.request(handle);
+      return await by(handle);
     } catch (error) {
       const mayRetry = error instanceof Problem ? [429, 503].includes(error.status) : isInjected(error);
       if (!mayRetry || (error instanceof Problem && !error.extra.retryAfter)) throw error;
@@ -80,23 +90,27 @@ export async function persist(cloud, handle, { givesUp = false } = {}) {
 }
 
 /** Sends a sender's batches, some at once and some twice, and notes on each the answers that it got. */
-export async function runSender(cloud, scenario, { name, source, numbered, inFlight, batches }, ledger) {
-  const plan = cloud.topology.find("first");
+export async function runSender(cloud, scenario, { name, source, numbered, usesSocket, inFlight, batches }, ledger) {
+  const plan = cloud.topology.find(postedName(scenario));
+  const socket = usesSocket && new SocketClient(cloud, plan, { source, sender: name });
   async function send(batch, seq) {
     const { records, watermark, wait } = batch;
     const sequence = numbered ? { sender: name, seq, digest: `digest${seq}` } : undefined;
     const isRepeatable = numbered || scenario.deduplicates || records.length === 0;
     const attempt = (runtime) => {
-      batch.tries++;
-      return ingest(runtime, plan, { source, sequence, watermark, wait, records }).catch(acknowledgementIn);
+      const request = { headers: { network: `/${batch.tries++}` } };
+      const answer = socket
+        ? socket.send(seq, batch, request)
+        : ingest(runtime, plan, { source, sequence, watermark, wait, records, request });
+      return answer.catch(acknowledgementIn);
     };
-    const post = () => persist(cloud, attempt, { givesUp: !isRepeatable });
+    const post = () => persist(cloud, attempt, { givesUp: !isRepeatable, ...(socket && { by: (work) => work() }) });
     batch.tries = 0;
     const twin = numbered && cloud.random.chance(0.15);
     const tries = twin ? [post(), cloud.scheduler.sleep(2000 ** cloud.random.next() - 1).then(post)] : [post()];
     batch.answers = await Promise.all(tries);
     if (batch.answers[0]) return;
-    for (const { event } of records) Object.assign(ledger.get(event.id), { abandoned: true, ceiling: Infinity });
+    for (const { event } of records) Object.assign(ledger.get(event.id) ?? {}, { abandoned: true, ceiling: Infinity });
   }
   const queue = batches.entries();
   async function work() {

@@ -116,11 +116,14 @@ test("a generator can follow the last timestamp, with its state kept per source 
   );
 });
 
-test("a full table of sources refuses newcomers only until old ones are forgotten", async () => {
+test("a full table of sources refuses newcomers only while all of them are active", async () => {
   const run = counting(monotonous(), { maxSources: 2, forgetAfter: "1h" });
   for (const source of ["x", "y"]) await run.send(at(1), { source });
   await assert.rejects(run.send(at(2), { source: "z" }), { status: 429, message: /maxSources/ });
   await run.send(at(2), { source: "x" });
+  await run.elapse("30m");
+  await run.send(at(2), { source: "z" });
+  assert.equal((await run.status()).sourceCount, 2);
   await run.elapse("61m");
   await run.send(at(2), { source: "z" });
   assert.equal((await run.status()).sourceCount, 1);

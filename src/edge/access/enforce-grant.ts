@@ -39,7 +39,7 @@ export async function enforceOnRequest(c: EdgeContext, { path, scope }: Route, g
   const source = sourceOf(grant);
   if (source === undefined) return;
   if (scope === "admin") throw new Problem(403, "a token that is pinned to a source or a key cannot administer");
-  if (key !== undefined && !c.var.plan.keyOf) {
+  if (key !== undefined && !c.var.plan.keyOf && !c.var.plan.views) {
     throw new Problem(403, `the token is pinned to a key, but pipeline "${c.var.plan.name}" has no keys`);
   }
   if (scope === "read") {

@@ -1,5 +1,5 @@
 import { DefinitionError, Problem, requireFunction, requireKnownOptions } from "../../support/errors.ts";
-import type { EdgeContext } from "../http/context.ts";
+import type { Allowance, EdgeContext } from "../http/context.ts";
 
 export interface RateLimitOptions<Env = unknown> {
   /** Picks Cloudflare's rate-limit binding: `(env) => env.LIMITER`. */
@@ -17,22 +17,28 @@ export function checkRateLimit(options: RateLimitOptions): void {
   if (![10, 60].includes(options.period ?? 60)) throw new DefinitionError("rateLimit.period must be 10 or 60 seconds");
 }
 
-/** Counts a request, and leaves in a socket's grant the way to count each of its batches. */
-export async function limitRate(c: EdgeContext, { binding, period = 60, key = callerOf }: RateLimitOptions) {
-  const caller = key(c);
+export async function limitRate(c: EdgeContext, options: RateLimitOptions): Promise<void> {
+  const caller = (options.key ?? callerOf)(c);
   if (caller === undefined) return;
-  const limiter = binding(c.env);
+  const [limiter, period] = [options.binding(c.env), options.period ?? 60];
+  await charge(limiter, caller, period);
+  const binding = Object.entries(c.env as object).find(([, value]) => value === limiter)?.[0];
+  c.set("allowance", { caller, period, binding });
+}
+
+/** The app that let the socket in may not be the one that made the objects, so its limiter is found by name first. */
+export function chargeSocket({ caller, period, binding }: Allowance, env: unknown, options?: RateLimitOptions) {
+  return charge(binding ? (env as Record<string, RateLimit>)[binding] : options?.binding(env), caller, period);
+}
+
+async function charge(limiter: RateLimit | undefined, caller: string, period: number): Promise<void> {
   if (typeof limiter?.limit !== "function") {
     throw new Problem(500, "rateLimit.binding gave no rate limiter; declare one under [[ratelimits]] in wrangler.toml");
   }
-  const charge = async () => {
-    if ((await limiter.limit({ key: caller })).success) return;
-    throw new Problem(429, `the rate limit is used up; wait ${period} s, and send fewer, larger batches`, {
-      retryAfter: period,
-    });
-  };
-  await charge();
-  if (c.req.method === "GET" && c.var.needs.scope === "ingest") c.set("grant", { ...c.var.grant, charge });
+  if ((await limiter.limit({ key: caller })).success) return;
+  throw new Problem(429, `the rate limit is used up; wait ${period} s, and send fewer, larger batches`, {
+    retryAfter: period,
+  });
 }
 
 /** A device or a pinned source is known by its pin. Others share a token, so only their address tells them apart. */

@@ -24,7 +24,8 @@ export interface PipelineObjects {
 
 /** The pipelines that an admin's request is about, each before those that it feeds. */
 export function plansOf({ topology }: Runtime, plan: Plan, { chain }: AdminOptions): Plan[] {
-  return chain ? topology.chainFrom(plan) : [plan];
+  // A shared input's senders and its views' state make sense only together.
+  return chain || plan.views ? topology.chainFrom(plan) : [plan];
 }
 
 export function objectsOf(runtime: Runtime, plan: Plan, fingerprint = fingerprintOf(plan)): PipelineObjects {

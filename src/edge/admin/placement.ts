@@ -61,9 +61,9 @@ function shareReceipts([table, sender, slot, text, times]: EntryRecord, shards: 
   const { floor, receipts }: SenderReceipts = JSON.parse(text);
   return shards.flatMap((shard, index): Placed[] => {
     const [first, end] = groupsOf(index, shards.length);
-    const own = receipts.flatMap(([ticket, part, from, to, late, setAside]): Receipt[] => {
+    const own = receipts.flatMap(([ticket, part, from, to, ...counts]): Receipt[] => {
       if (to <= first || from >= end) return [];
-      const tallies: [number, number] = from >= first ? [late, setAside] : [0, 0];
+      const tallies: typeof counts = from >= first ? counts : [0, 0];
       return [[ticket, part, Math.max(from, first), Math.min(to, end), ...tallies]];
     });
     return own.length > 0 ? [[shard, [table, sender, slot, JSON.stringify({ floor, receipts: own }), times]]] : [];

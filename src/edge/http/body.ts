@@ -1,6 +1,7 @@
 import { concat } from "../../support/bytes.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { LIMITS } from "../../support/limits.ts";
+import type { Lease } from "./body-room.ts";
 
 const SETTINGS_BYTES = 16 * 1024;
 /** A client that is cut off while it sends sees a reset and not the 413, so the excess is read and dropped. */
@@ -11,24 +12,50 @@ export async function readBytes(
   body: ReadableStream<Uint8Array> | null,
   maxBytes: number = LIMITS.bodyBytes,
   discardBytes = DISCARD_BYTES,
+  lease?: Lease,
 ): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let length = 0;
-  for await (const chunk of body ?? []) {
-    length += chunk.length;
-    if (length <= maxBytes) chunks.push(chunk);
-    else if (length > maxBytes + discardBytes) break;
+  try {
+    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
+      length += chunk.length;
+      if (length > maxBytes) throw tooLarge(maxBytes);
+      lease?.take(chunk.length);
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    chunks.length = 0;
+    lease?.release();
+    if (error instanceof Problem) await discard(body, discardBytes);
+    throw error;
   }
-  if (length > maxBytes) throw tooLarge(maxBytes);
   return chunks.length === 1 ? chunks[0]! : concat(chunks);
 }
 
+async function discard(body: ReadableStream<Uint8Array> | null, maxBytes: number): Promise<void> {
+  let length = 0;
+  for await (const chunk of body ?? []) {
+    length += chunk.length;
+    if (length > maxBytes) break;
+  }
+}
+
 /** A body that declares a length within the limit is read in one step, and not 4 KB at a time. */
-async function readBody(request: Request): Promise<Uint8Array> {
+async function readBody(request: Request, lease: Lease | undefined): Promise<Uint8Array> {
   const declared = Number(request.headers.get("content-length") ?? Number.NaN);
-  if (!(declared <= LIMITS.bodyBytes)) return readBytes(request.body);
-  const bytes = new Uint8Array(await request.arrayBuffer());
+  if (Number.isNaN(declared)) return readBytes(request.body, LIMITS.bodyBytes, DISCARD_BYTES, lease);
+  try {
+    if (declared > LIMITS.bodyBytes) throw tooLarge(LIMITS.bodyBytes);
+    lease?.take(declared);
+  } catch (error) {
+    await discard(request.body, DISCARD_BYTES);
+    throw error;
+  }
   // HTTP holds a sender to its word, but a request that a Worker's own code made may say anything.
+  return withinLimit(new Uint8Array(await request.arrayBuffer()));
+}
+
+export function withinLimit(bytes: Uint8Array): Uint8Array {
   if (bytes.length > LIMITS.bodyBytes) throw tooLarge(LIMITS.bodyBytes);
   return bytes;
 }
@@ -38,10 +65,11 @@ function tooLarge(maxBytes: number): Problem {
 }
 
 /** A batch's body, unpacked if it is gzip or deflate. The limit holds for the unpacked size too. */
-export async function readContent(request: Request): Promise<Uint8Array> {
-  const { headers } = request;
-  const bytes = await readBody(request);
-  const stated = headers.get("content-encoding")?.toLowerCase() ?? "identity";
+export async function readContent(request: Request, lease?: Lease): Promise<Uint8Array> {
+  return unpacked(await readBody(request, lease), lease, request.headers.get("content-encoding")?.toLowerCase());
+}
+
+export async function unpacked(bytes: Uint8Array, lease: Lease | undefined, stated = "identity"): Promise<Uint8Array> {
   const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
   if (!isGzip && stated === "identity") return bytes;
   if (!isGzip && !/^(x-)?gzip$|^deflate$/.test(stated)) {
@@ -49,7 +77,8 @@ export async function readContent(request: Request): Promise<Uint8Array> {
   }
   const format = isGzip || stated !== "deflate" ? "gzip" : "deflate";
   try {
-    return await readBytes(new Response(bytes).body!.pipeThrough(new DecompressionStream(format)), LIMITS.bodyBytes, 0);
+    const stream = new Response(bytes).body!.pipeThrough(new DecompressionStream(format));
+    return await readBytes(stream, LIMITS.bodyBytes, 0, lease);
   } catch (error) {
     throw error instanceof Problem
       ? error

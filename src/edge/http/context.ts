@@ -16,7 +16,7 @@ export interface Grant {
   public?: boolean;
   /** Epoch milliseconds. A socket or a stream must not outlive it. */
   expiresAt?: number;
-  /** Counts a socket's batch against the rate limit, and throws 429 past it. */
+  /** Runs before each batch, and may throw to refuse it. A socket outlives its request, so it cannot keep one. */
   charge?: () => Promise<void>;
 }
 
@@ -34,6 +34,8 @@ export interface EdgeEnv {
     plan: Plan;
     needs: Needs;
     grant: Grant | undefined;
+    /** Whose rate limit the request has counted against. */
+    allowance?: Allowance;
   };
 }
 
@@ -45,4 +47,12 @@ export interface Route {
   path: string;
   scope: Scope;
   handle(c: EdgeContext): Response | Promise<Response>;
+}
+
+/** Whose rate limit to count against, in a form that can be kept with a socket. */
+export interface Allowance {
+  caller: string;
+  period: number;
+  /** The limiter's name, if it is one of the Worker's bindings. */
+  binding?: string;
 }

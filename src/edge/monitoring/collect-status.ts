@@ -1,10 +1,12 @@
 import { type Counts, emptyCounts } from "../../engine/output.ts";
 import type { Plan } from "../../pipeline/plan.ts";
-import { allCalls, coordinatorOf, relayAt, shardAt } from "../../protocol/calls.ts";
+import { allCalls, coordinatorOf, relayAt, shardAt, timekeeperOf } from "../../protocol/calls.ts";
 import type { CoordinatorStatus } from "../../protocol/coordinator-api.ts";
 import { shardIndexes } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import type { ShardStatus } from "../../protocol/shard-api.ts";
+import { SENDER_MEMORY_MS } from "../../protocol/shard-api.ts";
+import { Problem } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 
 /** One consumer of the shards' output: the feed, a pipeline downstream or a sink. */
@@ -18,6 +20,13 @@ export interface SinkStatus {
   retryAt: number | null;
 }
 
+/** One view of a shared input. */
+export interface ViewStatus {
+  name: string;
+  /** Why it takes no batches, and so holds up the input. Null if it does take them. */
+  problem: string | null;
+}
+
 /** What a pipeline's objects say of themselves, gathered and summed. */
 export interface CollectedStatus {
   plan: Plan;
@@ -29,25 +38,63 @@ export interface CollectedStatus {
   nextDue: number;
   /** When the first wait for a missing `seq` runs out, in the coordinator or any relay. */
   gapEndsAt: number;
+  retriesSafeForMs: number;
   sinks: SinkStatus[];
+  views: ViewStatus[];
 }
 
 export async function collectStatus(runtime: Runtime, plan: Plan): Promise<CollectedStatus> {
-  const coordinator = await coordinatorOf(runtime, plan).status();
-  const shards = await allCalls(shardIndexes(plan).map((index) => shardAt(runtime, plan, index).status()));
+  const coordinator = await timekeeperOf(runtime, plan).status();
+  const shards = await shardsOf(runtime, plan);
+  const views = await Promise.all(plan.views?.map((view) => lookAtView(runtime, view)) ?? []);
+  // `/advance` moves a view ahead of its input.
+  if (plan.shared)
+    coordinator.watermark = Math.max(coordinator.watermark, Math.min(...shards.map((shard) => shard.watermark)));
   const relays = await allCalls(
     Array.from({ length: plan.relays }, (_, index) => relayAt(runtime, plan, index).status()),
   );
   const gapEndsAt = Math.min(...[coordinator, ...relays].map((collector) => collector.gapEndsAt));
+  const forgottenThrough = Math.max(...[coordinator, ...relays].map((each) => each.forgottenThrough ?? -NEVER));
+  const retriesSafeForMs = Math.min(SENDER_MEMORY_MS, runtime.now() - forgottenThrough);
+  const counts = countsOf(shards);
+  // Every view has the same events, so the input's are those of the view that has had the most.
+  for (const name of ["events", "late"] as const) {
+    for (const view of views) counts[name] = Math.max(counts[name], countsOf(view.shards)[name]);
+  }
+  const timers = [...shards, ...views.flatMap((view) => view.shards)].map((shard) =>
+    plan.time.domain === "processing" ? shard.nextWallTimer : shard.nextEventTimer,
+  );
+  const nextDue = Math.min(NEVER, ...timers.filter((time) => time > START_OF_TIME && time < END_OF_TIME));
+  return {
+    ...{ plan, now: runtime.now(), coordinator, shards, counts, nextDue, gapEndsAt, retriesSafeForMs },
+    sinks: sinksOf(shards),
+    views: views.map(({ name, problem }) => ({ name, problem })),
+  };
+}
+
+function shardsOf(runtime: Runtime, plan: Plan): Promise<ShardStatus[]> {
+  return allCalls(shardIndexes(plan).map((index) => shardAt(runtime, plan, index).status()));
+}
+
+async function lookAtView(runtime: Runtime, view: Plan): Promise<ViewStatus & { shards: ShardStatus[] }> {
+  try {
+    // Where the state does not fit the definition, the view's coordinator refuses.
+    await coordinatorOf(runtime, view).standing();
+    const shards = await shardsOf(runtime, view);
+    const isFull = shards.some(({ outboxChars }) => outboxChars >= view.outboxBytes);
+    return { name: view.name, shards, problem: isFull ? "its outbox is full; see its status" : null };
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    return { name: view.name, shards: [], problem: error.message };
+  }
+}
+
+function countsOf(shards: readonly ShardStatus[]): Counts {
   const counts = emptyCounts();
   for (const name of Object.keys(counts) as (keyof Counts)[]) {
     for (const shard of shards) counts[name] += shard.counts[name];
   }
-  const timers = shards.map((shard) =>
-    plan.time.domain === "processing" ? shard.nextWallTimer : shard.nextEventTimer,
-  );
-  const nextDue = Math.min(NEVER, ...timers.filter((time) => time > START_OF_TIME && time < END_OF_TIME));
-  return { plan, now: runtime.now(), coordinator, shards, counts, nextDue, gapEndsAt, sinks: sinksOf(shards) };
+  return counts;
 }
 
 function sinksOf(shards: readonly ShardStatus[]): SinkStatus[] {

@@ -58,6 +58,7 @@ function noEvents({ plan, counts: { rejected, filtered } }: CollectedStatus): st
   ];
   if (fates.length > 0) return `No event has reached a window yet: ${fates.join(" and ")}.`;
   if (plan.upstream) return `No results have come from pipeline ${show(plan.upstream.plan.name)} yet; see its status.`;
+  if (plan.shared) return `No events have come yet; post some to pipeline ${show(plan.shared.name)}.`;
   return "No events have come yet; post some to /events.";
 }
 

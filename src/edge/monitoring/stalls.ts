@@ -1,4 +1,4 @@
-import type { Plan } from "../../pipeline/plan.ts";
+import { inputOf, type Plan } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { describeMs } from "../../time/duration.ts";
@@ -45,5 +45,6 @@ function noWatermarkUpstream({ plan, coordinator, nextDue }: CollectedStatus): s
 }
 
 function headOf(plan: Plan): Plan {
-  return plan.upstream ? headOf(plan.upstream.plan) : plan;
+  const input = inputOf(plan);
+  return input ? headOf(input) : plan;
 }

@@ -1,13 +1,13 @@
 import { describePlan, type PipelineDescription } from "../../pipeline/description.ts";
 import type { OpenWindow } from "../../pipeline/items.ts";
 import type { Plan } from "../../pipeline/plan.ts";
-import { coordinatorOf, shardAt } from "../../protocol/calls.ts";
+import { shardAt, timekeeperOf } from "../../protocol/calls.ts";
 import { shardOf } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { type Advice, adviceFrom } from "../../time/advice.ts";
 import { END_OF_TIME, orNull, START_OF_TIME } from "../../time/clock.ts";
 import type { Source, SourceState } from "../../time/sources.ts";
-import { type CollectedStatus, collectStatus, type SinkStatus } from "./collect-status.ts";
+import { type CollectedStatus, collectStatus, type SinkStatus, type ViewStatus } from "./collect-status.ts";
 import { explain, type TimeState } from "./explanation.ts";
 import { warningsOf } from "./warnings.ts";
 
@@ -47,8 +47,12 @@ export interface PipelineStatus extends PipelineDescription {
   activeSourceCount: number;
   counts: CollectedStatus["counts"];
   advice: Advice | null;
+  /** How long after a numbered batch a retry is still known: 7 days, or less once `senderBytes` is used up. */
+  retriesSafeForMs: number;
   outboxBytes: number;
   sinks: SinkStatus[];
+  /** Empty unless it is a shared input. */
+  views: ViewStatus[];
 }
 
 /** It changes nothing, and costs one call to the coordinator, and to each shard and relay. */
@@ -76,8 +80,10 @@ export async function statusOf(runtime: Runtime, plan: Plan): Promise<PipelineSt
     activeSourceCount: coordinator.active,
     counts: found.counts,
     advice: adviceFrom([coordinator.delays, ...shards.map(({ delays }) => delays)], plan.watermarks.rule?.boundMs),
+    retriesSafeForMs: found.retriesSafeForMs,
     outboxBytes: shards.reduce((total, { outboxChars }) => total + outboxChars, 0),
     sinks: found.sinks,
+    views: found.views,
   };
 }
 
@@ -102,7 +108,7 @@ export async function openWindows(
   key: string,
 ): Promise<{ items: OpenWindow[]; watermark: number | null }> {
   // A shard is spared the watermarks that change nothing for it, so the coordinator may be further on.
-  const standing = await coordinatorOf(runtime, plan).standing();
+  const standing = await timekeeperOf(runtime, plan).standing();
   const { items, watermark } = await shardAt(runtime, plan, shardOf(key, plan.shards)).windows(key);
   return { items, watermark: orNull(Math.max(watermark, standing.watermark)) };
 }

@@ -11,6 +11,7 @@ import { STALL_CHECKS } from "./stalls.ts";
 const NOTABLE_LATE_SHARE = 0.05;
 /** Clocks that differ by less get no warning. */
 const NOTABLE_LEAD_MS = 5000;
+const NOTABLE_MEMORY_MS = 86_400_000;
 
 /** A sentence for each thing that is wrong, whatever time is waiting for. */
 export function warningsOf(status: CollectedStatus): string[] {
@@ -23,9 +24,10 @@ export function warningsOf(status: CollectedStatus): string[] {
     aheadOfClock,
     manyLate,
     crowded,
+    shortMemory,
     fullOutbox,
   ];
-  return [...checks.flatMap((check) => check(status) ?? []), ...failingSinks(status)];
+  return [...checks.flatMap((check) => check(status) ?? []), ...failingSinks(status), ...blockingViews(status)];
 }
 
 function wrongUnit({ plan, coordinator, nextDue, now }: CollectedStatus): string | undefined {
@@ -70,8 +72,13 @@ function manyLate({ counts: { late, events } }: CollectedStatus): string | undef
 
 function crowded({ plan, coordinator }: CollectedStatus): string | undefined {
   const { maxSources } = plan.watermarks;
-  if (coordinator.known < maxSources) return undefined;
-  return `New sources are refused, as the pipeline has its limit of ${maxSources}; raise maxSources, or shorten forgetAfter.`;
+  if (coordinator.active < maxSources) return undefined;
+  return `New sources are refused, as the pipeline has its limit of ${maxSources} active ones; raise maxSources, or shorten idleAfter.`;
+}
+
+function shortMemory({ retriesSafeForMs }: CollectedStatus): string | undefined {
+  if (retriesSafeForMs >= NOTABLE_MEMORY_MS) return undefined;
+  return `The table of senders is full, so a retry after more than ${describeMs(retriesSafeForMs)} may count twice; raise senderBytes, or add relays.`;
 }
 
 function fullOutbox({ plan, shards }: CollectedStatus): string | undefined {
@@ -87,4 +94,8 @@ function failingSinks({ sinks, now }: CollectedStatus): string[] {
     const span = describeMs(Math.max(0, now - failingSince));
     return `Delivery to ${name} has been failing for ${span} (${error}); its output is kept, and the next try is ${inTime(retryAt - now)}.`;
   });
+}
+
+function blockingViews({ views }: CollectedStatus): string[] {
+  return views.flatMap(({ name, problem }) => (problem ? `View ${show(name)} holds up this input: ${problem}.` : []));
 }

@@ -23,7 +23,7 @@ const tally = {
   rejected: listOf(object({ line: whole, reason: text })),
   duplicate: flag,
 };
-const remarks = { moreRejected: whole, setAside: whole, hint: text };
+const remarks = { duplicates: whole, moreRejected: whole, setAside: whole, hint: text };
 const description = {
   name: text,
   shards: whole,
@@ -62,7 +62,9 @@ export const SCHEMAS: Record<string, Schema> = {
     activeSourceCount: whole,
     counts: { type: "object", additionalProperties: whole },
     advice: nullable({ type: "object", description: "How long a bound on disorder the events so far call for." }),
+    retriesSafeForMs: whole,
     outboxBytes: whole,
+    views: listOf(object({ name: text, problem: nullable(text) })),
     sinks: listOf({ type: "object", description: "A sink's name, backlog and last error." }),
   }),
   Source: object({

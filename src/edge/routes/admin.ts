@@ -1,3 +1,4 @@
+import { inputOf } from "../../pipeline/plan.ts";
 import type { SavedLine, SavepointHeader } from "../../protocol/savepoint-format.ts";
 import { Problem } from "../../support/errors.ts";
 import { reset } from "../admin/reset.ts";
@@ -60,7 +61,7 @@ async function postReset(c: EdgeContext): Promise<Response> {
 }
 
 function wantsChain(c: EdgeContext): boolean {
-  const chain = readFlag("chain", c.req.query("chain"));
+  const chain = readFlag("chain", c.req.query("chain")) || c.var.plan.views !== undefined;
   if (chain) requireWholeChain(c);
   return chain;
 }
@@ -73,7 +74,7 @@ function requireWholeChain({ var: { runtime, plan, grant } }: EdgeContext): void
 
 /** Pipelines of a chain that are saved or reset apart no longer agree on what has passed between them. */
 function chainHint({ var: { runtime, plan } }: EdgeContext, chain: boolean): string | undefined {
-  const other = plan.upstream?.plan ?? (chain ? undefined : runtime.topology.downstreamOf(plan)[0]);
+  const other = inputOf(plan) ?? (chain ? undefined : runtime.topology.downstreamOf(plan)[0]);
   if (!other) return undefined;
   const remedy = "use --chain, or ?chain=true, on the first pipeline of the chain";
   return `this leaves out pipeline "${other.name}", so results between the two may be lost or counted twice; ${remedy}`;

@@ -1,24 +1,13 @@
-import { stubOf } from "../../protocol/bindings.ts";
-import { unavailable } from "../../protocol/calls.ts";
 import { lastEventId, type Subscription } from "../../protocol/subscription.ts";
-import { messageOf, Problem } from "../../support/errors.ts";
-import type { ProblemDocument } from "../../support/problems.ts";
 import type { EdgeContext } from "../http/context.ts";
+import { openSocketTo } from "../http/object-socket.ts";
 
 /** Keeps proxies from dropping a quiet stream, and finds out that a reader has gone. */
 const HEARTBEAT_MS = 15_000;
 
-/** Opens a socket to the feed. What the feed refuses is thrown, so it reaches the client as a plain HTTP error. */
-export async function subscribe(c: EdgeContext, subscription: Subscription): Promise<WebSocket> {
+export function subscribe(c: EdgeContext, subscription: Subscription): Promise<WebSocket> {
   const query = new URLSearchParams({ subscription: JSON.stringify(subscription) });
-  const response = await stubOf(c.env, { pipeline: c.var.plan.name, role: "feed", index: 0 })
-    .fetch(`https://feed/?${query}`, { headers: { upgrade: "websocket" } })
-    .catch((error) => {
-      throw unavailable(`the feed failed: ${messageOf(error)}`);
-    });
-  if (response.webSocket) return response.webSocket;
-  const { title: _title, status, detail, ...extra } = await response.json<ProblemDocument>();
-  throw new Problem(status, detail, extra);
+  return openSocketTo(c, { pipeline: c.var.plan.name, role: "feed", index: 0 }, String(query));
 }
 
 /**

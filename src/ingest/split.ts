@@ -1,0 +1,169 @@
+import { type Emission, rejection } from "../engine/output.ts";
+import type { Plan } from "../pipeline/plan.ts";
+import type { Arrival } from "../protocol/coordinator-api.ts";
+import type { Share } from "../protocol/shares.ts";
+import { decode } from "../support/codec.ts";
+import { messageOf, shorten } from "../support/errors.ts";
+import { toJson } from "../support/json.ts";
+import { LIMITS } from "../support/limits.ts";
+import { BatchPart } from "./batch-part.ts";
+import { type ExtractedEvent, Extractor, type InputRecord, validated } from "./extract.ts";
+
+export interface SplitInput {
+  /** Each try of a numbered batch may read them twice, so they must come fresh each time. */
+  records: Iterable<InputRecord>;
+  source: string;
+  /** The same on every try. */
+  sender: string;
+  /** Events of any other key are rejected. */
+  onlyKey?: string;
+  /** Items and drops to record with the batch. */
+  extras?: Emission[];
+  filtered?: number;
+}
+
+/** Some of a batch's shares, of a bounded size. */
+export interface Piece {
+  shares: Share[];
+  chars: number;
+}
+
+/** One pipeline that the batch feeds. */
+interface Target {
+  plan: Plan;
+  extractor: Extractor;
+  part: BatchPart;
+  rejections: number;
+}
+
+const LISTED_REJECTIONS = 10_000;
+/** The views' last parts go together up to this size. */
+const PIECE_CHARS = 1024 * 1024;
+
+/** Takes a batch's records through the stateless steps, and splits them by shard. The counts grow as it is read. */
+export class Split {
+  readonly extractor: Extractor;
+  /** Records, and the events that came of them. */
+  accepted = 0;
+  events = 0;
+  /** The first rejected records. */
+  readonly rejected: { line: number; reason: string }[] = [];
+  /** The first event that only a view could not use. */
+  viewFault: string | undefined;
+  /** Whether the last piece has been given. */
+  isComplete = false;
+  readonly #input: SplitInput;
+  readonly #own: Target;
+  readonly #views: Target[];
+  readonly #targets: Target[];
+
+  constructor(plan: Plan, input: SplitInput, arrival: Arrival) {
+    const targetOf = (each: Plan, onlyKey?: string): Target => {
+      return { plan: each, extractor: new Extractor(each, arrival, onlyKey), part: new BatchPart(each), rejections: 0 };
+    };
+    // A shared input that names a key checks it once, for all its views.
+    const [ownKey, viewsKey] = plan.keyOf || !plan.views ? [input.onlyKey] : [undefined, input.onlyKey];
+    this.#input = input;
+    this.#own = targetOf(plan, ownKey);
+    this.#views = (plan.views ?? []).map((view) => targetOf(view, viewsKey));
+    this.#targets = [this.#own, ...this.#views];
+    this.extractor = this.#own.extractor;
+    for (const emission of input.extras ?? []) this.#own.part.emit(emission);
+    this.#own.part.filtered = input.filtered ?? 0;
+  }
+
+  get rejectedCount(): number {
+    return this.#own.rejections;
+  }
+
+  get hasViews(): boolean {
+    return this.#views.length > 0;
+  }
+
+  /** The most events that any one view could not use. */
+  get rejectedByViews(): number {
+    return Math.max(0, ...this.#views.map(({ rejections }) => rejections));
+  }
+
+  /** Gives at least one piece. */
+  async *pieces(): AsyncGenerator<Piece, undefined> {
+    const { records, sender } = this.#input;
+    const { schema } = this.#own.plan;
+    const extracted: ExtractedEvent[] = [];
+    for (const record of records) {
+      for (const target of this.#targets) {
+        const { part } = target;
+        if (!part.isFull) continue;
+        target.part = part.next();
+        yield { shares: part.shares(sender, false), chars: part.chars };
+      }
+      if ("reason" in record) {
+        this.#reject(record, record.reason);
+        continue;
+      }
+      try {
+        let { event } = record;
+        if (schema) {
+          const verdict = schema["~standard"].validate(event);
+          event = validated(verdict instanceof Promise ? await verdict : verdict);
+        }
+        this.extractor.extract(record, event, extracted);
+      } catch (error) {
+        this.#reject(record, messageOf(error));
+        continue;
+      }
+      this.#accept(extracted);
+    }
+    let piece: Piece = { shares: [], chars: 0 };
+    for (const { part } of this.#targets) {
+      if (piece.chars >= PIECE_CHARS) {
+        yield piece;
+        piece = { shares: [], chars: 0 };
+      }
+      piece.shares.push(...part.shares(sender, true));
+      piece.chars += part.chars;
+    }
+    this.isComplete = true;
+    yield piece;
+  }
+
+  #accept(extracted: ExtractedEvent[]): void {
+    this.accepted++;
+    this.events += extracted.length;
+    if (!this.#own.plan.views || extracted.length === 0) this.#own.part.take(extracted);
+    else for (const event of extracted.splice(0)) for (const view of this.#views) this.#offer(view, event);
+  }
+
+  #offer(view: Target, { line, timestamp, text, event }: ExtractedEvent): void {
+    const record = { line, timestamp, text, event };
+    const extracted: ExtractedEvent[] = [];
+    try {
+      // A view's own steps may change the event, which the other views must not see.
+      view.extractor.extract(record, view.plan.stepsAfter.length > 0 ? decode(text) : event, extracted);
+      view.part.take(extracted);
+    } catch (error) {
+      this.viewFault ??= `view "${view.plan.name}" could not use line ${line}: ${messageOf(error)}`;
+      this.#record(view, record, messageOf(error));
+    }
+  }
+
+  #reject(record: InputRecord, reason: string): void {
+    if (this.rejected.length < LISTED_REJECTIONS) this.rejected.push({ line: record.line, reason });
+    this.#record(this.#own, record, reason);
+  }
+
+  #record(target: Target, record: InputRecord, reason: string): void {
+    target.rejections++;
+    target.part.emit(rejection({ reason, source: this.#input.source, line: record.line, text: textOf(record) }));
+  }
+}
+
+/** As much of a rejected record as can be kept. */
+function textOf(record: InputRecord): string | undefined {
+  try {
+    const text = record.text ?? ("event" in record ? toJson(record.event) : undefined);
+    return text && shorten(text, LIMITS.eventChars);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,22 @@
+import type { BatchId, ShardBatch } from "./shard-api.ts";
+
+/** A shard of the pipeline that was posted to, or of one of its views. */
+export interface ShardPlace {
+  pipeline: string;
+  shard: number;
+}
+
+export function placeName({ pipeline, shard }: ShardPlace): string {
+  return `${pipeline}/${shard}`;
+}
+
+/** What one shard gets of one part of a batch. */
+export interface Share extends ShardPlace, Pick<ShardBatch, "events" | "extras" | "part" | "shards" | "holdsBack"> {}
+
+/** A batch, or some of its parts, ready for the shards. */
+export interface Delivery extends Pick<ShardBatch, "source" | "keyWatermark"> {
+  id: BatchId;
+  /** An earlier batch of the sender is still awaited. */
+  overtakes: boolean;
+  shares: Share[];
+}

@@ -1,0 +1,56 @@
+import { createHash } from "node:crypto";
+import { socketHolderOf } from "../../src/protocol/ingest-socket.ts";
+import { Problem } from "../../src/support/errors.ts";
+import { injected } from "./faults.ts";
+
+// Node computes digests on another thread, which would take the order of events away from the seed.
+crypto.subtle.digest = async (_algorithm, bytes) => Uint8Array.from(createHash("sha256").update(bytes).digest()).buffer;
+
+/** A sender's socket, which it opens again whenever it closes. Hibernation keeps it; a reset of a busy object does not. */
+export class SocketClient {
+  #cloud;
+  #plan;
+  #defaults;
+  #connection;
+
+  constructor(cloud, plan, defaults) {
+    this.#cloud = cloud;
+    this.#plan = plan;
+    this.#defaults = defaults;
+  }
+
+  send(seq, { records, watermark, wait }, request) {
+    this.#connection ??= this.#connect(request);
+    const query = new URLSearchParams({ seq, wait: Boolean(wait), ...(watermark !== undefined && { watermark }) });
+    return this.#connection.ask([`?${query}`, ...records.map(({ event }) => JSON.stringify(event))].join("\n"));
+  }
+
+  #connect(request) {
+    const { scheduler, random } = this.#cloud;
+    const object = this.#cloud.objectAt(socketHolderOf(this.#plan, String(random.next())));
+    const waiting = [];
+    let isOpen = true;
+    const close = () => {
+      if (isOpen) this.#connection = undefined;
+      isOpen = false;
+      for (const { reject } of waiting.splice(0)) reject(injected("the socket closed"));
+    };
+    const hear = ({ seq: _seq, problem, ...answer }) => {
+      const { title: _title, status, detail, ...extra } = problem ?? {};
+      if (problem) waiting.shift()?.reject(new Problem(status, detail, extra));
+      else waiting.shift()?.resolve(answer);
+    };
+    const socket = {
+      deserializeAttachment: () => ({ defaults: this.#defaults, request }),
+      send: (text) => scheduler.after(2, () => hear(JSON.parse(text))),
+      close: () => scheduler.after(2, close),
+    };
+    const ask = (message) =>
+      new Promise((resolve, reject) => {
+        waiting.push({ resolve, reject });
+        scheduler.after(2, () => isOpen && object.receiveMessage(socket, message, close));
+        if (this.#cloud.strikes("droppedSocket")) scheduler.after(random.int(0, 600), close);
+      });
+    return { ask };
+  }
+}
