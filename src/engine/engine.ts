@@ -15,7 +15,6 @@ import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
 import { WindowOperator } from "./operators/window-operator.ts";
 import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
-import { expiryOf } from "./variables.ts";
 import { Visit } from "./visit.ts";
 
 /** What the engine keeps beside its tables. */
@@ -153,7 +152,8 @@ export class Engine {
   /** A key's first open windows with the values that they would give now. It changes nothing. */
   openWindows(key: string, now: number): OpenWindow[] {
     const visit = this.#begin(key, now);
-    const windows = this.#operator.openWindows(visit.state.head).slice(0, MAX_PREVIEWS);
+    const windows: Window[] = [];
+    for (const window of this.#operator.openWindows(visit.state.head)) if (windows.push(window) >= MAX_PREVIEWS) break;
     try {
       return windows.map((window) => {
         const place = { key: visit.key, ...boundsOf(window) };
@@ -250,9 +250,9 @@ export class Engine {
   #fireTimers(visit: Visit, clock: Clock, limit: number): number {
     const { state, now } = visit;
     const through = clock === EVENT_TIME ? visit.watermark : now - 1;
-    const fired = this.#operator.fire(visit, clock, through, limit);
+    const fired =
+      this.#operator.fire(visit, clock, through, limit) + (state.variables?.expire(now, TIMERS_PER_KEY) ?? 0);
     const eventTimer = this.#operator.nextTimer(state.head, EVENT_TIME);
-    state.variables &&= state.variables.filter((variable) => expiryOf(variable) >= now);
     if (state.clock && eventTimer > visit.watermark) state.clock.firing = false;
     if (state.clock && this.#clocks?.isForgotten(state.clock, eventTimer, now)) state.clock = undefined;
     state.headChanged = true;

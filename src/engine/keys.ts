@@ -5,7 +5,6 @@ import { EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
 import type { KeyClocks } from "./key-clock.ts";
 import { KeyState } from "./key-state.ts";
 import type { Operator } from "./operators/operator.ts";
-import { expiryOf } from "./variables.ts";
 
 /** A key that takes more than this keeps only its head in memory between visits. */
 const MAX_RESIDENT_BYTES = 4 * 1024 * 1024;
@@ -41,12 +40,12 @@ export class Keys<Head> {
     const operator = this.#operator;
     const before = state.countedWindows;
     if (state.headChanged) state.countedWindows = operator.countWindows(state.head);
-    if (operator.isEmpty(state.head) && !state.variables?.length && !state.clock) {
+    if (operator.isEmpty(state.head) && !state.hasExtras) {
       state.erase();
       this.discard(state);
     } else {
       state.save(operator, this.#timesOf);
-      if (state.bytes > MAX_RESIDENT_BYTES) state.shed();
+      if (state.cellBytes > MAX_RESIDENT_BYTES) state.shed();
       this.#budget.charge(state, state.bytes);
     }
     return state.countedWindows - before;
@@ -60,8 +59,7 @@ export class Keys<Head> {
 
   readonly #timesOf = ({ head, variables, clock }: KeyState<Head>): number[] => {
     const eventTimer = this.#operator.nextTimer(head, EVENT_TIME);
-    let wallTimer = this.#operator.nextTimer(head, WALL_TIME);
-    if (variables) for (const variable of variables) wallTimer = Math.min(wallTimer, expiryOf(variable));
+    const wallTimer = Math.min(this.#operator.nextTimer(head, WALL_TIME), variables?.nextExpiry ?? NEVER);
     if (!clock) return [eventTimer, wallTimer];
     // Timers on the wall clock run once their millisecond is over.
     const wakesAt = (this.#clocks?.wakesAt(clock, eventTimer) ?? NEVER) - 1;

@@ -1,5 +1,5 @@
 import { roughChars } from "../support/rough-size.ts";
-import type { KeyState } from "./key-state.ts";
+import type { CellStore } from "./cell-store.ts";
 
 /** Numbers sort before texts, and texts before lists. Lists compare item by item, and a prefix comes first. */
 export type SortKey = number | string | readonly (number | string)[];
@@ -16,9 +16,11 @@ type Node = Entry[];
 /** The top node of a map: plain data that the map's owner stores. A new one is `[]`. */
 export type SortedRoot = Node;
 
-const MAX_ENTRIES = 64;
+const MAX_ENTRIES = 32;
 /** A larger value gets its own cell, so that a change to a neighbour does not rewrite it. */
 const MAX_INLINE_CHARS = 1024;
+/** What an entry costs beside its value. */
+const ENTRY_CHARS = 30;
 
 /**
  * An ordered map within one key's state, of any size: a B+ tree whose nodes are the key's cells. A call reads and
@@ -28,9 +30,9 @@ const MAX_INLINE_CHARS = 1024;
  */
 export class SortedMap<Key extends SortKey, Value> {
   readonly root: SortedRoot;
-  readonly #state: KeyState<unknown>;
+  readonly #state: CellStore;
 
-  constructor(state: KeyState<unknown>, root: SortedRoot = []) {
+  constructor(state: CellStore, root: SortedRoot = []) {
     this.#state = state;
     this.root = root;
   }
@@ -42,6 +44,11 @@ export class SortedMap<Key extends SortKey, Value> {
   /** Whether it has outgrown its root. */
   get isPaged(): boolean {
     return isBranch(this.root);
+  }
+
+  /** Whether it lies wholly in its root, with no more entries than `count`. It reads no cell. */
+  hasAtMost(count: number): boolean {
+    return this.root.length <= count && !isBranch(this.root);
   }
 
   /** For reading only. To change a value in place, use `change`, or `set` it afterwards. */
@@ -89,6 +96,11 @@ export class SortedMap<Key extends SortKey, Value> {
     return entry && [entry[0] as Key, this.#valueOf(entry)];
   }
 
+  /** The lowest key, without reading its value. */
+  firstKey(from?: SortKey): Key | undefined {
+    return this.#entryFrom(this.root, from)?.[0] as Key | undefined;
+  }
+
   /** The highest entry, or the highest below `before`. */
   last(before?: SortKey): [Key, Value] | undefined {
     const entry = this.#entryBefore(this.root, before);
@@ -98,6 +110,12 @@ export class SortedMap<Key extends SortKey, Value> {
   /** Entries with `from <= key < to`, ascending. They need not fit in memory. Do not change the map meanwhile. */
   entries(from?: SortKey, to?: SortKey): Generator<[Key, Value]> {
     return this.#entriesIn(this.root, from, to);
+  }
+
+  /** Visits every entry, ascending. For a small map it is several times as fast as `entries`. */
+  forEach(visit: (key: Key, value: Value) => void): void {
+    if (isBranch(this.root)) for (const [key, value] of this.entries()) visit(key, value);
+    else for (const entry of this.root) visit(entry[0] as Key, this.#valueOf(entry));
   }
 
   clear(): void {
@@ -173,8 +191,9 @@ export class SortedMap<Key extends SortKey, Value> {
       this.#state.set(slotOf(leaf[index]!), value);
       return false;
     }
-    const isLarge = roughChars(value, MAX_INLINE_CHARS) > MAX_INLINE_CHARS;
-    const entry: Entry = isLarge ? [key, this.#state.add(value), LARGE_VALUE] : [key, value];
+    const chars = roughChars(value, MAX_INLINE_CHARS);
+    if (isNew) this.#state.workChars += ENTRY_CHARS + chars;
+    const entry: Entry = chars > MAX_INLINE_CHARS ? [key, this.#state.add(value), LARGE_VALUE] : [key, value];
     if (isNew && index < leaf.length) leaf.splice(index, 0, entry);
     else leaf[index] = entry;
     this.#noteChange(slot);

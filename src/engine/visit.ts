@@ -7,7 +7,7 @@ import { GLOBAL_WINDOW, isGlobal, type Window } from "../windows/window.ts";
 import type { Element } from "./batch.ts";
 import type { KeyState } from "./key-state.ts";
 import type { Emission, ResultRole } from "./output.ts";
-import { Variables } from "./variables.ts";
+import { KeyVariables } from "./variables.ts";
 
 /** What the results of one firing have in common. */
 export interface Firing {
@@ -18,6 +18,9 @@ export interface Firing {
   role: ResultRole;
   replaces?: readonly Window[];
 }
+
+const MAX_EMITTED_CHARS = 1024 * 1024;
+const MAX_WORK_CHARS = 4 * 1024 * 1024;
 
 /** One piece of work on one key. Nothing that it does counts until the engine has saved the key. */
 export class Visit<Head = unknown> {
@@ -34,20 +37,26 @@ export class Visit<Head = unknown> {
   unassigned = 0;
   /** Where the last event went, if the next one of its slice has only to be added there. */
   openCell: { value: unknown } | undefined;
+  readonly #workCharsBefore: number;
 
   constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number, expiredThrough: number) {
     this.state = state;
+    this.#workCharsBefore = state.workChars;
     this.key = key;
     this.watermark = watermark;
     this.now = now;
     this.expiredThrough = expiredThrough;
   }
 
-  /** The user's state for this key. Any use of it may change a value in place. */
+  /** Whether it has done as much as one visit should. What is left waits for the next. */
+  get isFull(): boolean {
+    return this.emittedChars >= MAX_EMITTED_CHARS || this.state.workChars - this.#workCharsBefore >= MAX_WORK_CHARS;
+  }
+
+  /** The user's state for this key. */
   keyVariables(): State {
-    this.state.variables ??= [];
-    this.state.headChanged = true;
-    return new Variables(this.state.variables, this.now);
+    this.state.variables ??= new KeyVariables(this.state);
+    return this.state.variables.at(this.now);
   }
 
   result({ window, timing, revision, timestamp, role, replaces }: Firing, value: unknown, index: number): void {

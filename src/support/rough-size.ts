@@ -5,10 +5,7 @@ export function roughChars(value: unknown, limit: number): number {
   if (typeof value === "string") return value.length + 3;
   if (typeof value !== "object" || value === null) return CHARS_PER_SCALAR;
   let chars = 2;
-  if (Array.isArray(value)) {
-    for (let index = 0; index < value.length && chars <= limit; index++)
-      chars += roughChars(value[index], limit - chars);
-  } else if (value instanceof Set || value instanceof Map) {
+  if (Array.isArray(value) || value instanceof Set || value instanceof Map) {
     for (const item of value) {
       if (chars > limit) break;
       chars += roughChars(item, limit - chars);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { copyOf } from "../../src/engine/operators/copy.ts";
+import { copyOf } from "../../src/support/copy.ts";
 
 const accumulator = () => ({
   bare: Object.assign(Object.create(null), { list: [[1]] }),

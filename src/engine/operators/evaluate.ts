@@ -1,5 +1,6 @@
 import type { WindowContext, WindowFunction } from "../../pipeline/functions.ts";
-import { type Variable, Variables } from "../variables.ts";
+import type { SortedRoot } from "../sorted-map.ts";
+import { Variables } from "../variables.ts";
 import type { Firing, Visit } from "../visit.ts";
 
 /**
@@ -11,7 +12,7 @@ export function evaluate(
   firing: Firing,
   input: unknown,
   process: WindowFunction<unknown, unknown> | undefined,
-  windowVariables: Variable[] | undefined,
+  windowVariables: SortedRoot | undefined,
 ): boolean {
   if (!process) {
     visit.result(firing, input, 0);
@@ -28,7 +29,7 @@ export function evaluate(
     },
     get windowState() {
       if (!windowVariables) throw new Error("sessions merge, so they have no windowState; use context.state");
-      return new Variables(windowVariables, visit.now);
+      return new Variables(visit.state, windowVariables, visit.now);
     },
     emit: (value) => visit.result(firing, value, emitted++),
     output: (name, value) => visit.sideOutput(name, value, firing.window),

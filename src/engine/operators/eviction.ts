@@ -2,7 +2,8 @@ import { type Aggregate, addTo } from "../../aggregates/aggregate.ts";
 import type { Evictor } from "../../windows/evictors.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Visit } from "../visit.ts";
-import { eventsOf, type Held, Listed, StoredElement } from "./contents.ts";
+import type { Held } from "./contents.ts";
+import { eventsOf, Listed, StoredElement } from "./listed.ts";
 
 /** The contents of a window with an evictor: raw events, whatever the window's function. */
 export class Evicted extends Listed {

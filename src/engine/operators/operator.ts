@@ -7,18 +7,15 @@ import type { Visit } from "../visit.ts";
 /** What a pipeline does with one key's events and timers. Any method may throw: the engine undoes its work. */
 export interface Operator<Head> extends HeadCodec<Head> {
   onElement(visit: Visit<Head>, element: Element): void;
-  /** Runs up to `limit` timers that are due by `through`, in order, and returns how many it ran. */
+  /** Runs up to `limit` timers that are due by `through`, in order, until the visit is full. Returns how many it ran. */
   fire(visit: Visit<Head>, clock: Clock, through: number, limit: number): number;
   /** Gets past the earliest timer without running the user's code, and says what it was for. */
   skipTimer(visit: Visit<Head>, clock: Clock): { window: Window; contents?: unknown };
   nextTimer(head: Head, clock: Clock): number;
   isEmpty(head: Head): boolean;
   /** The windows that hold events, by end. */
-  openWindows(head: Head): Window[];
+  openWindows(head: Head): Iterable<Window>;
   countWindows(head: Head): number;
   /** Emits the value that an open window would give now. */
   preview(visit: Visit<Head>, window: Window): void;
 }
-
-/** A slice of timers also ends once one key has made this much output. */
-export const MAX_SLICE_CHARS = 1024 * 1024;

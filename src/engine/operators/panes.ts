@@ -1,120 +1,171 @@
-import { show } from "../../support/errors.ts";
-import { partitionPoint } from "../../support/sorted.ts";
-import { END_OF_TIME } from "../../time/clock.ts";
-import type { Assigner, WindowMerge } from "../../windows/assigners.ts";
+import { type Clock, EVENT_TIME, NEVER, WALL_TIME } from "../../time/clock.ts";
 import { compareWindows, GLOBAL_WINDOW, type Window } from "../../windows/window.ts";
-import type { Variable } from "../variables.ts";
-import type { Held } from "./contents.ts";
-import type { TimerLists } from "./timers.ts";
+import type { CellStore } from "../cell-store.ts";
+import { SortedMap, type SortedRoot } from "../sorted-map.ts";
+import { type PackedPane, type Pane, type PaneKey, type PaneTimes, packPane, unpackPane } from "./pane.ts";
 
-/** What few panes have. */
-interface Rarities {
-  triggerState?: Variable[];
-  windowState?: Variable[];
-  /** Emitted sessions that this one swallowed, until its own first result names them. */
-  replaces?: Window[];
-  /** Its contents are in a result that went downstream. */
-  passedOn?: true;
-  /** Empty windows that start before this time are filled. */
-  fillUntil?: number;
-  /** The window after this one has yet to hear of `fillUntil`. */
-  fills?: true;
+export interface PackedPanes {
+  panes: SortedRoot;
+  /** How many of them hold events. */
+  held: number;
+  timers?: SortedRoot;
 }
 
-/** One window of one key. A key's panes are kept in order of end, then start. */
-export interface Pane extends Window {
-  end: number;
-  held: Held;
-  /** The trigger's. Cleanup is derived from the window's end, so no trigger can delete it. */
-  timers: TimerLists;
-  revision: number;
-  rare?: Rarities;
+type TimerKey = readonly [clock: number, time: number, end: number, start: number];
+
+/** The pane that is being changed, and how it is filed meanwhile. */
+interface Current {
+  pane: Pane;
+  key: PaneKey;
+  hadEvents: boolean;
+  timers: TimerKey[] | undefined;
+  isLast: boolean;
 }
 
-export type PackedPane = [
-  start: number,
-  end: number,
-  held: Held,
-  timers: TimerLists,
-  revision: number,
-  rare?: Rarities,
-];
-
-function createPane({ start, end }: Window): Pane {
-  return { start, end, held: [], timers: [[], []], revision: 0, rare: undefined };
-}
-
-export function packPane({ start, end, held, timers, revision, rare }: Pane): PackedPane {
-  return rare ? [start, end, held, timers, revision, rare] : [start, end, held, timers, revision];
-}
-
-export function unpackPane([start, end, held, timers, revision, rare]: PackedPane): Pane {
-  return { start, end, held, timers, revision, rare };
-}
-
-export function rareOf(pane: Pane): Rarities {
-  pane.rare ??= {};
-  return pane.rare;
-}
-
-export function findPane(panes: readonly Pane[], window: Window): Pane | undefined {
-  const pane = panes[placeOf(panes, window)];
-  return pane && compareWindows(pane, window) === 0 ? pane : undefined;
-}
-
-export function insertPane(panes: Pane[], window: Window): Pane {
-  const pane = createPane(window);
-  panes.splice(placeOf(panes, window), 0, pane);
-  return pane;
-}
-
-export function removePane(panes: Pane[], pane: Pane): void {
-  panes.splice(placeOf(panes, pane), 1);
-}
+/** Up to here it is cheaper to look at every pane than to keep an index of their timers. */
+const MAX_UNINDEXED = 8;
 
 /**
- * The commonest merge, done in place: an event extends its key's last session, which has not fired. It is right only
- * under the default trigger, whose one timer the event then sets again.
+ * A key's panes in order of end, then start. The pane that `open` or `last` returns may be changed until the next call
+ * of any other method, or for another window. So a run of events in one window files it only once.
  */
-export function growLastSession(panes: readonly Pane[], window: Window): Pane | undefined {
-  const last = panes[panes.length - 1];
-  if (!last || last.revision > 0 || window.start < last.start || window.start > last.end) return undefined;
-  if (window.end > last.end) {
-    last.end = window.end;
-    last.timers[0].pop();
-    last.timers[1].pop();
+export class Panes {
+  readonly #state: CellStore;
+  readonly #times: PaneTimes;
+  readonly #panes: SortedMap<PaneKey, PackedPane>;
+  /** Each pane's earliest timer on each clock. Cleanups need no index, as they come in the panes' own order. */
+  #timers: SortedMap<TimerKey, 0> | undefined;
+  #withEvents: number;
+  #current: Current | undefined;
+
+  constructor(state: CellStore, times: PaneTimes, packed?: PackedPanes) {
+    this.#state = state;
+    this.#times = times;
+    this.#panes = new SortedMap(state, packed?.panes);
+    this.#timers = packed?.timers && new SortedMap(state, packed.timers);
+    this.#withEvents = packed?.held ?? 0;
   }
-  return last;
-}
 
-/** The merges that a new window brings about. Each lists the new window too, if it takes part. */
-export function mergesFor(
-  merge: NonNullable<Assigner["merge"]>,
-  panes: readonly Pane[],
-  window: Window,
-): WindowMerge[] {
-  if (merge !== "touching") {
-    const windows = panes.map(({ start, end }) => ({ start, end }));
-    const merges = [...merge(findPane(panes, window) ? windows : [...windows, window])];
-    return merges.map(({ windows, into }) => ({ windows, into: checkWindow(into) }));
+  get isEmpty(): boolean {
+    return !this.#current && this.#panes.isEmpty;
   }
-  // Sessions never overlap, so those that touch the window lie side by side.
-  const from = partitionPoint(panes.length, (index) => panes[index]!.end < window.start);
-  let to = from;
-  while (to < panes.length && panes[to]!.start <= window.end) to++;
-  if (to === from) return [];
-  const into = { start: Math.min(window.start, panes[from]!.start), end: Math.max(window.end, panes[to - 1]!.end) };
-  return [{ windows: [...panes.slice(from, to), window], into }];
-}
 
-/** A custom assigner's windows go into keys and messages, so they must be what they claim. */
-export function checkWindow(window: Window): Window {
-  const { start, end } = window ?? {};
-  if (Number.isSafeInteger(start) && Number.isSafeInteger(end) && start < end && end < END_OF_TIME) return window;
-  if (start === GLOBAL_WINDOW.start && end === GLOBAL_WINDOW.end) return window;
-  throw new Error(`a window needs whole milliseconds with start before end, not ${show(start)} and ${show(end)}`);
-}
+  countWithEvents(): number {
+    this.#file();
+    return this.#withEvents;
+  }
 
-function placeOf(panes: readonly Pane[], window: Window): number {
-  return partitionPoint(panes.length, (index) => compareWindows(panes[index]!, window) < 0);
+  has({ start, end }: Window): boolean {
+    this.#file();
+    return this.#panes.get([end, start]) !== undefined;
+  }
+
+  /** The window's pane, which is made if there is none. */
+  open(window: Window): Pane {
+    if (this.#current && compareWindows(this.#current.pane, window) === 0) return this.#current.pane;
+    this.#file();
+    const key: PaneKey = [window.end, window.start];
+    return this.#makeCurrent(key, this.#panes.get(key), false);
+  }
+
+  /** The pane that ends last. Its end may be raised. */
+  last(): Pane | undefined {
+    if (this.#current?.isLast) return this.#current.pane;
+    this.#file();
+    const entry = this.#panes.last();
+    return entry && this.#makeCurrent(entry[0], entry[1], true);
+  }
+
+  /** Takes a pane out. Its contents, timers and variables are the caller's to delete. */
+  remove(window: Window): Pane {
+    const pane = this.open(window);
+    const { key, hadEvents, timers } = this.#current!;
+    this.#current = undefined;
+    this.#panes.delete(key);
+    this.#withEvents -= Number(hadEvents);
+    for (const timer of timers ?? []) this.#timers?.delete(timer);
+    return pane;
+  }
+
+  /** For reading only: the panes that end at `from` or later. */
+  *list(from?: number): Generator<Pane> {
+    this.#file();
+    for (const [key, packed] of this.#panes.entries(from === undefined ? from : [from])) yield unpackPane(key, packed);
+  }
+
+  /** The earliest timer or cleanup, and of equals that of the first window. */
+  nextDue(clock: Clock): { time: number; window: Window } {
+    this.#file();
+    const first = this.#panes.firstKey();
+    const window = first ? { start: first[1], end: first[0] } : GLOBAL_WINDOW;
+    const cleanup = this.#times.cleanupAt(window, clock);
+    const timer = this.#earliestTimer(clock);
+    return timer && timer[1] < cleanup
+      ? { time: timer[1], window: { start: timer[3], end: timer[2] } }
+      : { time: cleanup, window };
+  }
+
+  pack(): PackedPanes {
+    this.#file();
+    const packed: PackedPanes = { panes: this.#panes.root, held: this.#withEvents };
+    if (this.#timers) packed.timers = this.#timers.root;
+    return packed;
+  }
+
+  #earliestTimer(clock: Clock): TimerKey | undefined {
+    if (this.#timers) {
+      const timer = this.#timers.firstKey([clock]);
+      return timer?.[0] === clock ? timer : undefined;
+    }
+    let earliest: TimerKey | undefined;
+    this.#panes.forEach((key, packed) => {
+      const time = this.#times.timerAt(this.#state, unpackPane(key, packed), clock);
+      if (time < (earliest?.[1] ?? NEVER)) earliest = [clock, time, key[0], key[1]];
+    });
+    return earliest;
+  }
+
+  #makeCurrent(key: PaneKey, packed: PackedPane | undefined, isLast: boolean): Pane {
+    const pane = unpackPane(key, packed);
+    this.#current = {
+      pane,
+      key,
+      hadEvents: pane.held.length > 0,
+      timers: this.#timers && this.#timersOf(pane),
+      isLast,
+    };
+    this.#state.headChanged = true;
+    return pane;
+  }
+
+  /** Stores the current pane as it now is. */
+  #file(): void {
+    if (!this.#current) return;
+    const { pane, key, hadEvents, timers } = this.#current;
+    this.#current = undefined;
+    if (pane.end !== key[0]) this.#panes.delete(key);
+    this.#panes.set([pane.end, pane.start], packPane(pane));
+    this.#withEvents += Number(pane.held.length > 0) - Number(hadEvents);
+    if (timers) this.#reindex(timers, this.#timersOf(pane));
+    else if (!this.#panes.hasAtMost(MAX_UNINDEXED)) {
+      this.#timers = new SortedMap(this.#state);
+      for (const each of this.list()) this.#reindex([], this.#timersOf(each));
+    }
+  }
+
+  #reindex(before: readonly TimerKey[], after: readonly TimerKey[]): void {
+    const isAmong = (timer: TimerKey, others: readonly TimerKey[]) =>
+      others.some((other) => other.every((part, index) => part === timer[index]));
+    for (const timer of before) if (!isAmong(timer, after)) this.#timers!.delete(timer);
+    for (const timer of after) if (!isAmong(timer, before)) this.#timers!.set(timer, 0);
+  }
+
+  #timersOf(pane: Pane): TimerKey[] {
+    const timers: TimerKey[] = [];
+    for (const clock of [EVENT_TIME, WALL_TIME] as const) {
+      const time = this.#times.timerAt(this.#state, pane, clock);
+      if (time !== NEVER) timers.push([clock, time, pane.end, pane.start]);
+    }
+    return timers;
+  }
 }

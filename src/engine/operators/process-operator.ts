@@ -1,42 +1,60 @@
 import type { KeyedContext, KeyedProcess } from "../../pipeline/functions.ts";
-import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
+import { type Clock, EVENT_TIME } from "../../time/clock.ts";
 import { GLOBAL_WINDOW, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
+import type { CellStore } from "../cell-store.ts";
 import type { Firing, Visit } from "../visit.ts";
-import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
-import { type RunningTimer, type TimerLists, takeTimer, timersOver } from "./timers.ts";
+import type { Operator } from "./operator.ts";
+import {
+  earliestTimer,
+  type Format1Timers,
+  type RunningTimer,
+  type TimerRoots,
+  takeTimer,
+  timersFromFormat1,
+  timersOver,
+} from "./timers.ts";
+
+interface PackedTimers {
+  timers: TimerRoots;
+}
+
+interface KeyTimers extends PackedTimers {
+  state: CellStore;
+}
 
 /** A keyed process function: no windows, only the user's state and timers. */
-export class ProcessOperator implements Operator<TimerLists> {
+export class ProcessOperator implements Operator<KeyTimers> {
   readonly #handlers: KeyedProcess;
 
   constructor(handlers: KeyedProcess) {
     this.#handlers = handlers;
   }
 
-  createHead(): TimerLists {
-    return [[], []];
+  createHead(state: CellStore): KeyTimers {
+    return { state, timers: [[], []] };
   }
 
-  pack(timers: TimerLists): unknown {
-    return timers;
+  pack({ timers }: KeyTimers): PackedTimers {
+    return { timers };
   }
 
-  unpack(packed: unknown): TimerLists {
-    return packed as TimerLists;
+  unpack(stored: unknown, state: CellStore): KeyTimers {
+    const packed = stored as PackedTimers | Format1Timers;
+    return { state, timers: Array.isArray(packed) ? timersFromFormat1(state, packed) : packed.timers };
   }
 
-  onElement(visit: Visit<TimerLists>, element: Element): void {
+  onElement(visit: Visit<KeyTimers>, element: Element): void {
     requireSynchronous(this.#handlers.onEvent(element.takeEvent(), contextOf(visit, element.timestamp)));
   }
 
-  fire(visit: Visit<TimerLists>, clock: Clock, through: number, limit: number): number {
-    const timers = visit.state.head[clock];
+  fire(visit: Visit<KeyTimers>, clock: Clock, through: number, limit: number): number {
+    const { state, timers } = visit.state.head;
     let fired = 0;
-    for (; (timers[0] ?? NEVER) <= through && fired < limit && visit.emittedChars < MAX_SLICE_CHARS; fired++) {
-      const time = timers[0]!;
-      const taken = takeTimer(visit.state.head, clock, time);
-      const context = contextOf(visit, time, { clock, time, endless: true, ...taken });
+    for (; fired < limit && !visit.isFull; fired++) {
+      const time = earliestTimer(state, timers, clock);
+      if (time > through) break;
+      const context = contextOf(visit, time, { clock, time, endless: true, ...takeTimer(state, timers, clock, time) });
       requireSynchronous(
         this.#handlers.onTimer?.(time, context, clock === EVENT_TIME ? "eventTime" : "processingTime"),
       );
@@ -44,17 +62,16 @@ export class ProcessOperator implements Operator<TimerLists> {
     return fired;
   }
 
-  skipTimer({ state }: Visit<TimerLists>, clock: Clock): { window: Window } {
-    takeTimer(state.head, clock, this.nextTimer(state.head, clock));
-    state.headChanged = true;
+  skipTimer({ state }: Visit<KeyTimers>, clock: Clock): { window: Window } {
+    takeTimer(state, state.head.timers, clock, this.nextTimer(state.head, clock));
     return { window: GLOBAL_WINDOW };
   }
 
-  nextTimer(timers: TimerLists, clock: Clock): number {
-    return timers[clock][0] ?? NEVER;
+  nextTimer({ state, timers }: KeyTimers, clock: Clock): number {
+    return earliestTimer(state, timers, clock);
   }
 
-  isEmpty([eventTime, wallTime]: TimerLists): boolean {
+  isEmpty({ timers: [eventTime, wallTime] }: KeyTimers): boolean {
     return eventTime.length + wallTime.length === 0;
   }
 
@@ -69,8 +86,9 @@ export class ProcessOperator implements Operator<TimerLists> {
   preview(): void {}
 }
 
-function contextOf(visit: Visit<TimerLists>, timestamp: number, running?: RunningTimer): KeyedContext {
+function contextOf(visit: Visit<KeyTimers>, timestamp: number, running?: RunningTimer): KeyedContext {
   const firing: Firing = { window: GLOBAL_WINDOW, timing: "onTime", revision: 0, timestamp, role: "new" };
+  const timers = timersOver(visit.state.head.timers, visit, running);
   let emitted = 0;
   return {
     key: visit.key as string,
@@ -80,7 +98,11 @@ function contextOf(visit: Visit<TimerLists>, timestamp: number, running?: Runnin
     state: visit.keyVariables(),
     emit: (value) => visit.result(firing, value, emitted++),
     output: (name, value) => visit.sideOutput(name, value),
-    ...timersOver(visit.state.head, visit, running),
+    // Spreading them would double the cost of a context, and one is made for every event.
+    registerEventTimeTimer: timers.registerEventTimeTimer,
+    registerProcessingTimeTimer: timers.registerProcessingTimeTimer,
+    deleteEventTimeTimer: timers.deleteEventTimeTimer,
+    deleteProcessingTimeTimer: timers.deleteProcessingTimeTimer,
   };
 }
 

@@ -3,7 +3,7 @@ import type { TriggerContext } from "../../windows/trigger.ts";
 import type { Window } from "../../windows/window.ts";
 import { Variables } from "../variables.ts";
 import type { Visit } from "../visit.ts";
-import { type Pane, rareOf } from "./panes.ts";
+import { type Pane, rareOf } from "./pane.ts";
 import { type RunningTimer, timersOver } from "./timers.ts";
 
 /** A trigger's view of one pane. One is made for every event, so its parts are made only on demand. */
@@ -29,7 +29,7 @@ export class PaneContext implements TriggerContext {
   get state(): State {
     const rare = rareOf(this.#pane);
     rare.triggerState ??= [];
-    return new Variables(rare.triggerState, this.processingTime);
+    return new Variables(this.#visit.state, rare.triggerState, this.processingTime);
   }
 
   get registerEventTimeTimer(): Timers["registerEventTimeTimer"] {

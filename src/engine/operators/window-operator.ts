@@ -1,34 +1,25 @@
 import type { Timing } from "../../pipeline/items.ts";
 import type { Windowing } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
-import { Heap } from "../../support/heap.ts";
 import { LIMITS, LimitError } from "../../support/limits.ts";
-import { insertSorted } from "../../support/sorted.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
+import type { CellStore } from "../cell-store.ts";
 import type { ResultRole } from "../output.ts";
 import type { Firing, Visit } from "../visit.ts";
-import { Accumulated, type Contents, Listed } from "./contents.ts";
+import { Accumulated } from "./accumulated.ts";
+import { checkWindow, growLastSession, mergesFor } from "./assignment.ts";
+import type { Contents } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
 import { Evicted } from "./eviction.ts";
-import { MAX_SLICE_CHARS, type Operator } from "./operator.ts";
-import {
-  checkWindow,
-  findPane,
-  growLastSession,
-  insertPane,
-  mergesFor,
-  type PackedPane,
-  type Pane,
-  packPane,
-  rareOf,
-  removePane,
-  unpackPane,
-} from "./panes.ts";
-import { type RunningTimer, takeTimer } from "./timers.ts";
+import { Listed } from "./listed.ts";
+import type { Operator } from "./operator.ts";
+import { clearPane, type Format1Pane, type Pane, PaneTimes, paneFromFormat1, rareOf } from "./pane.ts";
+import { type PackedPanes, Panes } from "./panes.ts";
+import { type RunningTimer, setTimer, takeTimer } from "./timers.ts";
 import { PaneContext } from "./trigger-context.ts";
 
 const VERDICTS = new Set<unknown>([undefined, "continue", "fire", "purge", "fireAndPurge"]);
@@ -36,11 +27,11 @@ const VERDICTS = new Set<unknown>([undefined, "continue", "fire", "purge", "fire
 const SILENT: Trigger = { ignoresEvents: true };
 
 /** Flink's window operator: any assigner, trigger and evictor, with each window's contents kept apart. */
-export class WindowOperator implements Operator<Pane[]> {
+export class WindowOperator implements Operator<Panes> {
   readonly #windowing: Windowing;
   /** The clock that ends windows. */
   readonly #clock: Clock;
-  readonly #latenessMs: number;
+  readonly #times: PaneTimes;
   readonly #trigger: Trigger;
   readonly #waitsForEnd: boolean;
   readonly #contents: Contents;
@@ -50,26 +41,33 @@ export class WindowOperator implements Operator<Pane[]> {
     const atEnd = clock === EVENT_TIME ? eventTimeTrigger() : processingTimeTrigger();
     this.#windowing = windowing;
     this.#clock = clock;
-    this.#latenessMs = clock === EVENT_TIME ? latenessMs : 0;
+    this.#times = new PaneTimes(clock, clock === EVENT_TIME ? latenessMs : 0);
     this.#trigger = emit === "final" ? SILENT : (trigger ?? atEnd);
     this.#waitsForEnd = this.#trigger === atEnd;
     if (evictor) this.#contents = new Evicted(evictor, aggregate);
     else this.#contents = aggregate ? new Accumulated(aggregate, process !== undefined) : new Listed(false);
   }
 
-  createHead(): Pane[] {
-    return [];
+  createHead(state: CellStore): Panes {
+    return new Panes(state, this.#times);
   }
 
-  pack(panes: Pane[]): PackedPane[] {
-    return panes.map(packPane);
+  pack(panes: Panes): PackedPanes {
+    return panes.pack();
   }
 
-  unpack(packed: unknown): Pane[] {
-    return (packed as PackedPane[]).map(unpackPane);
+  unpack(stored: unknown, state: CellStore): Panes {
+    const packed = stored as PackedPanes | Format1Pane[];
+    if (!Array.isArray(packed)) return new Panes(state, this.#times, packed);
+    const panes = this.createHead(state);
+    for (const old of packed) {
+      const pane = paneFromFormat1(state, this.#contents, old);
+      Object.assign(panes.open(pane), pane);
+    }
+    return panes;
   }
 
-  onElement(visit: Visit<Pane[]>, element: Element): void {
+  onElement(visit: Visit<Panes>, element: Element): void {
     const { assigner } = this.#windowing;
     const windows = assigner.assign(element.timestamp, assigner.ignoresEvents ? undefined : element.event);
     if (!Array.isArray(windows)) throw new Error(`an assigner must return an array of windows, not ${show(windows)}`);
@@ -88,66 +86,57 @@ export class WindowOperator implements Operator<Pane[]> {
     else visit.unassigned++;
   }
 
-  fire(visit: Visit<Pane[]>, clock: Clock, through: number, limit: number): number {
+  fire(visit: Visit<Panes>, clock: Clock, through: number, limit: number): number {
     const panes = visit.state.head;
-    const queue = new Heap<[time: number, pane: Pane]>((a, b) => a[0] - b[0] || compareWindows(a[1], b[1]));
-    const enqueue = (pane: Pane | undefined) => {
-      const time = pane ? this.#dueAt(pane, clock) : NEVER;
-      if (pane && time <= through) queue.push([time, pane]);
-    };
-    panes.forEach(enqueue);
     let fired = 0;
-    for (let next = queue.pop(); next && fired < limit && visit.emittedChars < MAX_SLICE_CHARS; next = queue.pop()) {
-      const [time, pane] = next;
-      // Filling can queue a pane twice.
-      if (findPane(panes, pane) !== pane || this.#dueAt(pane, clock) !== time) continue;
-      fired++;
+    for (; fired < limit && !visit.isFull; fired++) {
+      const { time, window } = panes.nextDue(clock);
+      if (time > through) break;
+      const pane = panes.open(window);
       this.#onTimer(visit, pane, { clock, time, endless: isGlobal(pane) });
-      enqueue(this.#passFillOn(panes, pane, clock, time));
-      if (time === this.#cleanupAt(pane, clock)) this.#retire(visit, pane);
-      else enqueue(pane);
+      const fill = time === this.#times.fillAt(pane, clock) ? this.#takeFill(pane) : undefined;
+      if (time === this.#times.cleanupAt(pane, clock)) {
+        this.#trigger.clear?.(this.#context(visit, pane));
+        this.#retire(visit, pane);
+      }
+      if (fill) this.#fillUntil(panes.open(fill.window), fill.until);
     }
     return fired;
   }
 
-  skipTimer({ state }: Visit<Pane[]>, clock: Clock): { window: Window; contents: unknown } {
-    const time = this.nextTimer(state.head, clock);
-    const pane = state.head.find((candidate) => this.#dueAt(candidate, clock) === time)!;
+  skipTimer(visit: Visit<Panes>, clock: Clock): { window: Window; contents: unknown } {
+    const { state } = visit;
+    const { time, window } = state.head.nextDue(clock);
+    const pane = state.head.open(window);
     const contents = this.#contents.salvage(state, pane.held);
-    state.headChanged = true;
-    takeTimer(pane.timers, clock, time);
-    if (time === this.#fillAt(pane, clock)) delete pane.rare?.fills;
-    if (time === this.#cleanupAt(pane, clock)) {
-      this.#contents.clear(state, pane.held);
-      removePane(state.head, pane);
-    }
-    return { window: pane, contents };
+    takeTimer(state, pane.timers, clock, time);
+    if (time === this.#times.fillAt(pane, clock)) delete pane.rare?.fills;
+    if (time === this.#times.cleanupAt(pane, clock)) this.#retire(visit, pane);
+    return { window, contents };
   }
 
-  nextTimer(panes: Pane[], clock: Clock): number {
-    let earliest = NEVER;
-    for (const pane of panes) earliest = Math.min(earliest, this.#dueAt(pane, clock));
-    return earliest;
+  nextTimer(panes: Panes, clock: Clock): number {
+    return panes.nextDue(clock).time;
   }
 
-  isEmpty(panes: Pane[]): boolean {
-    return panes.length === 0;
+  isEmpty(panes: Panes): boolean {
+    return panes.isEmpty;
   }
 
-  openWindows(panes: Pane[]): Window[] {
-    return panes.filter(({ held }) => held.length > 0);
+  *openWindows(panes: Panes): Generator<Window> {
+    for (const pane of panes.list()) if (pane.held.length > 0) yield pane;
   }
 
-  countWindows(panes: Pane[]): number {
-    return panes.reduce((count, { held }) => count + Number(held.length > 0), 0);
+  countWindows(panes: Panes): number {
+    return panes.countWithEvents();
   }
 
-  preview(visit: Visit<Pane[]>, window: Window): void {
-    this.#emit(visit, findPane(visit.state.head, window)!, "early", visit.now, false);
+  preview(visit: Visit<Panes>, window: Window): void {
+    this.#emit(visit, visit.state.head.open(window), "early", visit.now, false);
   }
 
   /** The pane that takes an event for this window, after any merging; nothing if it has expired. */
-  #paneFor(visit: Visit<Pane[]>, assigned: Window): Pane | undefined {
+  #paneFor(visit: Visit<Panes>, assigned: Window): Pane | undefined {
     const { merge } = this.#windowing.assigner;
     const panes = visit.state.head;
     if (merge === "touching" && this.#waitsForEnd) {
@@ -157,18 +146,18 @@ export class WindowOperator implements Operator<Pane[]> {
     let window = assigned;
     for (const { windows, into } of merge ? mergesFor(merge, panes, assigned) : []) {
       if (windows.some((part) => compareWindows(part, assigned) === 0)) window = into;
-      const parts = new Set([...windows, into].flatMap((part) => findPane(panes, part) ?? []));
-      const unchanged = parts.size === 1 && findPane(panes, into);
-      if (parts.size > 0 && !unchanged) this.#merge(visit, [...parts].sort(compareWindows), into);
+      const existing = inOrderOnce([...windows, into]).filter((part) => panes.has(part));
+      const unchanged = existing.length === 1 && panes.has(into);
+      if (existing.length > 0 && !unchanged) this.#merge(visit, existing, into);
     }
-    return this.#hasExpired(visit, window) ? undefined : (findPane(panes, window) ?? insertPane(panes, window));
+    return this.#hasExpired(visit, window) ? undefined : panes.open(window);
   }
 
-  #merge(visit: Visit<Pane[]>, parts: readonly Pane[], into: Window): void {
+  #merge(visit: Visit<Panes>, windows: readonly Window[], into: Window): void {
     if (this.#hasExpired(visit, into)) throw new Error("windows cannot merge into one that has already expired");
     const panes = visit.state.head;
-    for (const part of parts) removePane(panes, part);
-    const pane = insertPane(panes, into);
+    const parts = windows.map((window) => panes.remove(window));
+    const pane = panes.open(into);
     const contexts = parts.map((part) => this.#context(visit, part));
     const trigger = this.#trigger;
     trigger.onMerge?.(
@@ -179,21 +168,20 @@ export class WindowOperator implements Operator<Pane[]> {
     for (const part of parts) {
       this.#contents.merge(visit.state, pane.held, part.held);
       const emitted = part.revision > 0 ? [{ start: part.start, end: part.end }] : part.rare?.replaces;
-      if (emitted) rareOf(pane).replaces = [...(pane.rare?.replaces ?? []), ...emitted];
+      if (emitted) rareOf(pane).replaces = pane.rare?.replaces?.concat(emitted) ?? emitted;
       if (part.rare?.passedOn) rareOf(pane).passedOn = true;
+      clearPane(visit.state, part);
     }
-    visit.state.headChanged = true;
   }
 
-  #add(visit: Visit<Pane[]>, pane: Pane, element: Element): void {
+  #add(visit: Visit<Panes>, pane: Pane, element: Element): void {
     const { timestamp } = element;
     const trigger = this.#trigger;
-    visit.state.headChanged = true;
     this.#contents.add(visit.state, pane.held, element);
     if (this.#windowing.fillEmptyMs > 0) this.#fillUntil(pane, timestamp + this.#windowing.fillEmptyMs);
     if (this.#waitsForEnd && !this.#isPast(visit, pane)) {
       // All that the default trigger would do, without making it a context.
-      insertSorted(pane.timers[this.#clock], maxTimestamp(pane));
+      setTimer(visit.state, pane.timers, this.#clock, maxTimestamp(pane));
       return;
     }
     const event = trigger.ignoresEvents ? undefined : element.takeEvent();
@@ -201,21 +189,20 @@ export class WindowOperator implements Operator<Pane[]> {
     this.#obey(visit, pane, verdict as Verdict, this.#isPast(visit, pane) ? "late" : "early", timestamp);
   }
 
-  #onTimer(visit: Visit<Pane[]>, pane: Pane, running: RunningTimer): void {
+  #onTimer(visit: Visit<Panes>, pane: Pane, running: RunningTimer): void {
     const { clock, time } = running;
-    const isCleanup = time === this.#cleanupAt(pane, clock);
-    visit.state.headChanged = true;
-    const taken = takeTimer(pane.timers, clock, time);
+    const isCleanup = time === this.#times.cleanupAt(pane, clock);
+    const taken = takeTimer(visit.state, pane.timers, clock, time);
     if (taken || isCleanup) {
       const hook = clock === EVENT_TIME ? "onEventTime" : "onProcessingTime";
       const verdict = this.#trigger[hook]?.(time, this.#context(visit, pane, { ...running, ...taken }));
       this.#obey(visit, pane, verdict as Verdict, this.#timingOf(visit, pane, running), time);
     }
-    const isUnsaidEmpty = time === this.#fillAt(pane, clock) && pane.held.length === 0 && pane.revision === 0;
+    const isUnsaidEmpty = time === this.#times.fillAt(pane, clock) && pane.held.length === 0 && pane.revision === 0;
     if (this.#trigger === SILENT ? isCleanup : isUnsaidEmpty) this.#emit(visit, pane, "onTime", time, false);
   }
 
-  #obey(visit: Visit<Pane[]>, pane: Pane, verdict: Verdict | undefined, timing: Timing, time: number): void {
+  #obey(visit: Visit<Panes>, pane: Pane, verdict: Verdict | undefined, timing: Timing, time: number): void {
     if (!VERDICTS.has(verdict)) {
       throw new Error(`a trigger answers "continue", "fire", "purge" or "fireAndPurge", not ${show(verdict)}`);
     }
@@ -225,7 +212,7 @@ export class WindowOperator implements Operator<Pane[]> {
     delete pane.rare?.passedOn;
   }
 
-  #emit(visit: Visit<Pane[]>, pane: Pane, timing: Timing, time: number, purging: boolean): void {
+  #emit(visit: Visit<Panes>, pane: Pane, timing: Timing, time: number, purging: boolean): void {
     const { process, assigner } = this.#windowing;
     const endless = isGlobal(pane);
     let role: ResultRole = pane.rare?.passedOn ? "update" : "new";
@@ -252,27 +239,23 @@ export class WindowOperator implements Operator<Pane[]> {
     if (role === "new" && !endless && pane.held.length > 0) rareOf(pane).passedOn = true;
   }
 
-  #retire(visit: Visit<Pane[]>, pane: Pane): void {
-    this.#contents.clear(visit.state, pane.held);
-    this.#trigger.clear?.(this.#context(visit, pane));
-    removePane(visit.state.head, pane);
+  #retire({ state }: Visit<Panes>, pane: Pane): void {
+    state.head.remove(pane);
+    this.#contents.clear(state, pane.held);
+    clearPane(state, pane);
   }
 
   #fillUntil(pane: Pane, time: number): void {
     if (time > (pane.rare?.fillUntil ?? -NEVER)) Object.assign(rareOf(pane), { fillUntil: time, fills: true });
   }
 
-  /** At a window's end, opens the next one if it is to be filled, and returns it. */
-  #passFillOn(panes: Pane[], pane: Pane, clock: Clock, time: number): Pane | undefined {
-    if (time !== this.#fillAt(pane, clock)) return undefined;
+  /** At a window's end, says whether the next one is to be filled, and how far filling goes. */
+  #takeFill(pane: Pane): { window: Window; until: number } | undefined {
     const rare = rareOf(pane);
     delete rare.fills;
     const window = checkWindow(this.#windowing.assigner.next!({ start: pane.start, end: pane.end }));
     if (window.end <= pane.end) throw new Error("an assigner's next window must end later than the one before");
-    if (window.start >= rare.fillUntil!) return undefined;
-    const next = findPane(panes, window) ?? insertPane(panes, window);
-    this.#fillUntil(next, rare.fillUntil!);
-    return next;
+    return window.start < rare.fillUntil! ? { window, until: rare.fillUntil! } : undefined;
   }
 
   #context(visit: Visit, pane: Pane, running?: RunningTimer): PaneContext {
@@ -292,16 +275,10 @@ export class WindowOperator implements Operator<Pane[]> {
   #hasExpired(visit: Visit, window: Window): boolean {
     return this.#clock === EVENT_TIME && !isGlobal(window) && maxTimestamp(window) <= visit.expiredThrough;
   }
+}
 
-  #dueAt(pane: Pane, clock: Clock): number {
-    return Math.min(pane.timers[clock][0] ?? NEVER, this.#cleanupAt(pane, clock), this.#fillAt(pane, clock));
-  }
-
-  #cleanupAt(window: Window, clock: Clock): number {
-    return clock === this.#clock && !isGlobal(window) ? maxTimestamp(window) + this.#latenessMs : NEVER;
-  }
-
-  #fillAt(pane: Pane, clock: Clock): number {
-    return clock === this.#clock && pane.rare?.fills ? maxTimestamp(pane) : NEVER;
-  }
+function inOrderOnce(windows: Window[]): Window[] {
+  return windows
+    .sort(compareWindows)
+    .filter((window, index) => index === 0 || compareWindows(windows[index - 1]!, window) !== 0);
 }
