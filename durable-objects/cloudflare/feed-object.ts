@@ -1,4 +1,5 @@
 import { expired } from "../../src/protocol/cursor.ts";
+import { FEED_READS } from "../../src/protocol/feed-api.ts";
 import type { Answer } from "../../src/protocol/runtime.ts";
 import { problemResponse } from "../../src/support/problems.ts";
 import type { Feed } from "../result-feed/feed.ts";
@@ -14,8 +15,7 @@ export abstract class FeedObject extends TidegateObject {
   );
 
   override async call(method: string, args: unknown[]): Promise<Answer> {
-    if (method === "read" || method === "query" || !this.isDeployed || this.ctx.getWebSockets().length === 0)
-      return super.call(method, args);
+    if (FEED_READS.includes(method) || !this.isDeployed || this.#readers.isEmpty) return super.call(method, args);
     const epoch = this.#feed.epoch();
     const answer = await super.call(method, args);
     if (this.#feed.epoch() === epoch) this.#readers.push();
@@ -44,7 +44,12 @@ export abstract class FeedObject extends TidegateObject {
 
   /** Under older compatibility dates the runtime leaves a close unanswered. */
   override webSocketClose(socket: WebSocket): void {
+    this.#readers.forget(socket);
     if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
+  }
+
+  override webSocketError(socket: WebSocket): void {
+    this.#readers.forget(socket);
   }
 
   get #feed(): Feed {

@@ -4,9 +4,10 @@ import { Problem } from "../../src/support/errors.ts";
 import { problemOf } from "../../src/support/problems.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import type { Feed } from "../result-feed/feed.ts";
+import { groupByPlace, pagesFor } from "../result-feed/live-pages.ts";
 
 /** Kept with its socket, and so through hibernation. `after` is how far the stream has been searched for it. */
-interface Reader extends Subscription {
+interface Attachment extends Subscription {
   /** The cursor and time of the last message. */
   told?: string;
   toldAt: number;
@@ -14,20 +15,23 @@ interface Reader extends Subscription {
   unconfirmed: number;
 }
 
+type Reader = Attachment & { socket: WebSocket };
+
 const KIB = 1024;
 const MIB = 1024 * KIB;
-const MESSAGE = { limit: 10_000, maxBytes: 64 * KIB };
 /** `send` never blocks and does not tell what is still buffered, so all that is unconfirmed counts as memory. */
 const UNCONFIRMED = { shared: 32 * MIB, least: 16 * KIB, acknowledging: MIB, silent: 16 * MIB };
 /** A reader of a rare key is told the cursor this often, lest the one it holds expire. */
 const CURSOR_REFRESH_MS = 30_000;
 
-/** The feed's live readers, on hibernating WebSockets. */
+/** The feed's live readers, on hibernating WebSockets. What one reader does costs nothing for each of the others. */
 export class FeedSockets {
   readonly #ctx: DurableObjectState;
   readonly #feed: () => Feed;
   readonly #now: () => number;
-  #catchingUp = false;
+  #loaded: Map<WebSocket, Reader> | undefined;
+  /** Those that could take more at once. */
+  readonly #behind = new Set<Reader>();
 
   constructor(ctx: DurableObjectState, feed: () => Feed, now: () => number) {
     this.#ctx = ctx;
@@ -35,88 +39,126 @@ export class FeedSockets {
     this.#now = now;
   }
 
+  get isEmpty(): boolean {
+    return this.#readers.size === 0;
+  }
+
   /** Returns the reader's end of a new socket. Throws, with none made, if the cursor will not do. */
   accept(subscription: Subscription): WebSocket {
     const { cursor } = this.#feed().read({ stream: subscription.stream, after: subscription.after, limit: 0 });
     this.#feed().remindAt(subscription.expiresAt ?? NEVER);
-    const { 0: theirs, 1: ours } = new WebSocketPair();
-    this.#ctx.acceptWebSocket(ours);
-    ours.serializeAttachment({ ...subscription, after: cursor, toldAt: 0, unconfirmed: 0 } satisfies Reader);
-    this.push([ours]);
+    const { 0: theirs, 1: socket } = new WebSocketPair();
+    const reader = { ...subscription, after: cursor, toldAt: 0, unconfirmed: 0, socket };
+    this.#readers.set(socket, reader);
+    this.#ctx.acceptWebSocket(socket);
+    store(reader);
+    this.push([reader]);
     return theirs;
   }
 
   acknowledge(socket: WebSocket, message: unknown): void {
-    const reader: Reader = socket.deserializeAttachment();
-    if (!reader.acknowledges || message !== reader.told) return;
-    socket.serializeAttachment({ ...reader, unconfirmed: 0 });
-    this.push([socket]);
+    const reader = this.#readers.get(socket);
+    if (!reader?.acknowledges || message !== reader.told) return;
+    reader.unconfirmed = 0;
+    store(reader);
+    this.push([reader]);
+  }
+
+  forget(socket: WebSocket): void {
+    this.#loaded?.delete(socket);
   }
 
   /** Sends each reader one message of what is new, and goes on in the background while any is behind. */
-  push(sockets = this.#open): void {
-    const share = Math.max(UNCONFIRMED.least, UNCONFIRMED.shared / this.#open.length);
-    const read = this.#sharingReads();
-    const behind = sockets.filter((socket) => {
-      try {
-        return this.#serve(socket, share, read);
-      } catch (error) {
-        dismiss(socket, error);
-        return false;
+  push(readers: Iterable<Reader> = this.#readers.values()): void {
+    const isCatchingUp = this.#behind.size > 0;
+    for (const group of groupByPlace([...readers].filter((reader) => this.#isReady(reader)))) {
+      let pageFor: ((reader: Reader) => FeedPage) | undefined;
+      for (const reader of group) {
+        try {
+          pageFor ??= pagesFor(group, (query) => this.#feed().read(query));
+          this.#serve(reader, pageFor(reader));
+        } catch (error) {
+          this.#dismiss(reader, error);
+        }
       }
-    });
-    if (behind.length > 0 && !this.#catchingUp) this.#ctx.waitUntil(this.#catchUp());
+    }
+    if (this.#behind.size > 0 && !isCatchingUp) this.#ctx.waitUntil(this.#catchUp());
   }
 
   /** Ends the streams whose tokens have run out, and has the alarm come back for the next. */
   expire(): void {
-    this.push();
-    const expiryOf = (socket: WebSocket) => (socket.deserializeAttachment() as Reader).expiresAt ?? NEVER;
-    this.#feed().remindAt(this.#open.reduce((first, socket) => Math.min(first, expiryOf(socket)), NEVER));
+    let next = NEVER;
+    for (const reader of this.#readers.values()) {
+      if (!this.#endIfExpired(reader)) next = Math.min(next, reader.expiresAt ?? NEVER);
+    }
+    this.#feed().remindAt(next);
   }
 
   dismissAll(problem: Problem): void {
-    for (const socket of this.#open) dismiss(socket, problem);
+    for (const reader of this.#readers.values()) this.#dismiss(reader, problem);
   }
 
-  get #open(): WebSocket[] {
-    return this.#ctx.getWebSockets().filter(({ readyState }) => readyState === WebSocket.OPEN);
+  get #readers(): Map<WebSocket, Reader> {
+    this.#loaded ??= new Map(
+      this.#ctx
+        .getWebSockets()
+        .filter(isOpen)
+        .map((socket) => [socket, { ...(socket.deserializeAttachment() as Attachment), socket }]),
+    );
+    return this.#loaded;
   }
 
-  /** Returns whether there is more that the reader could take at once. */
-  #serve(socket: WebSocket, share: number, read: (reader: Reader) => FeedPage): boolean {
-    const reader: Reader = socket.deserializeAttachment();
+  #isReady(reader: Reader): boolean {
+    if (!isOpen(reader.socket) || this.#endIfExpired(reader)) return false;
+    return !reader.acknowledges || this.#hasRoom(reader, UNCONFIRMED.acknowledging);
+  }
+
+  #hasRoom({ unconfirmed }: Reader, most: number): boolean {
+    return unconfirmed < Math.min(most, Math.max(UNCONFIRMED.least, UNCONFIRMED.shared / this.#readers.size));
+  }
+
+  #serve(reader: Reader, page: FeedPage): void {
     const now = this.#now();
-    if (now >= (reader.expiresAt ?? NEVER)) throw new Problem(401, "the token has expired; connect with a new one");
-    if (reader.acknowledges && reader.unconfirmed >= Math.min(share, UNCONFIRMED.acknowledging)) return false;
-    const page = read(reader);
-    if (page.items.length > 0 || (page.cursor !== reader.told && now - reader.toldAt >= CURSOR_REFRESH_MS)) {
-      if (reader.unconfirmed >= Math.min(share, UNCONFIRMED.silent)) throw unconfirmedTooLong();
+    const isNews = page.items.length > 0 || (page.cursor !== reader.told && now - reader.toldAt >= CURSOR_REFRESH_MS);
+    if (isNews) {
+      if (!this.#hasRoom(reader, UNCONFIRMED.silent)) throw unconfirmedTooLong();
       const message = FORMATS[reader.format].page(page);
-      socket.send(message);
+      reader.socket.send(message);
       Object.assign(reader, { told: page.cursor, toldAt: now, unconfirmed: reader.unconfirmed + message.length });
     }
-    socket.serializeAttachment({ ...reader, after: page.cursor });
-    return page.more;
-  }
-
-  /** FeedSockets that keep up all ask for the same page. Only the last is kept, so that the others' do not pile up. */
-  #sharingReads(): (reader: Reader) => FeedPage {
-    let last: { query: string; page: FeedPage } | undefined;
-    return ({ stream, after, key }) => {
-      const query = JSON.stringify([stream, after, key]);
-      if (last?.query !== query) last = { query, page: this.#feed().read({ stream, after, key, ...MESSAGE }) };
-      return last.page;
-    };
+    if (isNews || page.cursor !== reader.after) store(Object.assign(reader, { after: page.cursor }));
+    if (page.more) this.#behind.add(reader);
   }
 
   async #catchUp(): Promise<void> {
-    this.#catchingUp = true;
     // Lets appends and acknowledgements in between the pages of a long backlog.
     await scheduler.wait(0);
-    this.#catchingUp = false;
-    this.push();
+    const behind = [...this.#behind];
+    this.#behind.clear();
+    this.push(behind);
   }
+
+  #endIfExpired(reader: Reader): boolean {
+    const hasExpired = this.#now() >= (reader.expiresAt ?? NEVER);
+    if (hasExpired) this.#dismiss(reader, new Problem(401, "the token has expired; connect with a new one"));
+    return hasExpired;
+  }
+
+  #dismiss({ socket, format }: Reader, error: unknown): void {
+    this.forget(socket);
+    if (!isOpen(socket)) return;
+    const problem = problemOf(error);
+    socket.send(FORMATS[format].problem(problem));
+    socket.close(4000 + problem.status, problem.title);
+  }
+}
+
+function store({ socket, ...attachment }: Reader): void {
+  socket.serializeAttachment(attachment satisfies Attachment);
+}
+
+function isOpen({ readyState }: WebSocket): boolean {
+  return readyState === WebSocket.OPEN;
 }
 
 function unconfirmedTooLong(): Problem {
@@ -126,11 +168,4 @@ function unconfirmedTooLong(): Problem {
       "or add ack=true and answer each message with its cursor",
     { retryAfter: 0 },
   );
-}
-
-function dismiss(socket: WebSocket, error: unknown): void {
-  if (socket.readyState !== WebSocket.OPEN) return;
-  const problem = problemOf(error);
-  socket.send(FORMATS[(socket.deserializeAttachment() as Reader).format].problem(problem));
-  socket.close(4000 + problem.status, problem.title);
 }

@@ -11,7 +11,9 @@ export interface FeedApi {
   erase(key: string, progress?: FeedErasure): FeedErasure | undefined;
 }
 
-export const FEED_METHODS: (keyof FeedApi)[] = ["append", "read", "query", "erase"];
+/** The methods that change nothing for live readers. */
+export const FEED_READS: string[] = ["read", "query"] satisfies (keyof FeedApi)[];
+export const FEED_METHODS = [...FEED_READS, ...(["append", "erase"] satisfies (keyof FeedApi)[])];
 
 export interface FeedQuery {
   stream: string;

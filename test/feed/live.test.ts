@@ -6,7 +6,7 @@ import { openEvents, openSocket } from "../support/live.ts";
 import { eventually, serve } from "../support/server.ts";
 
 const server = await serve(`[
-  ...["socket", "events", "keys", "backlog", "tiny"].map((name) =>
+  ...["socket", "events", "keys", "many-keys", "backlog", "tiny"].map((name) =>
     pipeline(name, { shards: 2, retention: name === "tiny" ? { bytes: 1 } : {} })
       .keyBy("key").countWindow(1)
       .process(([{ n, pad = 0 }], context) => {
@@ -57,6 +57,18 @@ test("server-sent events go on through an eviction, and resume from any event's 
     await reaches(resumed, 6 - from);
     assert.deepEqual(numbers(resumed), range(from, 6));
   }
+});
+
+test("readers of many keys share a read, and each gets its own items whole", async () => {
+  const { url, send } = server.pipeline("many-keys");
+  const readers = await Promise.all(range(0, 5).map((index) => openSocket(`${url}/results?key=k${index}`)));
+  await server.evict("many-keys");
+  await send(range(0, 400).map((n) => ({ key: `k${n % 4}`, n, pad: n % 4 === 0 ? 2000 : 0 })));
+  await send([{ key: "k4", n: -1 }]);
+  await Promise.all(readers.map((reader, index) => reaches(reader, index < 4 ? 100 : 1)));
+  const wanted = range(0, 4).map((index) => range(0, 100).map((n) => 4 * n + index));
+  assert.deepEqual(readers.map(numbers), [...wanted, [-1]]);
+  assert.ok(readers[0].messages[1].items.length < 40, "a large share of the read is cut");
 });
 
 test("a live reader gets only its key, and only its stream", async () => {
