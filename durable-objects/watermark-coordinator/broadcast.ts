@@ -1,3 +1,4 @@
+import { seriesIn } from "../../src/aggregates/series/series.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import { allCalls, shardAt } from "../../src/protocol/calls.ts";
 import type { BroadcastMemo } from "../../src/protocol/coordinator-api.ts";
@@ -157,5 +158,7 @@ function canChange({ operation }: Plan, from: number, to: number): boolean {
   const { assigner, trigger, latenessMs } = operation;
   const { grid } = assigner;
   if (!grid || trigger || grid.slide > grid.size) return true;
+  // A series lets go of its readings as the watermark passes them.
+  if (seriesIn(operation.aggregate).length > 0) return true;
   return [0, latenessMs].some((delay) => grid.firstEnd(from - delay + 1) - 1 + delay <= to);
 }

@@ -31,6 +31,8 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
   readonly fields?: readonly string[];
   /** Those of them whose spelling matters, so that `1.10` in CSV is not read as `1.1`. */
   readonly exactFields?: readonly string[];
+  /** Set for a record of aggregates. */
+  readonly members?: Readonly<Record<string, Aggregate<E>>>;
 }
 
 export type AggregateRecord<E> = Record<string, Aggregate<E>>;
@@ -80,6 +82,7 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
     ),
     fields: members.flatMap((member) => member.fields ?? []),
     exactFields: members.flatMap((member) => member.exactFields ?? []),
+    members: Object.fromEntries(layout.map(([name, index]) => [name, members[index]!])),
     ordered: members.some((member) => member.ordered),
     createAccumulator: () => members.map((member) => member.createAccumulator()),
     add(parts, event, stamp) {

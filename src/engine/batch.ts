@@ -6,6 +6,7 @@ const TIMESTAMP = 0;
 const LINE = 1;
 const TEXT_END = 2;
 const FIRST_MEASUREMENT = 3;
+const ONLY_EVENT = Uint32Array.of(0);
 
 /** Events grouped by key, in a shape that is cheap to send: no object per event. */
 export interface PackedEvents {
@@ -33,6 +34,9 @@ export interface KeyedEvent {
   id?: string;
   measurements?: readonly number[];
 }
+
+/** What is kept of an event that waits, beside its timestamp. */
+export type StoredEvent = [text: string, arrival: number, source: string, line: number];
 
 /** Gathers events as they come, and groups them by key at the end. */
 export class Packer {
@@ -113,6 +117,16 @@ export class Element implements Stamp, Measurements {
     this.#packed = packed;
     this.#firstArrival = firstArrival;
     this.#stampedAt = stampedAt;
+  }
+
+  static fromStored(timestamp: number, [text, arrival, source, line]: StoredEvent): Element {
+    const numbers = Float64Array.of(timestamp, line, text.length);
+    const packed = { keys: [], keyEnds: [], order: ONLY_EVENT, numbers, width: 0, text };
+    return new Element(packed, source, arrival).moveTo(0);
+  }
+
+  toStored(): StoredEvent {
+    return [this.text, this.arrival, this.source, this.line];
   }
 
   moveTo(index: number): this {

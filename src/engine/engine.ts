@@ -1,5 +1,5 @@
 import type { OpenWindow } from "../pipeline/items.ts";
-import { type Plan, usesSlices } from "../pipeline/plan.ts";
+import type { Plan } from "../pipeline/plan.ts";
 import type { Budget } from "../storage/cache.ts";
 import type { Table } from "../storage/table.ts";
 import { invariant, messageOf } from "../support/errors.ts";
@@ -10,10 +10,8 @@ import { Element, type PackedEvents, select } from "./batch.ts";
 import { type Culprit, type Failure, failureOf, sortOut, type Trials } from "./culprits.ts";
 import { KeyClocks, type KeyFailure } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
+import { operatorFor } from "./operator-for.ts";
 import type { Operator } from "./operators/operator.ts";
-import { ProcessOperator } from "./operators/process-operator.ts";
-import { SliceOperator } from "./operators/slice-operator.ts";
-import { WindowOperator } from "./operators/window-operator.ts";
 import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
 import { Visit } from "./visit.ts";
 
@@ -261,8 +259,8 @@ export class Engine {
 
   #skipTimer(key: string, clock: Clock, now: number, reason: string): void {
     const visit = this.#begin(key, now);
-    const { window, contents } = this.#operator.skipTimer(visit, clock);
-    this.emit(rejection({ reason, key: visit.key, ...boundsOf(window), contents }));
+    const { window, ...lost } = this.#operator.skipTimer(visit, clock);
+    this.emit(rejection({ reason, key: visit.key, ...boundsOf(window), ...lost }));
     this.#finish(visit);
   }
 
@@ -344,12 +342,6 @@ export class Engine {
 
 function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, at) => from + at);
-}
-
-function operatorFor({ operation, time }: Plan): Operator<unknown> {
-  if (operation.type === "process") return new ProcessOperator(operation.handlers);
-  const clock = time.domain === "processing" ? WALL_TIME : EVENT_TIME;
-  return usesSlices(operation) ? new SliceOperator(operation, clock) : new WindowOperator(operation, clock);
 }
 
 function boundsOf(window: Window): { start: number | null; end: number | null } {

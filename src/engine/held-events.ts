@@ -1,5 +1,5 @@
 import { NEVER } from "../time/clock.ts";
-import type { KeyState } from "./key-state.ts";
+import type { CellStore } from "./cell-store.ts";
 import { SortedMap, type SortedRoot } from "./sorted-map.ts";
 
 /** Of items with one timestamp: keep them all, in order of arrival, or only the last to arrive. */
@@ -17,7 +17,7 @@ export class HeldEvents<Item> {
   readonly #map: SortedMap<Place, Item>;
   readonly #keepsAll: boolean;
 
-  constructor(state: KeyState<unknown>, ties: Ties, root?: SortedRoot) {
+  constructor(state: CellStore, ties: Ties, root?: SortedRoot) {
     this.#map = new SortedMap(state, root);
     this.#keepsAll = ties === "keepAll";
   }
@@ -66,6 +66,10 @@ export class HeldEvents<Item> {
   /** Those with `from <= timestamp < to`, read as it goes. Do not hold or release meanwhile. */
   *between(from: number, to: number): Generator<Held<Item>> {
     for (const entry of this.#map.entries(this.#bound(from), this.#bound(to))) yield held(entry)!;
+  }
+
+  clear(): void {
+    this.#map.clear();
   }
 
   #nextTurn(timestamp: number): number {

@@ -30,9 +30,10 @@ export class Visit<Head = unknown> {
   readonly now: number;
   watermark: number;
   /** Windows whose last millisecond is no later than this have expired. */
-  readonly expiredThrough: number;
+  expiredThrough: number;
   readonly emissions: Emission[] = [];
   emittedChars = 0;
+  lateEvents = 0;
   partlyLate = 0;
   unassigned = 0;
   /** Where the last event went, if the next one of its slice has only to be added there. */
@@ -51,6 +52,18 @@ export class Visit<Head = unknown> {
   /** Whether it has done as much as one visit should. What is left waits for the next. */
   get isFull(): boolean {
     return this.emittedChars >= MAX_EMITTED_CHARS || this.state.workChars - this.#workCharsBefore >= MAX_WORK_CHARS;
+  }
+
+  /** Does the work of an inner operator, which has no allowed lateness and whose time is `watermark`. */
+  at<T>(watermark: number, work: () => T): T {
+    const outer = [this.watermark, this.expiredThrough] as const;
+    this.watermark = watermark;
+    this.expiredThrough = watermark;
+    try {
+      return work();
+    } finally {
+      [this.watermark, this.expiredThrough] = outer;
+    }
   }
 
   /** The user's state for this key. */
@@ -76,6 +89,7 @@ export class Visit<Head = unknown> {
   }
 
   late({ event, timestamp, source }: Element): void {
+    this.lateEvents++;
     this.#emit({
       stream: "late",
       json: toJson({ key: this.key, event, timestamp, watermark: this.watermark, source }),

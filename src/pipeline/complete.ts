@@ -8,10 +8,10 @@ import {
   type Draft,
   hasTimeWindows,
   isCoordinated,
+  layoutOf,
   type Plan,
   shardSource,
   type Timekeeping,
-  usesSlices,
   type Windowing,
 } from "./plan.ts";
 
@@ -74,11 +74,11 @@ function windowMistake(windowing: Windowing): string | undefined {
     return `sessions merge, but ${aggregate.kind ?? "this aggregate"} cannot; use reduce, or an aggregate that has merge`;
   }
   if (emit === "final" && trigger) return 'emit("final") gives one result, so a trigger has no say; remove one of them';
-  if (fillEmptyMs > 0 && (!windowing.assigner.next || assigner.merge)) {
+  if (fillEmptyMs > 0 && (!assigner.next || assigner.merge)) {
     return "fillEmpty needs windows that follow one another; use tumbling, sliding, calendar or cumulating";
   }
   const overlap = assigner.grid ? Math.ceil(assigner.grid.size / assigner.grid.slide) : (assigner.steps?.most ?? 1);
-  const limit = usesSlices(windowing) ? LIMITS.slicedWindowsPerEvent : LIMITS.windowsPerEvent;
+  const limit = layoutOf(windowing) === "separate windows" ? LIMITS.windowsPerEvent : LIMITS.slicedWindowsPerEvent;
   if (overlap <= limit) return undefined;
   const remedy = `lengthen the ${assigner.steps ? "step" : "slide"}`;
   return `each event would fall in ${overlap} windows, past the limit of ${limit}; ${remedy}`;

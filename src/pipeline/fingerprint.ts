@@ -1,6 +1,6 @@
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
-import { type Plan, usesSlices } from "./plan.ts";
+import { layoutOf, type Plan } from "./plan.ts";
 
 /** What a pipeline's stored state means, aspect by aspect, in words fit for a message. */
 export type Fingerprint = Record<string, string>;
@@ -29,7 +29,7 @@ function kindsOf(plan: Plan): Fingerprint {
     windows: assigner.kind ?? "custom",
     trigger: trigger ? (trigger.kind ?? "custom") : "default",
     state: aggregate && !evictor ? (aggregate.kind ?? "custom aggregate") : "raw events",
-    layout: usesSlices(operation) ? "shared slices" : "separate windows",
+    layout: layoutOf(operation),
     emit: operation.emit,
   };
 }

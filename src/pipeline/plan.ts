@@ -3,6 +3,7 @@ import type { Aggregate } from "../aggregates/aggregate.ts";
 import type { InputHints } from "../formats/records.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Assigner } from "../windows/assigners.ts";
+import { inZone } from "../windows/calendar/zoning.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import type { EventArrival, KeyedProcess, WindowFunction } from "./functions.ts";
@@ -50,6 +51,8 @@ export interface Windowing {
   latenessMs: number;
   emit: "updates" | "final";
   fillEmptyMs: number;
+  /** A window takes something from earlier events, so even an empty one's result counts downstream. */
+  carriesIn?: true;
   /** Absent when the window keeps its events. */
   aggregate?: Aggregate;
   process?: WindowFunction<unknown, unknown>;
@@ -99,10 +102,14 @@ export interface Plan extends Settings, Reading {
 export type Draft = Omit<Plan, "time" | "watermarks" | "operation" | "sinks"> &
   Partial<Pick<Plan, "time" | "watermarks">>;
 
-/** Whether overlapping windows share slices, at one update for each event, or each keep their own state. */
-export function usesSlices({ assigner, trigger, evictor, aggregate, fillEmptyMs }: Windowing): boolean {
-  if (!assigner.grid || !aggregate || trigger || evictor || fillEmptyMs > 0) return false;
-  return assigner.grid.size <= assigner.grid.slide || (aggregate.merge !== undefined && !aggregate.ordered);
+/** Whether overlapping windows share their state, at one update for each event, or each keep their own. */
+export function layoutOf(windowing: Windowing): "separate windows" | "shared slices" | "shared steps" {
+  const { trigger, evictor, aggregate, fillEmptyMs } = windowing;
+  if (!aggregate || trigger || evictor || fillEmptyMs > 0) return "separate windows";
+  const { grid, steps } = inZone(windowing.assigner);
+  const merges = aggregate.merge !== undefined && !aggregate.ordered;
+  if (grid && (merges || grid.size <= grid.slide)) return "shared slices";
+  return steps && merges ? "shared steps" : "separate windows";
 }
 
 export function hasTimeWindows({ operation }: Plan): boolean {

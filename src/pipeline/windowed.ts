@@ -13,6 +13,7 @@ import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import { completePlan } from "./complete.ts";
 import type { WindowFunction } from "./functions.ts";
+import { requireWorkableInOrder } from "./order-checks.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Draft, Plan, Windowing } from "./plan.ts";
 import { overArray } from "./window-events.ts";
@@ -116,6 +117,7 @@ export class WindowedStream<E, Input = E> {
     const draft = { ...this.#draft, fields: [...this.#draft.fields, ...read] };
     const plan = completePlan(draft, { ...this.#windowing, aggregate, process } as Windowing);
     requireTriggerCanFire(plan, this.#windowing);
+    requireWorkableInOrder(plan);
     return new Pipeline(plan);
   }
 }

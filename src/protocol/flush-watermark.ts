@@ -55,5 +55,8 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
 
 /** How far the watermark passed downstream trails: final results come out late, yet are dated at their window's end. */
 export function holdBackMs({ operation }: Plan): number {
-  return operation.type === "window" && operation.emit === "final" ? operation.latenessMs : 0;
+  if (operation.type !== "window") return 0;
+  // A session with a maximum stays open for the millisecond in which an event can touch its end.
+  const touchMs = operation.assigner.sessions?.maxMs === undefined ? 0 : 1;
+  return touchMs + (operation.emit === "final" ? operation.latenessMs : 0);
 }

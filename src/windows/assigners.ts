@@ -1,5 +1,6 @@
 import type { Dependencies } from "../support/dependencies.ts";
 import { DefinitionError, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
+import { NEVER } from "../time/clock.ts";
 import { type Duration, positiveMs, toMs } from "../time/duration.ts";
 import { Grid } from "./grid.ts";
 import type { Trigger } from "./trigger.ts";
@@ -31,6 +32,8 @@ export interface Assigner<E = unknown> {
   readonly periods?: Periods;
   /** Set by `cumulating`. */
   readonly steps?: Steps;
+  /** Set by `session`. The gap is absent where it depends on the event. */
+  readonly sessions?: { readonly gapMs?: number; readonly maxMs?: number };
   /** Set where each event names its time zone. */
   readonly zoning?: Zoning<E>;
 }
@@ -81,22 +84,24 @@ export function sliding(size: Duration, slide: Duration, options: AlignOptions =
   return onGrid(`sliding(${sizeMs} ms, ${slideMs} ms`, sizeMs, slideMs, options);
 }
 
-/** Bursts of events, each ended by a silence of `gap`, which may depend on the event. A session's end includes the gap. */
-export function session<E = unknown>(gap: Duration | ((event: E) => Duration), ...surplus: []): Assigner<E> {
-  requireNoOptions(surplus, "session");
-  if (typeof gap === "function") {
-    return {
-      kind: "session(by event)",
-      merge: "touching",
-      assign: (start, event) => [{ start, end: start + positiveMs(gap(event), "the session's gap") }],
-    };
-  }
-  const gapMs = positiveMs(gap, "the gap of session");
+/**
+ * Bursts of events, each ended by a silence of `gap`, which may depend on the event. A session's end includes the gap.
+ * With `max`, it also ends that long after its start.
+ */
+export function session<E = unknown>(
+  gap: Duration | ((event: E) => Duration),
+  options: { max?: Duration } = {},
+): Assigner<E> {
+  requireKnownOptions(options, "session", ["max"]);
+  const maxMs = options.max === undefined ? undefined : positiveMs(options.max, "the max of session");
+  const gapMs = typeof gap === "function" ? undefined : positiveMs(gap, "the gap of session");
+  const gapOf = (event: E) => (typeof gap === "function" ? positiveMs(gap(event), "the session's gap") : gapMs!);
   return {
-    kind: `session(${gapMs} ms)`,
+    kind: `session(${gapMs === undefined ? "by event" : `${gapMs} ms`}${maxMs === undefined ? "" : `, max ${maxMs} ms`})`,
     merge: "touching",
-    ignoresEvents: true,
-    assign: (start) => [{ start, end: start + gapMs }],
+    sessions: { gapMs, maxMs },
+    ignoresEvents: gapMs !== undefined,
+    assign: (start, event) => [{ start, end: start + Math.min(gapOf(event), maxMs ?? NEVER) }],
   };
 }
 

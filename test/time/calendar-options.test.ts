@@ -72,8 +72,8 @@ test("steps of whole days end where Temporal's days do", () => {
 
 const ownDays = () => keyed(boundedOutOfOrderness("1d")).window(calendar("day", { zone: (event) => event.zone }));
 
-test("each key has the days of its own zone", async () => {
-  const run = start(ownDays().aggregate(count()));
+test("each key has the days of its own zone, in filled windows too", async () => {
+  const run = start(ownDays().fillEmpty("1d").aggregate(count()));
   const t = Date.parse("2011-03-12T20:00Z");
   await run.send(ZONES.map((zone) => ({ k: zone, zone, t })));
   run.evict();
@@ -83,7 +83,7 @@ test("each key has the days of its own zone", async () => {
     const dayStart = (days) => startOf(zoned(t, zone).toPlainDate().add({ days }), { zone });
     assert.deepEqual(
       results.get(zone).map(({ start, end, value }) => [start, end, value]),
-      [1].map((value, days) => [dayStart(days), dayStart(days + 1), value]),
+      [1, 0].map((value, days) => [dayStart(days), dayStart(days + 1), value]),
     );
   }
 });

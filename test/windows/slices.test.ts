@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { count, sliding, sum } from "tidegate";
-import { usesSlices } from "../../src/pipeline/plan.ts";
+import { layoutOf } from "../../src/pipeline/plan.ts";
 import { scriptsFor } from "../flink/scripts.ts";
 import { at, keyed, NOW, resultsOf, run } from "./common.ts";
 import { bareEngine } from "./engine.ts";
@@ -19,8 +19,8 @@ test("slices give the results, counts and open windows of separate windows", () 
         .aggregate({ n: count(), total: sum("v") }),
     );
     assert.deepEqual(
-      [sliced, separate].map(({ plan }) => usesSlices(plan.operation)),
-      [true, false],
+      [sliced, separate].map(({ plan }) => layoutOf(plan.operation)),
+      ["shared slices", "separate windows"],
     );
     const shards = [bareEngine(sliced, NOW), bareEngine(separate, NOW)];
     for (const step of steps) {

@@ -18,6 +18,8 @@ interface Rarities<Variables = SortedRoot> {
   fillUntil?: number;
   /** The window after this one has yet to hear of `fillUntil`. */
   fills?: true;
+  /** The time zone of the windows to fill, where each event names its own. */
+  zone?: string;
 }
 
 /** One window of one key. */

@@ -13,7 +13,7 @@ import type { Firing, Visit } from "../visit.ts";
 import { Accumulated } from "./accumulated.ts";
 import { SALVAGED_CHARS } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
-import type { Operator } from "./operator.ts";
+import type { WindowsOperator } from "./operator.ts";
 import { SliceMerger } from "./slice-merger.ts";
 import { type Lingering, type PackedSlices, Slices } from "./slices.ts";
 
@@ -25,7 +25,7 @@ const SALVAGED_SLICES = 100;
  * Tumbling and sliding windows with the default trigger. An event updates one slice however many windows it is in,
  * and a window merges its slices when it fires. The results are those of `WindowOperator`.
  */
-export class SliceOperator implements Operator<Slices> {
+export class SliceOperator implements WindowsOperator<Slices> {
   readonly #grid: Grid;
   readonly #aggregate: Aggregate;
   readonly #accumulated: Accumulated;
@@ -121,6 +121,12 @@ export class SliceOperator implements Operator<Slices> {
 
   preview(visit: Visit<Slices>, { end }: Window): void {
     this.#emit(visit, end, "early");
+  }
+
+  revise(visit: Visit<Slices>, firstStart: number, lastStart: number): void {
+    const { size } = this.#grid;
+    const closed = visit.state.head.lingering.entries(firstStart + size, lastStart + size + 1);
+    for (const [end] of [...closed]) this.#emit(visit, end, "late");
   }
 
   /** Takes an event of the current slice the long way. */

@@ -3,6 +3,7 @@ import type { Windowing } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { LIMITS, LimitError } from "../../support/limits.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
+import { inZone } from "../../windows/calendar/zoning.ts";
 import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
@@ -16,10 +17,10 @@ import type { Contents } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
 import { Evicted } from "./eviction.ts";
 import { Listed } from "./listed.ts";
-import type { Operator } from "./operator.ts";
+import type { WindowsOperator } from "./operator.ts";
 import { clearPane, type Format1Pane, type Pane, PaneTimes, paneFromFormat1, rareOf } from "./pane.ts";
 import { type PackedPanes, Panes } from "./panes.ts";
-import { type RunningTimer, setTimer, takeTimer } from "./timers.ts";
+import { earliestTimer, type RunningTimer, setTimer, takeTimer } from "./timers.ts";
 import { PaneContext } from "./trigger-context.ts";
 
 const VERDICTS = new Set<unknown>([undefined, "continue", "fire", "purge", "fireAndPurge"]);
@@ -27,7 +28,7 @@ const VERDICTS = new Set<unknown>([undefined, "continue", "fire", "purge", "fire
 const SILENT: Trigger = { ignoresEvents: true };
 
 /** Flink's window operator: any assigner, trigger and evictor, with each window's contents kept apart. */
-export class WindowOperator implements Operator<Panes> {
+export class WindowOperator implements WindowsOperator<Panes> {
   readonly #windowing: Windowing;
   /** The clock that ends windows. */
   readonly #clock: Clock;
@@ -99,7 +100,7 @@ export class WindowOperator implements Operator<Panes> {
         this.#trigger.clear?.(this.#context(visit, pane));
         this.#retire(visit, pane);
       }
-      if (fill) this.#fillUntil(panes.open(fill.window), fill.until);
+      if (fill) this.#fillUntil(panes.open(fill.window), fill.until, fill.zone);
     }
     return fired;
   }
@@ -133,6 +134,17 @@ export class WindowOperator implements Operator<Panes> {
 
   preview(visit: Visit<Panes>, window: Window): void {
     this.#emit(visit, visit.state.head.open(window), "early", visit.now, false);
+  }
+
+  revise(visit: Visit<Panes>, firstStart: number, lastStart: number): void {
+    const { state } = visit;
+    const closed: Window[] = [];
+    for (const pane of state.head.list(firstStart + 1)) {
+      if (pane.start > lastStart || !this.#isPast(visit, pane)) break;
+      const isYetToFire = earliestTimer(state, pane.timers, this.#clock) !== NEVER || isUnsaidFill(pane);
+      if (pane.start >= firstStart && !isYetToFire) closed.push(pane);
+    }
+    for (const window of closed) this.#emit(visit, state.head.open(window), "late", visit.now, false);
   }
 
   /** The pane that takes an event for this window, after any merging; nothing if it has expired. */
@@ -178,7 +190,8 @@ export class WindowOperator implements Operator<Panes> {
     const { timestamp } = element;
     const trigger = this.#trigger;
     this.#contents.add(visit.state, pane.held, element);
-    if (this.#windowing.fillEmptyMs > 0) this.#fillUntil(pane, timestamp + this.#windowing.fillEmptyMs);
+    const { fillEmptyMs, assigner } = this.#windowing;
+    if (fillEmptyMs > 0) this.#fillUntil(pane, timestamp + fillEmptyMs, assigner.zoning?.zoneOf(element.event));
     if (this.#waitsForEnd && !this.#isPast(visit, pane)) {
       // All that the default trigger would do, without making it a context.
       setTimer(visit.state, pane.timers, this.#clock, maxTimestamp(pane));
@@ -198,7 +211,7 @@ export class WindowOperator implements Operator<Panes> {
       const verdict = this.#trigger[hook]?.(time, this.#context(visit, pane, { ...running, ...taken }));
       this.#obey(visit, pane, verdict as Verdict, this.#timingOf(visit, pane, running), time);
     }
-    const isUnsaidEmpty = time === this.#times.fillAt(pane, clock) && pane.held.length === 0 && pane.revision === 0;
+    const isUnsaidEmpty = time === this.#times.fillAt(pane, clock) && isUnsaidFill(pane);
     if (this.#trigger === SILENT ? isCleanup : isUnsaidEmpty) this.#emit(visit, pane, "onTime", time, false);
   }
 
@@ -236,7 +249,8 @@ export class WindowOperator implements Operator<Panes> {
     if (!emitted) return;
     pane.revision++;
     delete pane.rare?.replaces;
-    if (role === "new" && !endless && pane.held.length > 0) rareOf(pane).passedOn = true;
+    const hasContents = pane.held.length > 0 || this.#windowing.carriesIn;
+    if (role === "new" && !endless && hasContents) rareOf(pane).passedOn = true;
   }
 
   #retire({ state }: Visit<Panes>, pane: Pane): void {
@@ -245,17 +259,18 @@ export class WindowOperator implements Operator<Panes> {
     clearPane(state, pane);
   }
 
-  #fillUntil(pane: Pane, time: number): void {
-    if (time > (pane.rare?.fillUntil ?? -NEVER)) Object.assign(rareOf(pane), { fillUntil: time, fills: true });
+  #fillUntil(pane: Pane, time: number, zone: string | undefined): void {
+    if (time <= (pane.rare?.fillUntil ?? -NEVER)) return;
+    Object.assign(rareOf(pane), { fillUntil: time, fills: true }, zone && { zone });
   }
 
   /** At a window's end, says whether the next one is to be filled, and how far filling goes. */
-  #takeFill(pane: Pane): { window: Window; until: number } | undefined {
+  #takeFill(pane: Pane): { window: Window; until: number; zone?: string } | undefined {
     const rare = rareOf(pane);
     delete rare.fills;
-    const window = checkWindow(this.#windowing.assigner.next!({ start: pane.start, end: pane.end }));
+    const window = checkWindow(inZone(this.#windowing.assigner, rare.zone).next!({ start: pane.start, end: pane.end }));
     if (window.end <= pane.end) throw new Error("an assigner's next window must end later than the one before");
-    return window.start < rare.fillUntil! ? { window, until: rare.fillUntil! } : undefined;
+    return window.start < rare.fillUntil! ? { window, until: rare.fillUntil!, zone: rare.zone } : undefined;
   }
 
   #context(visit: Visit, pane: Pane, running?: RunningTimer): PaneContext {
@@ -275,6 +290,11 @@ export class WindowOperator implements Operator<Panes> {
   #hasExpired(visit: Visit, window: Window): boolean {
     return this.#clock === EVENT_TIME && !isGlobal(window) && maxTimestamp(window) <= visit.expiredThrough;
   }
+}
+
+/** A window that `fillEmpty` opened, and whose empty result is still to come. */
+function isUnsaidFill({ rare, held, revision }: Pane): boolean {
+  return rare?.fills === true && held.length === 0 && revision === 0;
 }
 
 function inOrderOnce(windows: Window[]): Window[] {

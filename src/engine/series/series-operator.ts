@@ -1,0 +1,200 @@
+import type { WindowFunction } from "../../pipeline/functions.ts";
+import type { Plan, Windowing } from "../../pipeline/plan.ts";
+import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../../time/clock.ts";
+import { inZone } from "../../windows/calendar/zoning.ts";
+import type { Window } from "../../windows/window.ts";
+import type { Element } from "../batch.ts";
+import type { CellStore } from "../cell-store.ts";
+import type { Operator, SkippedTimer, WindowsOperator } from "../operators/operator.ts";
+import type { Visit } from "../visit.ts";
+import { type KeyZone, zoneAfter } from "./key-zone.ts";
+import { type PackedTimeline, Timeline, type WindowStarts } from "./timeline.ts";
+import { summarising, type Track } from "./tracks.ts";
+
+interface SeriesState {
+  /** One for each track. */
+  timelines: Timeline[];
+  /** When the key last had an event, on the clock by which it is forgotten. */
+  seenAt: number;
+  zone: KeyZone | undefined;
+}
+
+/** The windows' own head, with the series' state added. */
+type Head = { series: SeriesState };
+type Packed = [windows: unknown, timelines: PackedTimeline[], seenAt: number, zone?: KeyZone];
+
+/** Releasing this many readings counts as one timer. */
+const READINGS_PER_TIMER = 16;
+const MAX_RELEASED_BY_EVENT = 1000;
+
+/**
+ * Windows whose aggregate has series. Another operator keeps the windows, whose accumulators summarise their own
+ * readings. This one keeps the readings that a summary needs to place a straggler, and those that windows carry in.
+ */
+export class SeriesOperator implements Operator<Head> {
+  readonly #windows: WindowsOperator<object>;
+  readonly #windowing: Windowing;
+  readonly #tracks: Track[] = [];
+  readonly #clock: Clock;
+  readonly #latenessMs: number;
+  /** A key's own watermark is forgotten while the key is silent, and an event-time timer would prevent that. */
+  readonly #forgetClock: Clock;
+  readonly #forgetAfterMs: number;
+  /** The visit in which the tracks last took an event. */
+  #lastVisit: Visit | undefined;
+
+  constructor(
+    windowing: Windowing,
+    clock: Clock,
+    scope: Plan["watermarks"]["scope"],
+    windowsFor: (windowing: Windowing) => WindowsOperator<object>,
+  ) {
+    const { aggregate, finish } = summarising(windowing.aggregate!, this.#tracks);
+    const process: WindowFunction<unknown, unknown> = (summaries, context) => {
+      // An open window's last values are known to hold only until the present.
+      const present = clock === EVENT_TIME ? context.watermark + 1 : context.processingTime;
+      const value = finish(summaries, context.window.start, Math.min(context.window.end, present));
+      return windowing.process ? windowing.process(value, context) : value;
+    };
+    const { grid, periods, sessions } = inZone(windowing.assigner);
+    this.#windows = windowsFor({ ...windowing, aggregate, process, carriesIn: true });
+    this.#windowing = windowing;
+    this.#clock = clock;
+    this.#latenessMs = clock === EVENT_TIME ? windowing.latenessMs : 0;
+    this.#forgetClock = scope === "key" ? WALL_TIME : clock;
+    // A window that starts within the gap can get its first event until it expires. Twice its length allows for the clocks.
+    const windowMs = 2 * (grid?.size ?? periods?.lengthMs ?? sessions?.gapMs ?? 0) + this.#latenessMs;
+    this.#forgetAfterMs = Math.max(...this.#tracks.map(({ series }) => series.maxGapMs)) + windowMs;
+  }
+
+  createHead(state: CellStore): Head {
+    const timelines = this.#tracks.map(() => new Timeline(state));
+    const series: SeriesState = { timelines, seenAt: START_OF_TIME, zone: undefined };
+    return Object.assign(this.#windows.createHead(state), { series });
+  }
+
+  pack(head: Head): Packed {
+    const { timelines, seenAt, zone } = head.series;
+    const packed: Packed = [this.#windows.pack(head), timelines.map((timeline) => timeline.pack()), seenAt];
+    if (zone) packed.push(zone);
+    return packed;
+  }
+
+  unpack(packed: unknown, state: CellStore): Head {
+    const [windows, timelines, seenAt, zone] = packed as Packed;
+    const series = { timelines: timelines.map((timeline) => new Timeline(state, timeline)), seenAt, zone };
+    return Object.assign(this.#windows.unpack(windows, state), { series });
+  }
+
+  onElement(visit: Visit<Head>, element: Element): void {
+    const { series } = visit.state.head;
+    const { timestamp } = element;
+    this.#turnTo(series);
+    // Only before a key's first event of a batch, so that the batch's own order makes none of them late.
+    if (this.#lastVisit !== visit) this.#release(visit, MAX_RELEASED_BY_EVENT);
+    this.#lastVisit = visit;
+    if (series.timelines.some(({ releasedThrough }) => timestamp <= releasedThrough)) {
+      visit.late(element);
+      return;
+    }
+    const zone = this.#zoneWith(visit.state.head, element);
+    const { lateEvents } = visit;
+    for (const track of this.#tracks) track.read(element);
+    this.#windows.onElement(visit, element);
+    if (visit.lateEvents > lateEvents) return;
+    for (const { timeline, reading } of this.#tracks) if (reading) timeline.add(reading);
+    series.zone = zone;
+    series.seenAt = Math.max(series.seenAt, this.#forgetClock === WALL_TIME ? visit.now : timestamp);
+    visit.state.headChanged = true;
+    if (timestamp < visit.watermark) this.#reviseLaterWindows(visit, timestamp);
+  }
+
+  fire(visit: Visit<Head>, clock: Clock, through: number, limit: number): number {
+    const { head } = visit.state;
+    this.#turnTo(head.series);
+    let fired = this.#windows.fire(visit, clock, through, limit);
+    if (clock === this.#clock)
+      fired += Math.ceil(this.#release(visit, limit * READINGS_PER_TIMER) / READINGS_PER_TIMER);
+    if (this.#forgetsAt(head, clock) > through) return fired;
+    for (const timeline of head.series.timelines) timeline.clear();
+    return fired + 1;
+  }
+
+  skipTimer(visit: Visit<Head>, clock: Clock): SkippedTimer {
+    return this.#windows.skipTimer(visit, clock);
+  }
+
+  nextTimer(head: Head, clock: Clock): number {
+    let time = Math.min(this.#windows.nextTimer(head, clock), this.#forgetsAt(head, clock));
+    if (clock !== this.#clock) return time;
+    for (const { mustReleaseAt } of head.series.timelines) time = Math.min(time, mustReleaseAt + this.#latenessMs);
+    return time;
+  }
+
+  isEmpty(head: Head): boolean {
+    return this.#windows.isEmpty(head) && head.series.timelines.every(({ isEmpty }) => isEmpty);
+  }
+
+  openWindows(head: Head): Iterable<Window> {
+    return this.#windows.openWindows(head);
+  }
+
+  countWindows(head: Head): number {
+    return this.#windows.countWindows(head);
+  }
+
+  preview(visit: Visit<Head>, window: Window): void {
+    this.#turnTo(visit.state.head.series);
+    this.#windows.preview(visit, window);
+  }
+
+  #turnTo({ timelines }: SeriesState): void {
+    for (let index = 0; index < timelines.length; index++) this.#tracks[index]!.timeline = timelines[index]!;
+  }
+
+  #zoneWith(head: Head, element: Element): KeyZone | undefined {
+    const { zoning } = this.#windowing.assigner;
+    if (!zoning) return undefined;
+    const zone = zoning.zoneOf(element.event);
+    const { start } = zoning.assignerIn(zone).periods!.at(element.timestamp);
+    const newest = Math.max(...head.series.timelines.map((timeline) => timeline.before(NEVER)?.[0] ?? START_OF_TIME));
+    return zoneAfter(head.series.zone, { zone, start }, { hasWindows: !this.#windows.isEmpty(head), newest });
+  }
+
+  /** Fires again the closed windows into which the event's readings are now carried. */
+  #reviseLaterWindows(visit: Visit<Head>, timestamp: number): void {
+    if (this.#latenessMs === 0 || this.#windowing.emit === "final") return;
+    let lastStart = timestamp;
+    for (const { timeline, reading, series } of this.#tracks) {
+      const next = timeline.from(timestamp + 1)?.[0] ?? NEVER;
+      if (reading) lastStart = Math.max(lastStart, Math.min(next, timestamp + series.maxGapMs));
+    }
+    this.#windows.revise(visit, timestamp + 1, lastStart);
+  }
+
+  /** Lets go of the readings that nothing more can come before, and returns how many. */
+  #release(visit: Visit<Head>, limit: number): number {
+    const { head } = visit.state;
+    const { timelines } = head.series;
+    const passed = this.#clock === EVENT_TIME ? visit.expiredThrough : visit.now - 1;
+    if (timelines.every(({ nextToRelease }) => nextToRelease > passed)) return 0;
+    // A window that has expired, but whose timer has yet to run, still needs its carried reading.
+    const through = Math.min(passed, this.#windows.nextTimer(head, this.#clock) - 1 - this.#latenessMs);
+    const starts = this.#startsAfter(head, through);
+    return timelines.reduce((released, timeline) => released + timeline.release(through, starts, limit), 0);
+  }
+
+  /** Of the windows that outlast `time`. Unless they slide, only the first can start by then. */
+  #startsAfter(head: Head, time: number): WindowStarts {
+    const { grid } = this.#windowing.assigner;
+    if (grid) return { earliest: grid.firstEnd(time + 1) - grid.size, latestBy: (by) => grid.lastStart(by) };
+    const [first] = this.#windows.openWindows(head);
+    const earliest = first?.start ?? NEVER;
+    return { earliest, latestBy: (by) => (earliest <= by ? earliest : START_OF_TIME) };
+  }
+
+  #forgetsAt(head: Head, clock: Clock): number {
+    const waits = clock === this.#forgetClock && this.#windows.isEmpty(head) && !this.isEmpty(head);
+    return waits ? head.series.seenAt + this.#forgetAfterMs : NEVER;
+  }
+}

@@ -1,0 +1,80 @@
+import { type Aggregate, toAggregate } from "../../aggregates/aggregate.ts";
+import { measuredFormOf, withMeasuredForm } from "../../aggregates/measured.ts";
+import { type Series, seriesOf } from "../../aggregates/series/series.ts";
+import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "../../aggregates/series/summary.ts";
+import type { Element } from "../batch.ts";
+import type { Timeline } from "./timeline.ts";
+
+/** One series of a pipeline's aggregate, and the key and event that the operator has at hand. */
+export class Track {
+  readonly series: Series;
+  timeline!: Timeline;
+  reading: Reading | undefined;
+  /** The place of its value among what the edge measures, or -1. */
+  readonly #measurement: number;
+  readonly #width: number;
+
+  constructor(series: Series, whole: Aggregate) {
+    const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
+    this.series = series;
+    this.#measurement = measures.indexOf(series.read);
+    this.#width = measures.length;
+  }
+
+  /** Makes an event's reading the one that accumulators take. */
+  read(element: Element): void {
+    const isMeasured = this.#measurement >= 0 && element.width === this.#width;
+    const value = isMeasured ? element.measurement(this.#measurement) : this.series.read(element.event);
+    this.reading = value === undefined || Number.isNaN(value) ? undefined : [element.timestamp, value];
+  }
+
+  resultOf(summary: Summary, start: number, until: number): unknown {
+    const before = this.timeline.before(start);
+    const carried = before && start - before[0] <= this.series.maxGapMs ? before : undefined;
+    return resultOf(this.series.rule, summary, carried, start, until);
+  }
+}
+
+/** An aggregate in which each series is replaced by a summary of its readings. */
+export interface Summarising {
+  aggregate: Aggregate;
+  /** Turns the summaries in its result into the series' results, for a window whose last values hold `until`. */
+  finish(value: unknown, start: number, until: number): unknown;
+}
+
+/** Adds a track to `tracks` for each series, in order of name, as a deploy may reorder a record. */
+export function summarising(aggregate: Aggregate, tracks: Track[], whole = aggregate): Summarising {
+  const { members } = aggregate;
+  const series = seriesOf(aggregate);
+  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, whole)) - 1]!);
+  if (!members) return { aggregate, finish: (value) => value };
+  const names = Object.keys(members);
+  const parts = new Map(names.toSorted().map((name) => [name, summarising(members[name]!, tracks, whole)]));
+  return {
+    aggregate: toAggregate(Object.fromEntries(names.map((name) => [name, parts.get(name)!.aggregate]))),
+    finish(value, start, until) {
+      const record = value as Record<string, unknown>;
+      for (const [name, part] of parts) record[name] = part.finish(record[name], start, until);
+      return record;
+    },
+  };
+}
+
+function ofSeries(original: Aggregate, track: Track): Summarising {
+  const { rule } = track.series;
+  const add = (summary: Summary) =>
+    track.reading ? addReading(rule, summary, track.reading, track.timeline) : summary;
+  const aggregate: Aggregate<unknown, Summary, Summary> = {
+    // Keeps the accumulator in one part. Summaries merge only when they lie side by side in time.
+    ordered: true,
+    createAccumulator: () => null,
+    add,
+    merge: (a, b) => mergeSummaries(rule, a, b),
+    getResult: (summary) => summary,
+  };
+  const measures = measuredFormOf(original)?.measures;
+  return {
+    aggregate: withMeasuredForm(aggregate, measures && { measures, add }),
+    finish: (summary, start, until) => track.resultOf(summary as Summary, start, until),
+  };
+}
