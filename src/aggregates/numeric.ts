@@ -27,8 +27,8 @@ export function overNumbers<E, Accumulator, Result>(
   const numberOf = (event: E): number | undefined => {
     const value = read(event);
     if (Number.isFinite(value)) return value as number;
-    if (value === undefined || value === null) return undefined;
-    if (isLongInteger(value)) return Number(value);
+    if (value === undefined || value === null || value === "") return undefined;
+    if (spellsNumber(value)) return Number(value);
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; send one, or leave it out`);
   };
   const { needsEvents, ...methods } = fold;
@@ -53,8 +53,8 @@ export function overNumbers<E, Accumulator, Result>(
   return withMeasuredForm(aggregate, needsEvents ? undefined : form);
 }
 
-/** The decoders keep a whole number as text if a double would change its digits, since it may be a key or an id. */
-function isLongInteger(value: unknown): boolean {
-  const isWhole = typeof value === "bigint" || (typeof value === "string" && /^-?[1-9]\d{15,}$/.test(value));
-  return isWhole && Number.isFinite(Number(value));
+/** Many senders write their numbers as text, and the decoders keep as text a whole number that a double would change. */
+function spellsNumber(value: unknown): boolean {
+  const isDecimal = typeof value === "string" && /^\s*[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?\s*$/i.test(value);
+  return (isDecimal || typeof value === "bigint") && Number.isFinite(Number(value));
 }

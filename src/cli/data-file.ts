@@ -8,21 +8,23 @@ import { messageOf } from "../support/errors.ts";
 import { type Options, textOption, UsageError } from "./command.ts";
 
 export const DATA_OPTIONS = {
-  batch: { value: "N", help: "events in each batch (default 1000)" },
   path: { value: "PATH", help: "where in a JSON object the array of events is, such as features" },
   charset: { value: "NAME", help: "the character set, such as gb18030 (default: found from the content)" },
   decimal: { value: "MARK", help: "the decimal mark of CSV, comma or point (default: found from the content)" },
-  missing: { value: "TEXT", help: "what stands for no value in CSV, such as NA" },
+  missing: { value: "TEXT", multiple: true, help: "what stands for no value, such as NA; give it once for each mark" },
 };
 
 const PAUSE_MS = 500;
+
+/** Some of a file's records, or the news that its input has paused. */
+export type Piece = DecodedRecord[] | "pause";
 
 /** A file, or standard input for `-`, read as a stream of records. */
 export class DataFile {
   /** Absent for a pipe. */
   readonly size: number | undefined;
-  bytesRead = 0;
   notes: string[] = [];
+  #bytesRead = 0;
   readonly #source: Readable;
   readonly #name: string;
   readonly #options: Options;
@@ -50,10 +52,9 @@ export class DataFile {
   }
 
   /** With `isLive`, a pause in the input gives what has come so far, and then `"pause"`. */
-  async *records(hints: InputHints, isLive: boolean): AsyncGenerator<DecodedRecord[] | "pause"> {
-    const [path, charset, decimal, missing] = ["path", "charset", "decimal", "missing"].map((name) =>
-      textOption(this.#options, name),
-    );
+  async *records(hints: InputHints, isLive: boolean): AsyncGenerator<Piece> {
+    const [path, charset, decimal] = ["path", "charset", "decimal"].map((name) => textOption(this.#options, name));
+    const missing = this.#options.missing as string[] | undefined;
     const contentType = /\.senml(\.json)?(\.gz)?$/i.test(this.#name) ? "application/senml+json" : undefined;
     const decoder = new Decoder(hints, { path, charset, decimal, missing, contentType });
     const chunks = this.#unpacked();
@@ -77,6 +78,11 @@ export class DataFile {
     }
   }
 
+  /** The share of the file that has been read. Absent for a pipe. */
+  get progress(): number | undefined {
+    return this.size && this.#bytesRead / this.size;
+  }
+
   close(): void {
     this.#source.destroy();
   }
@@ -95,7 +101,7 @@ export class DataFile {
 
   async *#counted(): AsyncGenerator<Uint8Array> {
     for await (const chunk of this.#source) {
-      this.bytesRead += chunk.length;
+      this.#bytesRead += chunk.length;
       yield chunk;
     }
   }

@@ -1,6 +1,6 @@
 import { Problem } from "../support/errors.ts";
 import { toBase64 } from "../support/json.ts";
-import { decodeBody } from "./decode.ts";
+import { endOfValue } from "./json-scan.ts";
 import type { DecodedRecord } from "./records.ts";
 import { isObject } from "./shapes.ts";
 
@@ -12,7 +12,7 @@ export function structuredFrom(headers: Headers, body: Uint8Array): Uint8Array |
   if (!headers.has("ce-specversion") || /cloudevents/i.test(type)) return undefined;
   const attributes = [...headers].filter(([name]) => /^ce-(?!data$)[a-z\d]+$/.test(name));
   const envelope = JSON.stringify({
-    ...Object.fromEntries(attributes.map(([name, value]) => [name.slice(3), percentDecoded(value)])),
+    ...Object.fromEntries(attributes.map(([name, value]) => [name.slice(3), percentDecoded(unquoted(value))])),
     ...(type && { datacontenttype: type }),
   });
   return new TextEncoder().encode(`${envelope.slice(0, -1)}${dataMember(type, body)}}`);
@@ -38,10 +38,16 @@ function dataMember(type: string, body: Uint8Array): string {
   if (/^text\/(?!json)/i.test(type)) return `,"data":${JSON.stringify(new TextDecoder().decode(body))}`;
   // What curl calls a form is JSON more often than not.
   if (!/json|urlencoded|^$/i.test(type)) return `,"data_base64":"${toBase64(body)}"`;
-  const wrapped = new TextEncoder().encode(`[${new TextDecoder().decode(body)}]`);
-  const [record, ...more] = decodeBody(wrapped, {}, { path: "." });
-  if (record && "event" in record && more.length === 0) return `,"data":${JSON.stringify(record.event)}`;
+  // Only its extent is checked here, so that the reader can refuse an oversized event before parsing it.
+  const json = new TextDecoder().decode(body).trim();
+  if (endOfValue(`${json}\n`, 0) === json.length) return `,"data":${json}`;
   throw new Problem(400, "the CloudEvent's data is not one JSON value; mend it, or state its content type");
+}
+
+/** The HTTP binding (3.1.3.2) lets a value be a quoted string, whose escapes are undone before the percent signs. */
+function unquoted(value: string): string {
+  const [, inside] = /^"((?:[^"\\]|\\.)*)"$/.exec(value) ?? [];
+  return inside?.replace(/\\(.)/g, "$1") ?? value;
 }
 
 function percentDecoded(value: string): string {

@@ -1,12 +1,16 @@
 import { show } from "../support/errors.ts";
+import { losesDigits } from "../support/long-numbers.ts";
+import type { MissingMarks } from "./missing-marks.ts";
+import type { ReadOptions } from "./records.ts";
 
 export type Mark = "," | ".";
 
 export interface Column {
   name: string;
   kind: "text" | "exact" | "number" | "any";
-  /** What stands for no value. */
-  missing?: string;
+  missing: MissingMarks;
+  /** It is summed exactly, so a number with more digits than a double holds stays text. */
+  keepsDigits?: boolean;
   /** The decimal mark that the sender stated, or that this column has shown. */
   mark?: Mark;
   /** The sender stated none, and its cells have shown both. */
@@ -21,6 +25,12 @@ const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 export const AMBIGUOUS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const WITH_POINT = /^[+-]?(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 const WITH_COMMA = /^[+-]?(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+)(?:,\d+)?(?:e[+-]?\d+)?$/i;
+/** How an export keeps a spreadsheet from reading a cell as a number. */
+const PROTECTED = /^="([^"]*)"$/;
+
+export function statedMark({ decimal }: ReadOptions): Mark | undefined {
+  return decimal === undefined ? undefined : decimal === "comma" ? "," : ".";
+}
 
 /** The decimal mark that a cell proves, if it can be read in only one way. */
 export function markOf(cell: string): Mark | undefined {
@@ -29,18 +39,31 @@ export function markOf(cell: string): Mark | undefined {
 }
 
 /** A trimmed cell's value, or nothing. It throws for a number that could be two. */
-export function cellValue(cell: string, column: Column): unknown {
-  const { kind } = column;
+export function cellValue(written: string, column: Column): unknown {
+  const cell = written[0] === "=" ? written.replace(PROTECTED, "$1") : written;
   if (cell === "") return undefined;
-  if (kind === "text") return cell;
-  if (cell === column.missing) return undefined;
+  if (column.kind === "text") return cell;
+  if (column.missing.hasText(cell)) return undefined;
+  if (cell !== written && column.kind !== "number") return cell;
+  const value = typed(cell, column);
+  return column.missing.hasNumber(value) ? undefined : value;
+}
+
+/** The text to use for a cell whose number prints otherwise. A long number gets a decimal point, as an exact sum needs. */
+export function spellingOf(cell: string, column: Column): string {
+  const plain = (losesDigits(cell) && withPoint(cell.replace(/^−/, "-"), column)) || "";
+  return losesDigits(plain) ? plain : cell;
+}
+
+function typed(cell: string, column: Column): unknown {
+  const { kind } = column;
   if (kind === "exact") return PLAIN.test(cell) && String(Number(cell)) === cell ? Number(cell) : cell;
   if (!/^[\d+−.,-]/.test(cell)) return /^(true|false)$/i.test(cell) ? cell.length === 4 : cell;
   const plain = withPoint(cell.replace(/^−/, "-"), column);
   if (plain === undefined || !DECIMAL.test(plain)) return cell;
   const number = Number(plain);
   if (!Number.isFinite(number)) return cell;
-  if (kind === "number") return number;
+  if (kind === "number") return column.keepsDigits && losesDigits(plain) ? plain : number;
   // Codes, long ids and telephone numbers only look like numbers.
   const isDamaged =
     /^-?0\d|^\+\d{7,}$|^\d+e\d+$/i.test(plain) || (/^-?\d{16,}$/.test(plain) && String(number) !== plain);

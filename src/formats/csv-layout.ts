@@ -1,11 +1,13 @@
 import { Problem, show } from "../support/errors.ts";
 import { DAMAGED } from "./charset.ts";
 import { type Row, RowSplitter } from "./csv-rows.ts";
+import { folded, isHeader, matched, wantedNames } from "./header.ts";
 import type { InputHints } from "./records.ts";
 
 /** In order of preference: commas turn up inside cells far more often than the others do. */
 const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE_LINES = 50;
+const LONGEST_HEADER_CHARS = 64 * 1024;
 
 export interface Layout {
   delimiter: string;
@@ -15,81 +17,104 @@ export interface Layout {
   header?: Row;
 }
 
-/** A name without its letter case, spaces and underscores. */
-export function folded(name: string): string {
-  return name
-    .normalize("NFC")
-    .toLowerCase()
-    .replace(/^#|[\s_-]/g, "");
-}
-
 /** The number of cells up to the last that holds something. */
 export function widthOf(cells: readonly string[]): number {
   return cells.findLastIndex((cell) => cell.trim() !== "") + 1;
 }
 
+/** Whether a line is a header with any of the delimiters. */
+export function isHeaderLine(line: string, hints: InputHints, earlier = ""): boolean {
+  const cellsOf = (text: string) => text.replaceAll('"', "").split(/[\t;,|]/);
+  return line.length < LONGEST_HEADER_CHARS && isHeader(cellsOf(line), hints, cellsOf(earlier));
+}
+
+/** Where the table starts among a file's first lines, past any titles and comments, or -1 if that cannot be told yet. */
+export function tableStart(lines: readonly string[], hints: InputHints): number {
+  const afterComments = lines.findIndex((line) => line.trim() !== "" && !/^\s*(#|\/\/)/.test(line));
+  if (hints.columns || wantedNames(hints).length === 0) return afterComments;
+  // A title may have one of the names too, as in "Time;12:00", but not those of all the required fields.
+  const required = (hints.requiredFields ?? []).map(folded);
+  return lines.findIndex((line) => required.every((name) => folded(line).includes(name)) && isHeaderLine(line, hints));
+}
+
 /** Finds the delimiter, the header and the columns' names from a file's first lines. */
 export function layoutOf(head: string, hints: InputHints): Layout {
-  const { columns, fields = [], requiredFields = [] } = hints;
-  const sample = head.split("\n", SAMPLE_LINES).join("\n");
-  const wanted = new Set((columns ?? fields).map(folded));
-  const named = ({ cells }: Row) => new Set(cells!.map(folded).filter((cell) => wanted.has(cell))).size;
-  const tries = DELIMITERS.map((delimiter) => {
-    const rows = new RowSplitter(delimiter).split(sample, true).filter(({ cells }) => cells && widthOf(cells) > 0);
-    const widths = [...Map.groupBy(rows, ({ cells }) => cells!.length)];
-    const [width = 0, usual = []] =
-      best(widths, ([size, same]) => (columns ? +(size === columns.length) : same.length + size / 1e4)) ?? [];
-    const isFull = ({ cells }: Row) =>
-      cells!.length >= width && 2 * cells!.filter((cell) => cell.trim()).length > width;
-    const byName = best(rows, (row) => named(row) + +isFull(row) / 2);
-    const matches = byName ? named(byName) : 0;
-    const header = columns ? (matches === columns.length ? byName : undefined) : (byName ?? rows[0]);
-    const fits = columns ? width === columns.length : width > 1;
-    return {
-      delimiter,
-      header,
-      rows,
-      score: (header ? matches * 1000 : 0) + (fits ? usual.length : 0) + (+(delimiter === ",") / 2) * +!fits,
-    };
-  });
-  const { delimiter, header, rows } = best(tries, ({ score }) => score)!;
+  const { columns, requiredFields = [] } = hints;
+  const lines = head.split("\n");
+  const sample = sampleOf(lines, hints);
+  const tries = DELIMITERS.map((delimiter) => attempt(delimiter, sample, hints));
+  const { delimiter, header, rows, named } = best(tries, ({ score }) => score)!;
   if (!header && columns) return { delimiter, names: columns };
   if (!header) throw new Problem(400, "the input is neither JSON nor CSV: a quote in its first line is never closed");
   if (!header.text.isWellFormed()) throw new Problem(415, `line ${header.line}: ${DAMAGED}`);
   const written = header.cells!.slice(0, widthOf(header.cells!)).map((cell) => cell.trim());
-  const names = matched(written, columns ?? fields);
-  const lacking = columns ? undefined : requiredFields.find((field) => !names.includes(field));
   const hasValues = written.some((cell) => /^-?\d[\d.:TZ +-]*$/.test(cell));
   // Rows that ran together would pass for a header with no rows, and be lost in silence.
-  if (hasValues && rows.length === 1 && named(header) > 0) {
+  if (hasValues && rows.length === 1 && named > 0) {
     throw new Problem(400, "the header and the rows are on one line; with curl, use --data-binary");
   }
-  const isData = named(header) === 0 && (rows.length === 1 || hasValues);
-  if (lacking !== undefined || isData) {
+  const names = matched(written, hints);
+  const lacking = columns ? undefined : requiredFields.find((field) => !names.includes(field));
+  if (lacking !== undefined || (named === 0 && (rows.length === 1 || hasValues))) {
     throw new Problem(
       400,
       `the input is not JSON, and as CSV has no ${lacking === undefined ? "header" : `column ${show(lacking)}`}: line ` +
         `${header.line} has ${written.slice(0, 12).map(show).join(", ")}; add or mend the header, or set the pipeline's option columns`,
     );
   }
-  const twice = names.find((name, index) => fields.includes(name) && names.indexOf(name) < index);
-  if (twice !== undefined) throw new Problem(400, `the header has the column ${show(twice)} twice; rename one of them`);
-  return {
-    delimiter,
-    names: names.map((name, index) => (name && names.indexOf(name) < index ? `${name}_${index + 1}` : name)),
-    header,
-  };
+  return { delimiter, names, header };
 }
 
-/** Spells the header as the pipeline does. If that only lowers its case, the other columns follow suit. */
-function matched(written: string[], fields: readonly string[]): string[] {
-  const unmet = fields.filter((field) => !written.includes(field));
-  const known = written.map((name) =>
-    fields.includes(name) ? name : unmet.find((field) => folded(field) === folded(name)),
-  );
-  const pairs = known.flatMap((field, index) => (field === undefined ? [] : [[field, written[index]!] as const]));
-  const lowers = pairs.length > 0 && pairs.every(([field, name]) => field !== name && field === name.toLowerCase());
-  return written.map((name, index) => known[index] ?? (lowers ? name.toLowerCase() : name));
+/** The layout that holds below this row, if the row is another header. */
+export function laterLayout(row: Row, current: Layout, hints: InputHints): Layout | undefined {
+  const isSameWidth = row.cells!.length === current.names.length;
+  // Nearly every row has a number, and a header has one only where the one before had it too.
+  if (isSameWidth && row.cells!.some((cell) => startsAsNumber(cell) && !current.names.includes(cell))) return undefined;
+  for (const delimiter of isSameWidth ? [current.delimiter] : [current.delimiter, ...DELIMITERS]) {
+    const cells =
+      delimiter === current.delimiter ? row.cells : new RowSplitter(delimiter).split(row.text, true)[0]!.cells;
+    if (!cells || (cells.length === 1 && current.names.length > 1) || !isHeader(cells, hints, current.names)) continue;
+    const asBefore = (name: string) => current.names.find((earlier) => folded(earlier) === folded(name));
+    const names = matched(cells.slice(0, widthOf(cells)), hints);
+    const respelt = names.map((name) => (current.names.includes(name) ? name : (asBefore(name) ?? name)));
+    return { delimiter, names: new Set(respelt).size < new Set(names).size ? names : respelt, header: row };
+  }
+  return undefined;
+}
+
+export function startsAsNumber(cell: string): boolean {
+  return (cell.charCodeAt(0) - 48) >>> 0 < 10;
+}
+
+/** The first export's first lines, from its header on. The lines above are blanked, which keeps the others' numbers. */
+function sampleOf(lines: readonly string[], hints: InputHints): string {
+  const start = Math.max(0, tableStart(lines, hints));
+  // Where no names tell, the last comment may be the header.
+  const from = start > 0 && (hints.columns || wantedNames(hints).length === 0) ? start - 1 : start;
+  const near = lines.slice(from, start + SAMPLE_LINES);
+  const isRow = (line: string) => /(^|[\t;,|])\s*"?[+-]?\d/.test(line) && line[0] !== "#";
+  const firstRow = near.findIndex(isRow);
+  const endsExport = (line: string, index: number) => index > firstRow && isHeaderLine(line, hints, near[firstRow - 1]);
+  const nextHeader = firstRow < 0 ? -1 : near.findIndex(endsExport);
+  return "\n".repeat(from) + near.slice(0, nextHeader < 0 ? undefined : nextHeader).join("\n");
+}
+
+/** How well the sample reads with one delimiter. */
+function attempt(delimiter: string, sample: string, hints: InputHints) {
+  const { columns } = hints;
+  const wanted = new Set(wantedNames(hints).map(folded));
+  const namesIn = ({ cells }: Row) => new Set(cells!.map(folded).filter((cell) => wanted.has(cell))).size;
+  const rows = new RowSplitter(delimiter).split(sample, true).filter(({ cells }) => cells && widthOf(cells) > 0);
+  const widths = [...Map.groupBy(rows, ({ cells }) => cells!.length)];
+  const [width = 0, usual = []] =
+    best(widths, ([size, same]) => (columns ? +(size === columns.length) : same.length + size / 1e4)) ?? [];
+  const isFull = ({ cells }: Row) => cells!.length >= width && 2 * cells!.filter((cell) => cell.trim()).length > width;
+  const byName = best(rows, (row) => namesIn(row) + +isFull(row) / 2);
+  const named = byName ? namesIn(byName) : 0;
+  const header = columns ? (named === columns.length ? byName : undefined) : (byName ?? rows[0]);
+  const fits = columns ? width === columns.length : width > 1;
+  const score = (header ? named * 1000 : 0) + (fits ? usual.length : 0) + (+(delimiter === ",") / 2) * +!fits;
+  return { delimiter, header, rows, named, score };
 }
 
 /** The first of the items with the highest score. */

@@ -1,30 +1,48 @@
-import { messageOf, Problem, show } from "../support/errors.ts";
+import { messageOf, Problem, shorten, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { DAMAGED } from "./charset.ts";
-import { AMBIGUOUS, type Column, cellValue, type Mark, markOf } from "./csv-cells.ts";
-import { folded, type Layout, layoutOf, widthOf } from "./csv-layout.ts";
+import { type Column, cellValue, spellingOf } from "./csv-cells.ts";
+import { columnsOf } from "./csv-columns.ts";
+import { type Layout, laterLayout, layoutOf, startsAsNumber, widthOf } from "./csv-layout.ts";
 import { type Row, RowSplitter } from "./csv-rows.ts";
-import { refuseDisguisedDates } from "./csv-times.ts";
-import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
+import {
+  type DecodedRecord,
+  type Findings,
+  type InputHints,
+  maxCharsOf,
+  type Reader,
+  type ReadOptions,
+  tooLarge,
+} from "./records.ts";
 
 /** How many rows are searched ahead for each column's decimal mark. */
 const SAMPLE_ROWS = 200;
+/** A file may join thousands of exports. */
+const MAX_NOTES = 10;
+const DATE_OR_EPOCH = /^\s*\d[\d/.-]{7}/;
 
 /** Reads CSV. `head` is the start of the text, which `read` is then given too. */
 export class CsvReader implements Reader {
   readonly #findings: Findings;
-  readonly #layout: Layout;
+  readonly #hints: InputHints;
+  readonly #options: ReadOptions;
   readonly #splitter: RowSplitter;
+  readonly #firstHeaderLine: number;
+  #layout: Layout;
   #columns: Column[];
-  #heading: string[];
+  #hasRespeltKey = false;
 
   constructor(findings: Findings, hints: InputHints, options: ReadOptions, head: string) {
     this.#findings = findings;
+    this.#hints = hints;
+    this.#options = options;
     this.#layout = layoutOf(head, hints);
     const { delimiter, names, header } = this.#layout;
-    this.#splitter = new RowSplitter(delimiter);
-    this.#heading = (header?.cells ?? names).slice(0, names.length).map(folded);
-    this.#columns = columnsOf(this.#layout, hints, options, head, findings.notes);
+    this.#splitter = new RowSplitter(delimiter, maxCharsOf(hints));
+    this.#firstHeaderLine = header?.line ?? 0;
+    const below = head.split("\n", this.#firstHeaderLine + SAMPLE_ROWS).slice(this.#firstHeaderLine);
+    const sample = new RowSplitter(delimiter).split(below.join("\n"), true);
+    this.#columns = columnsOf(this.#layout, hints, options, sample, findings.notes);
     const absent = hints.reshapes ? [] : (hints.fields ?? []).filter((field) => !names.includes(field));
     if (absent.length > 0)
       findings.notes.push(`the pipeline reads ${absent.map(show).join(" and ")}, but no column has that name`);
@@ -35,32 +53,69 @@ export class CsvReader implements Reader {
   }
 
   read(text: string, isLast: boolean): void {
-    const headerLine = this.#layout.header?.line ?? 0;
-    for (const row of this.#splitter.split(isLast && text.endsWith("\x1a") ? text.slice(0, -1) : text, isLast)) {
-      if (row.line <= headerLine || (row.cells && (widthOf(row.cells) === 0 || this.#takesHeading(row.cells))))
-        continue;
-      this.#findings.records.push(this.#recordOf(row));
-    }
+    this.#splitter.forEachRow(isLast && text.endsWith("\x1a") ? text.slice(0, -1) : text, isLast, (row) => {
+      if (row.line < this.#firstHeaderLine) this.#readAboveHeader(row);
+      else if (row.line > this.#firstHeaderLine) this.#readRow(row);
+    });
     if (this.#splitter.heldChars > LIMITS.bodyBytes) {
       throw new Problem(400, `line ${this.line} is longer than the limit of ${LIMITS.bodyBytes} characters`);
     }
   }
 
-  /** Files that were joined repeat the header, and not always in the same order. */
-  #takesHeading(cells: string[]): boolean {
-    const heading = this.#heading;
-    if (!heading.includes(folded(cells[0]!))) return false;
-    const names = heading.map((_, index) => folded(cells[index] ?? ""));
-    const order = names.map((name, index) => (name === heading[index] ? index : heading.indexOf(name)));
-    if (order.includes(-1) || new Set(order).size < order.length) return false;
-    this.#heading = names;
-    this.#columns = order.map((index) => this.#columns[index]!);
-    return true;
+  /** Titles and comments are passed over, but not what looks like the rows below. */
+  #readAboveHeader({ line, text, cells }: Row): void {
+    const { names } = this.#layout;
+    const width = cells && text[0] !== "#" ? widthOf(cells) : 0;
+    const timeCell = cells?.[names.indexOf(this.#hints.timeFields?.[0] ?? "")];
+    const hasDate = cells?.some((cell) => DATE_OR_EPOCH.test(cell));
+    const isRow = width === names.length && (timeCell ? startsAsNumber(timeCell) : cells!.some(startsAsNumber));
+    const remark = `stands above the header on line ${this.#firstHeaderLine}`;
+    if (isRow && (hasDate || width > 2)) {
+      this.#findings.records.push({ line, reason: `the row ${remark}; move the header up`, text: text.toWellFormed() });
+    } else if (hasDate && width > 2 && this.#findings.notes.length < 2) {
+      this.#findings.notes.push(`line ${line} ${remark}, and is taken for a title`);
+    }
+  }
+
+  #readRow(row: Row): void {
+    const { cells, text } = row;
+    if (cells && widthOf(cells) === 0) return;
+    const layout = cells && laterLayout(row, this.#layout, this.#hints);
+    if (layout) this.#changeLayout(layout);
+    else if (!/^#(\s|$)/.test(text) || cells?.length === this.#columns.length) {
+      this.#findings.records.push(this.#recordOf(row));
+    }
+  }
+
+  /** Files that were joined each have a header, and not always the same columns. */
+  #changeLayout(layout: Layout): void {
+    const { notes } = this.#findings;
+    const { names, delimiter, header } = layout;
+    const lost = this.#layout.names.filter((name) => this.#hints.fields?.includes(name) && !names.includes(name));
+    if (lost.length > 0 && notes.length < MAX_NOTES) {
+      const added = names.filter((name) => name !== "" && !this.#layout.names.includes(name));
+      const instead = added.length > 0 ? `; its new columns are ${added.slice(0, 12).map(show).join(", ")}` : "";
+      notes.push(`the header on line ${header!.line} lacks ${lost.map(show).join(" and ")}${instead}`);
+    }
+    // With the same delimiter, a column is taken to keep its decimal mark.
+    const earlier = delimiter === this.#layout.delimiter ? this.#columns : [];
+    this.#columns = columnsOf(layout, this.#hints, this.#options, [], notes).map(
+      (fresh) => earlier.find(({ name }) => name === fresh.name) ?? { ...fresh, usualMark: earlier[0]?.usualMark },
+    );
+    this.#layout = layout;
+    this.#splitter.delimiter = delimiter;
+  }
+
+  #noteRespeltKey(name: string, cell: string, value: unknown): void {
+    if (this.#hasRespeltKey) return;
+    this.#hasRespeltKey = true;
+    this.#findings.notes.push(`the pipeline needs a number in ${show(name)}, so ${cell} counts as the key ${value}`);
   }
 
   #recordOf({ line, text, cells }: Row): DecodedRecord {
     const columns = this.#columns;
     try {
+      if (text.length > this.#splitter.maxChars) throw new Error(tooLarge(this.#splitter.maxChars));
       if (!text.isWellFormed()) throw new Error(DAMAGED);
       if (!cells) throw new Error('a quote is not closed where its cell ends; write a quote inside a cell as ""');
       if (cells.length < columns.length || widthOf(cells) > columns.length) {
@@ -71,47 +126,21 @@ export class CsvReader implements Reader {
         throw new Error(`the row has ${cells.length} cells for ${columns.length} columns; ${remedy}`);
       }
       const event: Record<string, unknown> = {};
+      const spellings: Record<string, string> | undefined = this.#hints.computesKeys ? {} : undefined;
       for (let index = 0; index < columns.length; index++) {
         const column = columns[index]!;
-        const value = column.name === "" ? undefined : cellValue(cells[index]!.trim(), column);
-        if (value !== undefined) event[column.name] = value;
+        const cell = cells[index]!.trim();
+        const value = column.name === "" ? undefined : cellValue(cell, column);
+        if (value === undefined) continue;
+        event[column.name] = value;
+        const isNumericKey = column.kind === "number" && column.name === this.#hints.keyField;
+        if (typeof value === "string" || !(spellings || isNumericKey) || String(value) === cell) continue;
+        if (spellings) spellings[column.name] = spellingOf(cell, column);
+        else this.#noteRespeltKey(column.name, cell, value);
       }
-      return { line, event };
+      return spellings ? { line, event, spellings } : { line, event };
     } catch (error) {
-      return { line, reason: messageOf(error), text: text.toWellFormed() };
+      return { line, reason: messageOf(error), text: shorten(text, LIMITS.eventChars).toWellFormed() };
     }
   }
-}
-
-function columnsOf(
-  { delimiter, names, header }: Layout,
-  hints: InputHints,
-  options: ReadOptions,
-  head: string,
-  notes: string[],
-): Column[] {
-  const rows = new RowSplitter(delimiter).split(head.split("\n", SAMPLE_ROWS).join("\n"), true).slice(header?.line);
-  const stated = options.decimal && (options.decimal === "comma" ? "," : ".");
-  // R quotes its header, and writes NA for a missing number.
-  const isFromR = header?.text.startsWith('"') ?? false;
-  const { timeFields = [], hasTimeUnit, hasDateFormat, reshapes } = hints;
-  const epochField = timeFields.length === 1 && !hasTimeUnit && !hasDateFormat && !reshapes ? timeFields[0] : undefined;
-  const isAsWritten = epochField !== undefined && hints.requiredFields?.includes(epochField);
-  let doubtful: string | undefined;
-  const columns = names.map((name, index): Column => {
-    const kind = (["number", "text", "exact"] as const).find((each) => hints[`${each}Fields`]?.includes(name)) ?? "any";
-    const cells = kind === "text" || kind === "exact" ? [] : rows.map((row) => row.cells?.[index]?.trim() ?? "");
-    if (isAsWritten && name === epochField) refuseDisguisedDates(name, cells);
-    const missing = options.missing ?? (isFromR && kind === "number" ? "NA" : undefined);
-    const shown = stated ? [stated as Mark] : cells.flatMap((cell) => markOf(cell) ?? []);
-    // Semicolons come from countries that group thousands with points. There, whole amounts would pass for fractions.
-    if (delimiter === ";" && kind === "number" && !shown[0])
-      doubtful ??= cells.find((cell) => AMBIGUOUS.test(cell) && cell.includes("."));
-    return { name, kind, missing, mark: shown[0], isMixed: new Set(shown).size > 1 };
-  });
-  const marks = new Set(columns.map(({ mark }) => mark));
-  if (doubtful && !marks.has(",") && !marks.has("."))
-    notes.push(`${doubtful} is read as a fraction; set --decimal or ?decimal= to comma or point`);
-  const usualMark = marks.has(",") && !marks.has(".") ? "," : undefined;
-  return columns.map((column) => ({ ...column, usualMark }));
 }

@@ -5,18 +5,22 @@ const MAX_LINES_IN_ROW = 1000;
 export interface Row {
   line: number;
   text: string;
-  /** Absent if its quotes do not pair up. */
+  /** Absent if its quotes do not pair up, or it is too long. */
   cells?: string[];
 }
 
 /** Cuts text into rows itself, so that a stray quote costs one line and not the rest of the file. */
 export class RowSplitter {
   line = 1;
-  readonly #delimiter: string;
+  /** It may change from one row to the next. */
+  delimiter: string;
+  /** A longer row is not cut into cells. */
+  readonly maxChars: number;
   #rest = "";
 
-  constructor(delimiter: string) {
-    this.#delimiter = delimiter;
+  constructor(delimiter: string, maxChars: number = LIMITS.eventChars) {
+    this.delimiter = delimiter;
+    this.maxChars = maxChars;
   }
 
   get heldChars(): number {
@@ -24,18 +28,23 @@ export class RowSplitter {
   }
 
   split(text: string, isLast: boolean): Row[] {
+    const rows: Row[] = [];
+    this.forEachRow(text, isLast, (row) => rows.push(row));
+    return rows;
+  }
+
+  forEachRow(text: string, isLast: boolean, take: (row: Row) => void): void {
     const lines = (this.#rest + text).split("\n");
     const complete = isLast ? lines.length : lines.length - 1;
-    const rows: Row[] = [];
     let first = 0;
     // Any quote that opens before this line fails to close just as the last one did.
     for (let hopelessUntil = 0; first < complete; ) {
       let last = first;
       const hasQuotes = lines[first]!.includes('"');
-      let open = hasQuotes && (endsInQuotes(lines[first]!, this.#delimiter, false) ?? false);
+      let open = hasQuotes && (endsInQuotes(lines[first]!, this.delimiter, false) ?? false);
       let isSound = !open || first >= hopelessUntil;
       for (let chars = 0; open && isSound && last + 1 < complete; ) {
-        const verdict = endsInQuotes(lines[++last]!, this.#delimiter, true);
+        const verdict = endsInQuotes(lines[++last]!, this.delimiter, true);
         chars += lines[last]!.length;
         isSound = verdict !== undefined && last - first < MAX_LINES_IN_ROW && chars < LIMITS.eventChars;
         open = verdict ?? true;
@@ -46,14 +55,14 @@ export class RowSplitter {
         line: this.line,
         text: last === first ? lines[first]! : lines.slice(first, last + 1).join("\n"),
       };
-      if (!hasQuotes) row.cells = row.text.split(this.#delimiter);
-      else if (!open && isSound) row.cells = quotedCells(row.text, this.#delimiter);
-      rows.push(row);
+      if (!open && isSound && row.text.length <= this.maxChars) {
+        row.cells = hasQuotes ? quotedCells(row.text, this.delimiter) : row.text.split(this.delimiter);
+      }
+      take(row);
       this.line += last + 1 - first;
       first = last + 1;
     }
     this.#rest = lines.slice(first).join("\n");
-    return rows;
   }
 }
 

@@ -1,13 +1,12 @@
 import { YEAR_LAST } from "../time/date-text.ts";
-import type { DecodedRecord } from "./records.ts";
+import { type DecodedRecord, MAX_HELD_RECORDS, type Stage } from "./records.ts";
 import { isObject } from "./shapes.ts";
 
-const MAX_HELD_RECORDS = 50_000;
 /** The very first may be a row of units, or have no time. */
 const SAMPLE_RECORDS = 20;
 
 /** Settles whether 03/04/2026 is in March or April by the input's other dates, and holds records until one tells. */
-export class DateOrder {
+export class DateOrder implements Stage {
   readonly #fields: readonly string[];
   readonly #orders = new Set<"day" | "month">();
   #held: DecodedRecord[] = [];
@@ -43,7 +42,8 @@ export class DateOrder {
     const [month, day] = (this.#orders.has("day") ? [date.b, date.a] : [date.a, date.b]).map((n) =>
       `${n}`.padStart(2, "0"),
     );
-    return { line: record.line, event: { ...date.event, [date.field]: `${date.year}-${month}-${day}${date.rest}` } };
+    const event = { ...date.event, [date.field]: `${date.year}-${month}-${day}${date.rest}` };
+    return { ...record, event, text: undefined };
   }
 
   #dateOf(record: DecodedRecord) {

@@ -2,18 +2,14 @@ import { messageOf, Problem, show } from "../support/errors.ts";
 import { TextReader } from "./charset.ts";
 import { CsvReader } from "./csv-reader.ts";
 import { DateOrder } from "./date-order.ts";
+import { formatOf, needsMoreHead } from "./detect.ts";
+import { DisguisedDates } from "./disguised-dates.ts";
 import { JsonReader } from "./json-reader.ts";
-import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
+import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions, Stage } from "./records.ts";
+import { RepeatedHour } from "./repeated-hour.ts";
+import { StatedNumbers } from "./stated-numbers.ts";
 
 const PIECE_BYTES = 64 * 1024;
-/** How much text the format and a CSV's layout are judged by. */
-const HEAD_CHARS = 32 * 1024;
-const JSON_START = /^(?![[{][\p{L}][\p{L}\d .-]*[\]}]\s*[,;\t])[[{]|^.?\{\s*"/u;
-const FOREIGN: [RegExp, string][] = [
-  [/^PK.\p{Cc}/su, "a zip archive or an Excel workbook"],
-  [/^\s*<[?!a-z]/i, "XML or HTML"],
-  [/^[^\n\0]{0,256}\0/, "binary data"],
-];
 
 /** Turns a file or a body into records, piece by piece. It finds the format from the content. */
 export class Decoder {
@@ -22,7 +18,7 @@ export class Decoder {
   readonly #options: ReadOptions;
   readonly #now: number;
   readonly #text: TextReader;
-  readonly #dates: DateOrder;
+  readonly #stages: Stage[];
   #reader: Reader | undefined;
   #head = "";
   #hasYielded = false;
@@ -36,7 +32,7 @@ export class Decoder {
     this.#options = options;
     this.#now = now;
     this.#text = new TextReader(options.charset ?? /;\s*charset="?([^\s";]+)/i.exec(options.contentType ?? "")?.[1]);
-    this.#dates = new DateOrder(hints.hasDateFormat ? [] : (hints.timeFields ?? []));
+    this.#stages = timeStages(hints, options, this.notes, now);
   }
 
   /** Remarks for the sender that reject nothing. */
@@ -69,15 +65,13 @@ export class Decoder {
     }
     this.#hasYielded ||= records.length > 0;
     this.#findings.records = [];
-    return this.#dates.settle(records, next !== "more");
+    return this.#stages.reduce((settled, stage) => stage.settle(settled, next !== "more"), records);
   }
 
   #read(text: string, next: "more" | "pause" | "end"): void {
     if (!this.#reader) {
       this.#head += text;
-      const lines = this.#head.trim().split("\n", 2).length;
-      if (next !== "end" && this.#head.length < HEAD_CHARS && (next === "more" || (lines < 2 && !this.#isJson())))
-        return;
+      if (next !== "end" && needsMoreHead(this.#head, this.#hints, next === "pause")) return;
       if (next === "end" && this.#head.trim() === "") return;
       this.#reader = this.#open();
     }
@@ -85,19 +79,25 @@ export class Decoder {
     this.#head = "";
   }
 
-  /** NDJSON is still JSON when its first lines are not. */
-  #isJson(): boolean {
-    const start = this.#head.trimStart().slice(0, HEAD_CHARS).split("\n", 20).join("\n");
-    // After a quote, a lone bracket may lie inside a cell of CSV.
-    return JSON_START.test(start) || /^[ \t]*\[?\{\s*"[^"]*"\s*:/m.test(start) || /^[^"]*\n[[{]\n/.test(start);
-  }
-
   #open(): Reader {
-    if (this.#isJson()) return new JsonReader(this.#findings, this.#hints, this.#options, this.#now);
-    const foreign = FOREIGN.find(([pattern]) => pattern.test(this.#head));
-    if (foreign) throw new Problem(415, `the input is ${foreign[1]}; send JSON, NDJSON or CSV`);
-    return new CsvReader(this.#findings, this.#hints, this.#options, this.#head.slice(0, HEAD_CHARS * 8));
+    const [hints, options] = [this.#hints, this.#options];
+    if (formatOf(this.#head, hints) === "csv") return new CsvReader(this.#findings, hints, options, this.#head);
+    if ((options.missing ?? options.decimal) !== undefined) this.#stages.push(new StatedNumbers(hints, options));
+    return new JsonReader(this.#findings, hints, options, this.#now);
   }
+}
+
+/** What the input as a whole can say about its times, and one value cannot. */
+function timeStages(hints: InputHints, { path }: ReadOptions, notes: string[], now: number): Stage[] {
+  const { timeFields = [], hasDateFormat, hasTimeUnit, timeOptions } = hints;
+  if (timeFields.length === 0) return [];
+  const stages: Stage[] = hasDateFormat ? [] : [new DateOrder(timeFields)];
+  // A sender that decodes files itself has seen more of them than one batch shows.
+  if (path === ".") return stages;
+  if (timeFields.length === 1 && !hasDateFormat && !hasTimeUnit) {
+    stages.unshift(new DisguisedDates(timeFields[0]!, hints, notes, now));
+  }
+  return timeOptions?.zone === undefined ? stages : [...stages, new RepeatedHour(hints, notes)];
 }
 
 /** The records of a whole body, read as they are asked for. An unusable body throws here, before any is taken. */

@@ -1,48 +1,56 @@
-import { messageOf, Problem, show } from "../support/errors.ts";
+import { Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
-import { DAMAGED } from "./charset.ts";
 import { FlatLayout } from "./flat-layout.ts";
-import { BROKEN, beginningOf, endOfValue, INCOMPLETE, nextLongInteger, quoteLongIntegers } from "./json-scan.ts";
-import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions } from "./records.ts";
+import { JsonCursor, type Walk } from "./json-cursor.ts";
+import { JsonRows } from "./json-rows.ts";
+import { BROKEN, nextLongInteger, outlineOf } from "./json-scan.ts";
+import {
+  type DecodedRecord,
+  type Findings,
+  type InputHints,
+  maxCharsOf,
+  type Reader,
+  type ReadOptions,
+} from "./records.ts";
 import { packResolver, startsPack } from "./senml.ts";
-import { twinOf, wrappedPath } from "./shapes.ts";
-
-/** A walk through the text, which yields whenever it needs more of it. */
-type Walk<T = void> = Generator<void, T>;
-
-const SHORT_CHARS = 64 * 1024;
+import { twinOf } from "./shapes.ts";
+import { type Members, type Wrapper, Wrappers, withInherited } from "./wrappers.ts";
 
 /** Reads any mix of NDJSON, arrays, pretty-printed objects and objects that wrap an array, a record at a time. */
 export class JsonReader implements Reader {
-  line = 1;
   readonly #findings: Findings;
   readonly #hints: InputHints;
+  readonly #cursor: JsonCursor;
+  /** Both absent where JSON is taken as it is. */
+  readonly #wrappers: Wrappers | undefined;
+  readonly #rows: JsonRows | undefined;
+  /** Of the array in each outermost object, if the sender names it. */
   readonly #path: string | undefined;
   readonly #isSenml: boolean;
   readonly #now: number;
   readonly #walk = this.#values();
-  #text = "";
-  #at = 0;
-  #ended = false;
   #hasCompared = false;
-  /** Until the first value that is an event itself. */
-  #mayWrap: boolean;
   /** Of the first whole line. Null if that had none. */
   #layout: FlatLayout | null | undefined;
 
   constructor(findings: Findings, hints: InputHints, { path, contentType = "" }: ReadOptions, now: number) {
     this.#findings = findings;
     this.#hints = hints;
-    this.#path = path;
-    this.#mayWrap = path !== "." && !/cloudevents/i.test(contentType);
+    this.#cursor = new JsonCursor(maxCharsOf(hints));
     this.#isSenml = /sensml|senml/i.test(contentType);
     this.#now = now;
+    if (path === "." || /cloudevents/i.test(contentType)) return;
+    this.#wrappers = new Wrappers(hints);
+    this.#rows = new JsonRows(hints);
+    this.#path = path;
+  }
+
+  get line(): number {
+    return this.#cursor.line;
   }
 
   read(text: string, isLast: boolean): void {
-    this.#text = this.#text.slice(this.#at) + text;
-    this.#at = 0;
-    this.#ended = isLast;
+    this.#cursor.append(text, isLast);
     this.#walk.next();
     if (!this.#hasCompared) this.#compareNames();
   }
@@ -58,26 +66,27 @@ export class JsonReader implements Reader {
   }
 
   *#values(): Walk {
+    const cursor = this.#cursor;
     for (;;) {
-      if (!this.#mayWrap && !this.#isSenml) this.#wholeLines();
-      const char = yield* this.#peek();
+      if (this.#path === undefined && !this.#isSenml) this.#wholeLines();
+      const char = yield* cursor.peek();
       if (char === undefined) return;
-      if (char === "[") yield* this.#items();
-      else if (char !== "{") this.#emit(yield* this.#restOfLine());
-      else if (this.#mayWrap) yield* this.#objectOrWrapper();
-      else this.#emit(yield* this.#value(true));
+      if (char === "[" && !(yield* this.#takesRowLine())) yield* this.#items();
+      else if (char === "{") this.#emit(yield* this.#object(undefined, true));
+      else if (char !== "[") this.#emit(cursor.take(yield* cursor.endOfLine()));
     }
   }
 
   /** The hot path: takes lines for as long as each is one plain object. */
   #wholeLines(): void {
-    const [text, records] = [this.#text, this.#findings.records];
-    let { line } = this;
-    let at = this.#at;
+    const [cursor, records] = [this.#cursor, this.#findings.records];
+    const { text, maxChars } = cursor;
+    let { at, line } = cursor;
     let end = text.indexOf("\n", at);
     try {
       for (; end >= 0 && (end === at || text[at] === "{"); at = end + 1, end = text.indexOf("\n", at), line++) {
         if (end === at) continue;
+        if (end - at > maxChars) break;
         const json = text.slice(at, end);
         const event = this.#layout?.read(text, at, end) ?? this.#plainObject(json);
         if (!event) break;
@@ -86,166 +95,119 @@ export class JsonReader implements Reader {
     } catch {
       // The slow path says what is wrong with the line.
     }
-    this.#at = at;
-    this.line = line;
+    cursor.at = at;
+    cursor.line = line;
   }
 
   #plainObject(json: string): object | undefined {
     if (!json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
     const event = JSON.parse(json);
+    if (this.#wrappers?.find(event)) return undefined;
     if (this.#layout === undefined) this.#layout = FlatLayout.of(json, event) ?? null;
     return event;
   }
 
-  *#objectOrWrapper(): Walk {
-    const { line } = this;
-    const path = this.#path ?? wrappedPath(yield* this.#preview(), this.#hints);
-    if (path === undefined) {
-      const record = yield* this.#value(true);
-      this.#mayWrap = "reason" in record;
-      this.#emit(record);
-    } else if (!(yield* this.#members(path))) {
-      this.#findings.records.push({ line, reason: `the object has no array at the path ${show(path)}` });
+  /** Gives an object's record or, if it wraps events, walks those. */
+  *#object(inherited: Members | undefined, isOutermost: boolean): Walk<DecodedRecord | undefined> {
+    const cursor = this.#cursor;
+    const { line } = cursor;
+    const path = isOutermost ? this.#path : undefined;
+    const end = yield* cursor.endOfValue(LIMITS.eventChars);
+    const small = end >= 0 && end - cursor.at <= LIMITS.eventChars ? cursor.recordTo(end) : undefined;
+    let wrapper: Wrapper | undefined;
+    if (small && "event" in small) wrapper = this.#wrappers?.find(small.event, inherited, path);
+    else if (this.#wrappers && (end !== BROKEN || path !== undefined))
+      wrapper = yield* this.#largeWrapper(inherited, path);
+    if (!wrapper && small && !isOutermost) {
+      cursor.moveTo(end);
+      return small;
     }
+    if (!wrapper) return cursor.take(yield* cursor.endOfRecord(isOutermost));
+    if (wrapper.columns) this.#rows?.takesHeader(wrapper.columns);
+    if (yield* this.#members(wrapper.path, wrapper.inherited)) return undefined;
+    return { line, reason: `the object has no array at the path ${show(wrapper.path)}` };
   }
 
-  *#preview(): Walk<unknown> {
-    const end = yield* this.#endOfValue(LIMITS.eventChars);
-    try {
-      return JSON.parse(this.#text.slice(this.#at, Math.max(end, 0)));
-    } catch {
-      return end === BROKEN ? undefined : beginningOf(this.#text.slice(this.#at, this.#at + LIMITS.eventChars));
-    }
+  /** Judges an object by its outline. If its start does not tell, the members after its array may. */
+  *#largeWrapper(inherited: Members | undefined, path: string | undefined): Walk<Wrapper | undefined> {
+    const cursor = this.#cursor;
+    const outline = () => outlineOf(cursor.text, cursor.at);
+    const early = this.#wrappers!.find(outline(), inherited);
+    if (!early) yield* cursor.endOfValue(LIMITS.bodyBytes);
+    return early && path === undefined ? early : this.#wrappers!.find(outline(), inherited, path);
   }
 
   /** Walks an object, and says whether it had the array. */
-  *#members(path: string): Walk<boolean> {
+  *#members(path: string, inherited: Members | undefined): Walk<boolean> {
+    const cursor = this.#cursor;
     let found = false;
-    for (this.#at++; ; ) {
-      const char = yield* this.#peek();
+    for (cursor.at++; ; ) {
+      const char = yield* cursor.peek();
       if (char === undefined && found) return true;
       if (char === "}") break;
-      const name = char === '"' ? yield* this.#value() : undefined;
-      if (!name || "reason" in name || (yield* this.#peek()) !== ":") throw this.#fault("a member's name was expected");
-      this.#at++;
-      const opening = yield* this.#peek();
+      const name = char === '"' ? cursor.take(yield* cursor.endOfRecord()) : undefined;
+      if (!name || "reason" in name || (yield* cursor.peek()) !== ":")
+        throw this.#fault("a member's name was expected");
+      cursor.at++;
+      const opening = yield* cursor.peek();
       if (opening === "[" && name.event === path) {
         found = true;
-        yield* this.#items();
+        yield* this.#items(inherited);
       } else if (opening === "{" && path.startsWith(`${name.event}.`)) {
-        found = (yield* this.#members(path.slice(`${name.event}.`.length))) || found;
-      } else if ("reason" in (yield* this.#value())) throw this.#fault(`${show(name.event)} has no readable value`);
+        found = (yield* this.#members(path.slice(`${name.event}.`.length), inherited)) || found;
+      } else {
+        const end = yield* cursor.endOfValue(LIMITS.bodyBytes);
+        if (end < 0) throw this.#fault(`${show(name.event)} has no readable value`);
+        cursor.moveTo(end);
+      }
     }
-    this.#at++;
+    cursor.at++;
     return found;
   }
 
-  *#items(): Walk {
+  *#items(inherited?: Members): Walk {
+    const cursor = this.#cursor;
     let resolve: ReturnType<typeof packResolver> | undefined;
-    this.#at++;
+    cursor.at++;
     for (let isFirst = true; ; isFirst = false) {
-      const char = yield* this.#peek();
+      const char = yield* cursor.peek();
       if (char === "]") break;
-      if (char === undefined)
-        return this.#emit({ line: this.line, reason: "the JSON ends inside an array; is it cut short?" });
-      const record = yield* this.#value();
-      const looksSenml = isFirst && this.#path !== "." && "event" in record && startsPack(record.event);
-      if (this.#isSenml || looksSenml) resolve ??= packResolver(this.#now);
-      const resolved = resolve && "event" in record ? resolve(record.line, record.event) : record;
-      if (resolved) this.#findings.records.push(resolved);
-    }
-    this.#at++;
-  }
-
-  #emit(given: DecodedRecord): void {
-    const record = this.#isSenml && "event" in given ? packResolver(this.#now)(given.line, given.event) : given;
-    if (record) this.#findings.records.push(record);
-  }
-
-  *#value(isOutermost = false): Walk<DecodedRecord> {
-    const end = yield* this.#endOfValue(LIMITS.bodyBytes);
-    if (end === INCOMPLETE && !this.#ended) throw this.#tooLarge();
-    if (end < 0) return yield* this.#brokenLines();
-    const hasTail = isOutermost && /^[ \t]*[^\s,{[]/.test(this.#text.slice(end, end + 16));
-    return hasTail && !this.#text.slice(this.#at, end).includes("\n") ? yield* this.#restOfLine() : this.#take(end);
-  }
-
-  *#endOfValue(maxChars: number): Walk<number> {
-    for (;;) {
-      const end = endOfValue(this.#text, this.#at);
-      const held = this.#text.length - this.#at;
-      if (end !== INCOMPLETE || this.#ended || held > maxChars) return end;
-      // Waiting for twice as much keeps the rescans of a long value linear.
-      do yield;
-      while (held > SHORT_CHARS && this.#text.length < 2 * held && !this.#ended);
-    }
-  }
-
-  /** A broken value: its first line, and those that by their indentation belong to it. */
-  *#brokenLines(): Walk<DecodedRecord> {
-    const indent = /\n( *)$/.exec(this.#text.slice(Math.max(0, this.#at - 32), this.#at))?.[1]?.length ?? 0;
-    const belongs = new RegExp(`\\n(?: {${indent + 1}}|\\t| {${indent}}["}])`, "y");
-    let length = yield* this.#lineLength(0);
-    for (;;) {
-      const next = yield* this.#lineLength(length + 1);
-      belongs.lastIndex = this.#at + length;
-      if (!belongs.test(this.#text)) return this.#take(this.#at + length);
-      length = next;
-    }
-  }
-
-  *#restOfLine(): Walk<DecodedRecord> {
-    const length = yield* this.#lineLength(0);
-    return this.#take(this.#at + length);
-  }
-
-  /** How far it is to the first line end that is `from` or more ahead. */
-  *#lineLength(from: number): Walk<number> {
-    for (;;) {
-      const end = this.#text.indexOf("\n", this.#at + from);
-      if (end >= 0 || this.#ended) return (end < 0 ? this.#text.length : end) - this.#at;
-      if (this.#text.length - this.#at > LIMITS.bodyBytes) throw this.#tooLarge();
-      yield;
-    }
-  }
-
-  #take(end: number): DecodedRecord {
-    const { line } = this;
-    const text = this.#text.slice(this.#at, end);
-    this.#at = end;
-    for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) this.line++;
-    if (!text.isWellFormed()) return { line, reason: DAMAGED, text: text.toWellFormed() };
-    try {
-      const event: unknown = JSON.parse(text);
-      const exact = nextLongInteger(text, 0) < text.length ? quoteLongIntegers(text) : text;
-      return { line, event: exact === text ? event : JSON.parse(exact), text: line === this.line ? exact : undefined };
-    } catch (error) {
-      return { line, reason: `not valid JSON: ${messageOf(error).toWellFormed()}`, text };
-    }
-  }
-
-  /** Skips what lies between values, and gives the next character. */
-  *#peek(): Walk<string | undefined> {
-    for (;;) {
-      const char = this.#text[this.#at];
-      if (char === undefined && !this.#ended) yield;
-      else if (char === undefined || !" \t\n,\x1a\x1e".includes(char)) return char;
-      else {
-        if (char === "\n") this.line++;
-        this.#at++;
+      if (char === undefined) {
+        return this.#emit({ line: cursor.line, reason: "the JSON ends inside an array; is it cut short?" });
       }
+      let record = char === "{" ? yield* this.#object(inherited, false) : cursor.take(yield* cursor.endOfRecord());
+      if (record && "event" in record) {
+        if (this.#isSenml || (isFirst && this.#wrappers && startsPack(record.event)))
+          resolve ??= packResolver(this.#now);
+        if (resolve) record = resolve(record.line, record.event);
+        else if (this.#rows && Array.isArray(record.event)) record = this.#rows.recordOf(record, record.event);
+      }
+      if (record) this.#findings.records.push(inherited ? withInherited(record, inherited) : record);
     }
+    cursor.at++;
+  }
+
+  /** An outermost array is a list of events, unless it is a table's header or one of its rows, on a line of its own. */
+  *#takesRowLine(): Walk<boolean> {
+    const cursor = this.#cursor;
+    if (!this.#rows || /^\[\s*([[{\]]|$)/.test(cursor.text.slice(cursor.at, cursor.at + 64))) return false;
+    const end = yield* cursor.endOfValue(LIMITS.eventChars);
+    const given = end < 0 ? undefined : cursor.recordTo(end);
+    if (!given || !("event" in given)) return false;
+    const record = this.#rows.recordOf(given, given.event as unknown[]);
+    if (record === given) return false;
+    cursor.moveTo(end);
+    this.#emit(record);
+    return true;
+  }
+
+  #emit(given: DecodedRecord | undefined): void {
+    const record =
+      this.#isSenml && given && "event" in given ? packResolver(this.#now)(given.line, given.event) : given;
+    if (record) this.#findings.records.push(record);
   }
 
   #fault(cause: string): Problem {
     return new Problem(400, `not valid JSON: ${cause} on line ${this.line}`);
-  }
-
-  #tooLarge(): Problem {
-    const remedy = "if it holds an array of events, name that with --path or ?path=";
-    return new Problem(
-      400,
-      `the value on line ${this.line} is past the limit of ${LIMITS.bodyBytes} characters; ${remedy}`,
-    );
   }
 }

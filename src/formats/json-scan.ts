@@ -1,8 +1,11 @@
+import { LIMITS } from "../support/limits.ts";
+
 export const INCOMPLETE = -1;
 export const BROKEN = -2;
 /** Bounds the work that a run of broken lines can cause. */
 const MAX_OPEN_AT_LINE_END = 128;
 const SAFE_DIGITS = 15;
+const MAX_OUTLINE_CHARS = LIMITS.eventChars;
 
 /** Where the value at `start` ends, by its brackets and quotes alone. */
 export function endOfValue(text: string, start: number): number {
@@ -53,18 +56,31 @@ export function quoteLongIntegers(json: string): string {
   );
 }
 
-/** The start of a large object as a value: cut after an item of its outermost array of objects, and closed. */
-export function beginningOf(head: string): unknown {
+/**
+ * A large object in outline: each array of arrays or objects has only its first item. Text that ends early is cut
+ * after the last value that is whole, and closed.
+ */
+export function outlineOf(text: string, start: number): unknown {
+  const tokens = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}[\]]/g;
   const closers: string[] = [];
-  let best: { end: number; closers: string[] } | undefined;
-  for (const { 0: token, index } of head.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"?|[{}[\]]/g)) {
-    if (token === "{" || token === "[") closers.push(token === "{" ? "}" : "]");
-    else if (token[0] !== '"' && closers.pop() === "}" && closers.at(-1) === "]") {
-      if (closers.length <= (best?.closers.length ?? 8)) best = { end: index + 1, closers: closers.toReversed() };
-    }
+  let [outline, whole, keptFrom] = ["", "", start];
+  /** The depth of the array whose further items are being left out. */
+  let skippingAt = 0;
+  tokens.lastIndex = start;
+  for (let token = tokens.exec(text); token && outline.length < MAX_OUTLINE_CHARS; token = tokens.exec(text)) {
+    if (token[0] === "{" || token[0] === "[") closers.push(token[0] === "{" ? "}" : "]");
+    if (closers.length > MAX_OPEN_AT_LINE_END) break;
+    if (token[0] !== "}" && token[0] !== "]") continue;
+    closers.pop();
+    if (skippingAt > 0 && closers.length >= skippingAt) continue;
+    outline += skippingAt > 0 ? "]" : text.slice(keptFrom, tokens.lastIndex);
+    keptFrom = tokens.lastIndex;
+    whole = outline + closers.toReversed().join("");
+    if (closers.length === 0) break;
+    skippingAt = closers.at(-1) === "]" ? closers.length : 0;
   }
   try {
-    return best && JSON.parse(head.slice(0, best.end) + best.closers.join(""));
+    return whole.length > MAX_OUTLINE_CHARS ? undefined : JSON.parse(quoteLongIntegers(whole));
   } catch {
     return undefined;
   }

@@ -1,3 +1,6 @@
+import { LIMITS } from "../support/limits.ts";
+import type { TimestampOptions } from "../time/timestamps.ts";
+
 /** One record of a body or a file. `line` counts from 1. */
 export type DecodedRecord =
   | {
@@ -5,6 +8,8 @@ export type DecodedRecord =
       event: unknown;
       /** The event as JSON on one line, where the input already had it so. It spares encoding it again. */
       text?: string;
+      /** In every row of CSV under `computesKeys`: the cells, as written, whose number or boolean prints otherwise. */
+      spellings?: Record<string, string>;
     }
   | {
       line: number;
@@ -24,9 +29,15 @@ export interface InputHints {
   /** Those that no event can do without. */
   requiredFields?: readonly string[];
   timeFields?: readonly string[];
+  /** How the time is written. */
+  timeOptions?: TimestampOptions;
+  /** The key, where it is one field. */
+  keyField?: string;
+  /** A function makes a key or an id, so only running it shows which cells those come from. */
+  computesKeys?: boolean;
   /** Those that are text whatever they look like, as a key is. */
   textFields?: readonly string[];
-  /** Those that a key or an id is made of. They become numbers only if that keeps their spelling. */
+  /** Those whose values are told apart. They become numbers only if that keeps their spelling. */
   exactFields?: readonly string[];
   numberFields?: readonly string[];
   /** The pipeline states how its dates are written. */
@@ -46,9 +57,9 @@ export interface ReadOptions {
   path?: string;
   /** The decimal mark of CSV: `comma` or `point`. */
   decimal?: string;
-  /** What stands for no value in CSV, such as `NA`. */
-  missing?: string;
-  /** An object with this member stands for a record that the sender could not read, and the member says why. */
+  /** What stands for no value, such as `NA`: one mark or several. */
+  missing?: string | readonly string[];
+  /** An object with this member stands for a record that the sender has decoded, as `relayedLine` writes it. */
   unread?: string;
 }
 
@@ -57,6 +68,23 @@ export interface Findings {
   records: DecodedRecord[];
   /** Remarks for the sender that reject nothing. */
   notes: string[];
+}
+
+/** Looks at the records on their way out of the decoder, and may hold some back to learn from later ones. */
+export interface Stage {
+  settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[];
+}
+
+/** The most records that a stage holds back. */
+export const MAX_HELD_RECORDS = 50_000;
+
+/** The longest record that is worth parsing. A map or a schema may make a small event of a large one. */
+export function maxCharsOf({ reshapes }: InputHints): number {
+  return reshapes ? LIMITS.bodyBytes : LIMITS.eventChars;
+}
+
+export function tooLarge(maxChars: number): string {
+  return `the event is larger than the limit of ${maxChars} characters; send less in each`;
 }
 
 /** Reads one format from text that comes in pieces. */

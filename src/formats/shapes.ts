@@ -1,6 +1,3 @@
-import { readerOf } from "../support/field.ts";
-import type { InputHints } from "./records.ts";
-
 const DEEPEST = 3;
 
 export function isObject(value: unknown): value is Record<string, unknown> {
@@ -13,31 +10,11 @@ export function twinOf(value: unknown, name: string): string | undefined {
   return Object.keys(value).find((each) => each.toLowerCase() === name.toLowerCase());
 }
 
-/** The arrays of objects inside an object, each as its path and its first item. */
-export function arraysIn(value: unknown, depth = DEEPEST): [path: string, first: unknown][] {
+/** The arrays inside an object, each with its path. */
+export function arraysIn(value: unknown, depth = DEEPEST): [path: string, items: unknown[]][] {
   if (!isObject(value) || depth === 0) return [];
-  return Object.entries(value).flatMap(([name, member]): [string, unknown][] => {
-    if (Array.isArray(member)) return isObject(member[0]) ? [[name, member[0]]] : [];
-    return arraysIn(member, depth - 1).map(([path, first]) => [`${name}.${path}`, first]);
+  return Object.entries(value).flatMap(([name, member]): [string, unknown[]][] => {
+    if (Array.isArray(member)) return [[name, member]];
+    return arraysIn(member, depth - 1).map(([path, items]) => [`${name}.${path}`, items]);
   });
-}
-
-/** The path to the events, if this object only wraps them: it is no event itself, and the items of one array are. */
-export function wrappedPath(value: unknown, hints: InputHints): string | undefined {
-  const { requiredFields = [], expands } = hints;
-  const fields = hints.inputFields ?? hints.fields ?? [];
-  const arrays = arraysIn(value);
-  if (!isObject(value) || arrays.length === 0) return undefined;
-  const has = (holder: unknown, field: string) => readerOf(field, "a field")(holder) !== undefined;
-  if (arrays.some(([path]) => fields.some((field) => `${field}.`.startsWith(`${path.split(".")[0]}.`))))
-    return undefined;
-  if (!expands && value.type === "FeatureCollection" && Array.isArray(value.features)) return "features";
-  const own = fields.filter((field) => has(value, field));
-  if (own.length > 0 && requiredFields.every((field) => own.includes(field))) return undefined;
-  const fitting = arrays.filter(([, first]) =>
-    fields.length === 0
-      ? !expands && Object.keys(value).length === 1
-      : [...own, ...requiredFields].every((field) => has(first, field)) && fields.some((field) => has(first, field)),
-  );
-  return fitting.length === 1 ? fitting[0]![0] : undefined;
 }

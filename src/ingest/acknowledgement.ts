@@ -1,4 +1,5 @@
 import type { Culprit } from "../engine/culprits.ts";
+import { unexplained } from "../formats/absent-fields.ts";
 import type { Tally } from "../protocol/tally.ts";
 import { Problem } from "../support/errors.ts";
 import { pastHint } from "../time/hints.ts";
@@ -39,6 +40,7 @@ export function acknowledge(split: Split, verdict: Verdict, notes: readonly stri
     split.viewFault,
     timestamp !== undefined && pastHint(timestamp, extractor.arrival.receivedAt),
     ...notes,
+    ...unexplained(split.absences, notes),
   ].filter(Boolean);
   const acknowledgement = {
     ...{ accepted, late, rejected, duplicate },

@@ -1,7 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Measured, measuredFormOf } from "../aggregates/measured.ts";
 import type { KeyedEvent } from "../engine/batch.ts";
+import { AbsentFields } from "../formats/absent-fields.ts";
 import type { DecodedRecord } from "../formats/records.ts";
+import { aggregatedFieldsOf } from "../pipeline/input-hints.ts";
 import { isCoordinated, type Plan, type Step } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import { encode } from "../support/codec.ts";
@@ -31,6 +33,7 @@ export class Extractor {
   /** Of the events that the strategy saw, each no later than its arrival. */
   readonly timestamps: number[] = [];
   readonly arrival: Arrival;
+  readonly absentFields: AbsentFields;
   readonly #texts: string[] = [];
   readonly #plan: Plan;
   readonly #request: WatchedRequest | undefined;
@@ -45,6 +48,7 @@ export class Extractor {
     const aggregate = plan.operation.type === "window" ? plan.operation.aggregate : undefined;
     this.#plan = plan;
     this.arrival = arrival;
+    this.absentFields = new AbsentFields(aggregatedFieldsOf(plan));
     this.#request = plan.enrich && new WatchedRequest(arrival);
     this.#onlyKey = onlyKey;
     this.#measures = measuredFormOf(aggregate)?.measures;
@@ -130,6 +134,7 @@ export class Extractor {
     if (text.length > 2 * LIMITS.nesting && nestsDeeper(event, LIMITS.nesting)) {
       throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
     }
+    this.absentFields.see(event);
     return { key, event, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
   }
 }

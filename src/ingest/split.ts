@@ -85,6 +85,11 @@ export class Split {
     return Math.max(0, ...this.#views.map(({ rejections }) => rejections));
   }
 
+  /** Remarks on aggregated fields that no event had. */
+  get absences(): string[] {
+    return [...new Set(this.#targets.flatMap(({ extractor }) => extractor.absentFields.remarks))];
+  }
+
   /** Gives at least one piece. */
   async *pieces(): AsyncGenerator<Piece, undefined> {
     const { records, sender } = this.#input;

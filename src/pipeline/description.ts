@@ -9,6 +9,8 @@ export interface PipelineDescription {
   shards: number;
   /** The pipeline whose results or shared events it takes, or null if it is posted to. */
   upstream: string | null;
+  /** It ends in `.share()`: it feeds views, and has no results. */
+  shared: boolean;
   time: Plan["time"]["domain"];
   watermarkScope: "pipeline" | "key";
   keyed: boolean;
@@ -17,22 +19,30 @@ export interface PipelineDescription {
   /** False for a global window, and where there are no windows. */
   windowsEnd: boolean;
   allowedLatenessMs: number;
+  /** The disorder that the watermark allows for. Null where that is not one fixed bound. */
+  boundMs: number | null;
+  /** Null unless windows have one size and start at even steps. */
+  grid: { size: number; slide: number; offset: number } | null;
   /** What a client that decodes files itself needs, to read them as the Worker would. */
   input: InputHints;
 }
 
 export function describePlan(plan: Plan): PipelineDescription {
   const { name, shards, time, watermarks, operation } = plan;
+  const grid = operation.type === "window" ? operation.assigner.grid : undefined;
   return {
     name,
     shards,
     upstream: inputOf(plan)?.name ?? null,
+    shared: plan.views !== undefined,
     time: time.domain,
     watermarkScope: watermarks.scope,
     keyed: plan.keyOf !== undefined,
     windows: fingerprintOf(plan).windows!,
     windowsEnd: hasTimeWindows(plan),
     allowedLatenessMs: operation.type === "window" ? operation.latenessMs : 0,
+    boundMs: watermarks.rule?.boundMs ?? null,
+    grid: grid ? { size: grid.size, slide: grid.slide, offset: grid.offset } : null,
     input: inputHintsOf(plan),
   };
 }

@@ -1,29 +1,13 @@
 import type { InputHints } from "../formats/records.ts";
-import { accessedName, type Field, namesOf } from "../support/field.ts";
+import { accessedName, type Field } from "../support/field.ts";
 import type { Plan, Reading } from "./plan.ts";
 
 /** What a step that reads a key or an id adds. */
 export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
   const name = accessedName(field);
-  const names = namesOf(field);
-  const origins = (sofar.copies ?? []).flatMap(([to, from]) => (names.includes(to) ? [from] : []));
   // After a map, the input's field of that name may be a number that the key is computed from.
-  const asTyped = name === undefined || sofar.inputFields ? [] : [name];
-  return {
-    ...requiring(sofar, name === undefined ? [] : [name]),
-    keyFields: [...(sofar.keyFields ?? []), ...asTyped],
-    exactFields: [...(sofar.exactFields ?? []), ...names, ...origins],
-  };
-}
-
-/** The members that a step fills with a field as it is, or with a template of such fields. */
-export function copiesOf(step: (event: never) => unknown): [to: string, from: string][] {
-  const members = String(step).matchAll(/([\w$]+): ?(?:String\()?([\w$.]+(?:\["[^"]+"\])?|`[^`]*`)\)?\s*(?=[,}])/g);
-  return [...members].flatMap(([, to, value]) =>
-    [...value!.matchAll(/(?:^|\$\{)(?:[\w$]+\["([^"]+)"\]|(?:[\w$]+\.)?([\w$]+))(?=\}|$)/g)].map(
-      ([, quoted, name]): [string, string] => [to!, quoted ?? name!],
-    ),
-  );
+  if (name === undefined || sofar.inputFields) return { computesKeys: true };
+  return { ...requiring(sofar, [name]), keyFields: [...(sofar.keyFields ?? []), name] };
 }
 
 export function requiring(sofar: Reading, names: readonly string[]): Reading {
@@ -45,29 +29,44 @@ function hintsForViews({ columns, schema }: Plan, views: readonly Plan[]): Input
     const sofar = merged[name];
     merged[name] = Array.isArray(sofar) && value ? [...new Set([...sofar, ...value])] : sofar || value;
   }
-  const isRequired = (field: string) => all.every(({ requiredFields }) => requiredFields?.includes(field));
-  return { ...merged, columns, requiredFields: all[0]!.requiredFields?.filter(isRequired) };
+  const inAll = (list: "requiredFields" | "textFields") =>
+    (all[0]![list] ?? []).filter((field) => all.every((hints) => hints[list]?.includes(field)));
+  const { textFields = [], exactFields = [], numberFields = [], computesKeys }: InputHints = merged;
+  // One view's key must not turn a number into text for the others.
+  const keysOfSome = textFields.filter((field) => !inAll("textFields").includes(field));
+  const isNumber = (field: string) => numberFields.includes(field);
+  return {
+    ...{ ...merged, columns, requiredFields: inAll("requiredFields"), textFields: inAll("textFields") },
+    exactFields: [...exactFields, ...keysOfSome.filter((field) => !isNumber(field))],
+    computesKeys: computesKeys || keysOfSome.some(isNumber),
+  };
 }
 
 function hintsOf(plan: Plan): InputHints {
-  const { columns, schema, inputFields, keyFields = [], timeFields = [], hasDateFormat, hasTimeUnit, expands } = plan;
+  const { columns, schema, inputFields, keyFields = [], timeFields = [], timeOptions, expands } = plan;
+  const [hasDateFormat, hasTimeUnit] = [timeOptions?.format !== undefined, timeOptions?.unit !== undefined];
   const types = typesOf(schema);
   const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
   const fields = [...new Set([...Object.keys(types), ...plan.fields])];
   const numberFields = [...typed("number"), ...fields.filter((field) => needsNumber(plan, field))];
   const counted = (plan.operation.type === "window" && plan.operation.aggregate?.exactFields) || [];
-  const exactFields = [
-    ...(plan.exactFields ?? []),
-    ...(hasDateFormat ? timeFields : []),
-    ...counted.filter((field) => !timeFields.includes(field)),
-  ];
+  const exactFields = [...(hasDateFormat ? timeFields : []), ...counted.filter((field) => !timeFields.includes(field))];
   return {
     ...{ columns, fields, inputFields, timeFields, hasDateFormat, hasTimeUnit, expands, exactFields, numberFields },
+    ...{ timeOptions, keyField: plan.keyField },
+    computesKeys: plan.computesKeys || inputFields !== undefined,
     // A schema may supply or rename a field.
     requiredFields: schema ? [] : plan.requiredFields,
     textFields: [...typed("string"), ...keyFields],
     reshapes: inputFields !== undefined || schema !== undefined,
   };
+}
+
+/** The fields that the aggregate takes for missing if an event lacks them, so that a wrong name would give 0. */
+export function aggregatedFieldsOf(plan: Plan): string[] {
+  const { numberFields = [], exactFields = [] } = inputHintsOf(plan);
+  const read = (plan.operation.type === "window" && plan.operation.aggregate?.fields) || [];
+  return read.filter((field) => numberFields.includes(field) || exactFields.includes(field));
 }
 
 /** Asks the aggregate itself: it takes a number in this field, and refuses text. */

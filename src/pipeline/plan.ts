@@ -67,8 +67,6 @@ export interface Processing {
 export interface Reading extends Omit<InputHints, "columns" | "fields" | "textFields" | "numberFields" | "reshapes"> {
   /** Keys and ids that are one field of the input as it stands. */
   keyFields?: readonly string[];
-  /** Members that a map copies under a new name, as in `{ sensor: row.id }`. */
-  copies?: readonly (readonly [to: string, from: string])[];
 }
 
 /** Everything that the builder was told, as plain data with the types left behind. */

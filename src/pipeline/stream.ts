@@ -7,6 +7,7 @@ import {
   show,
 } from "../support/errors.ts";
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
+import { membersMentioned } from "../support/function-reads.ts";
 import type { Json } from "../support/json.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
@@ -14,7 +15,7 @@ import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { EventArrival } from "./functions.ts";
-import { copiesOf, readingOfKey, requiring } from "./input-hints.ts";
+import { readingOfKey, requiring } from "./input-hints.ts";
 import type { Result } from "./items.ts";
 import { KeyedStream } from "./keyed.ts";
 import { explainAbsence, type KeyField, textReader } from "./keys.ts";
@@ -101,7 +102,8 @@ export class Stream<E, Input = E> {
     requireKnownOptions(options, "share", ["key"]);
     if (inputOf(this.#draft)) throw this.#mistake("only a pipeline that is posted to can be shared; remove share");
     const keyOf = options.key === undefined ? undefined : textReader(options.key, "share", "key");
-    return new SharedInput(sharedPlanOf({ ...this.#draft, keyOf }));
+    const reading = options.key !== undefined && readingOfKey(this.#draft, options.key);
+    return new SharedInput(sharedPlanOf({ ...this.#draft, ...reading, keyOf }));
   }
 
   map<Next>(transform: (event: E) => Next, ...surplus: []): Stream<Next, Input> {
@@ -159,8 +161,7 @@ export class Stream<E, Input = E> {
       ...this.#draft,
       ...required,
       timeFields,
-      hasDateFormat: options.format !== undefined,
-      hasTimeUnit: options.unit !== undefined,
+      timeOptions: options,
     });
     const timestampOf = (event: unknown) => parse(read(event as E) ?? explainAbsence(event, timeFields[0]));
     const name = typeof parts[0] === "string" ? parts[0] : undefined;
@@ -240,11 +241,10 @@ export class Stream<E, Input = E> {
 
   /** Notes what a step's function reads, which helps to match a CSV header and to find the events in JSON. */
   #reading(step: (event: E) => unknown, kind: "map" | "filter" | "flatMap"): Stream<E, Input> {
-    const { inputFields, expands, copies = [] } = this.#draft;
-    const fields = [...this.#draft.fields, ...namesOf(step)];
+    const { inputFields, expands } = this.#draft;
+    const fields = [...this.#draft.fields, ...membersMentioned(step)];
     const reshaping = kind !== "filter" && {
       inputFields: inputFields ?? fields,
-      copies: [...copies, ...copiesOf(step)],
       expands: expands || kind === "flatMap",
     };
     return new Stream({ ...this.#draft, fields, ...reshaping });

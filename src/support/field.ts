@@ -1,23 +1,39 @@
 import { DefinitionError, show } from "./errors.ts";
+import { memberReturned, membersRead } from "./function-reads.ts";
 
-/** A member of the event, or a dotted path that starts at one. */
-export type FieldName<E> = unknown extends E ? string : (keyof E & string) | `${keyof E & string}.${string}`;
+/** A member of the event, or a path that starts at one, such as `gps.lat` or `rx[0].rssi`. */
+export type FieldName<E> = unknown extends E ? string : (keyof E & string) | `${keyof E & string}${"." | "["}${string}`;
 
 /** Where to find something in an event: by name, or with a function. */
 export type Field<E, T = unknown> = FieldName<E> | ((event: E) => T);
 
-/** A name with dots is first a literal name, then a path. */
+/** A name with dots or brackets is first a literal name, then a path. */
 export function readerOf<E>(field: Field<E>, owner: string): (event: E) => unknown {
   if (typeof field === "function") return field;
   if (typeof field !== "string" || field === "") {
     throw new DefinitionError(`${owner} takes a field's name or a function of the event, not ${show(field)}`);
   }
   const name: string = field;
-  if (!name.includes(".") && !(name in Object.prototype)) {
+  const path = pathOf(name);
+  if (path.length === 1 && !(name in Object.prototype)) {
     return (event) => (event as Record<string, unknown> | null | undefined)?.[name];
   }
-  const path = name.split(".");
   return (event) => member(event, name) ?? path.reduce<unknown>(member, event);
+}
+
+/** The steps of a path: `rx[0].rssi` has `rx`, `0` and `rssi`. */
+export function pathOf(name: string): string[] {
+  return name.replace(/(?<=.)\[(\d+)\]/g, ".$1").split(".");
+}
+
+/** A copy of the event with another value in a field that it has. */
+export function withField(event: unknown, name: string, value: unknown): unknown {
+  const replaced = (holder: unknown, [step, ...rest]: string[]): unknown => {
+    if (step === undefined) return value;
+    const next = replaced(member(holder, step), rest);
+    return Array.isArray(holder) ? holder.with(Number(step), next) : { ...(holder as object), [step]: next };
+  };
+  return replaced(event, member(event, name) === undefined ? pathOf(name) : [name]);
 }
 
 function member(holder: unknown, name: string): unknown {
@@ -25,23 +41,14 @@ function member(holder: unknown, name: string): unknown {
   return has ? (holder as Record<string, unknown>)[name] : undefined;
 }
 
-/** The field's name as a list. For a function, the members that its source is seen to read of its first parameter. */
+/** The field's name as a list. For a function, the members that it reads. */
 export function namesOf<E>(field: Field<E>): string[] {
-  if (typeof field !== "function") return [field];
-  const source = String(field);
-  const [start, name, members] = /^(?:function\s*[\w$]*\s*)?\(?\s*(?:([\w$]+)|\{([^{}]*)\})/.exec(source) ?? [];
-  if (name === undefined) return (members ?? "").split(",").flatMap((each) => /^\s*([\w$]+)/.exec(each)?.[1] ?? []);
-  const reads = /(?<![\w$.])([\w$]+)(?:\??\.([\p{ID_Continue}$]+)|(?:\?\.)?\[["']([^"'\\]+)["']\])/gu;
-  const found = [...source.slice(start!.length).matchAll(reads)].filter((read) => read[1] === name);
-  return [...new Set(found.map((read) => read[2] ?? read[3]!))];
+  return typeof field === "function" ? membersRead(field) : [field];
 }
 
 /** The field's name, also if it is given as a function that does nothing but return one member. */
 export function accessedName<E>(field: Field<E>): string | undefined {
-  if (typeof field === "string") return field;
-  return /^\(?\s*([\w$]+)\s*\)?\s*=>\s*\1(\.[\w$]+|\["[^"]+"\])\s*$/.test(String(field))
-    ? namesOf(field)[0]
-    : undefined;
+  return typeof field === "function" ? memberReturned(field) : field;
 }
 
 /** How an error message refers to the field. */

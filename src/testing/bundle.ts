@@ -32,13 +32,14 @@ const runningCopy: Plugin = {
   },
 };
 
-/** The source of a Worker that serves a pipelines module. */
-export function workerFor(file: string): string {
+/** The source of a Worker that serves a pipelines module. `select` gives the source of what to serve of its export. */
+export function workerFor(file: string, select = (exported: string) => exported): string {
   const path = resolve(file);
   if (!existsSync(path)) throw new DefinitionError(`there is no file ${file}; give the path of a pipelines module`);
   return `import { createWorker } from "tidegate/worker";
 import * as definitions from ${JSON.stringify(path)};
-export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker({ ...definitions }.default);
+const served = ${select("{ ...definitions }.default")};
+export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker(served);
 export default app;`;
 }
 

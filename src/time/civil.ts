@@ -8,15 +8,15 @@ export interface Civil {
   minute: number;
   second: number;
   ms: number;
-  /** Absent for a local time. */
-  offsetMs?: number;
+  /** As it was written, such as `+01:00` or `CET`. Absent for a local time. */
+  offset?: string;
 }
 
 /** Why a text is no time. The message goes on from `"at" is "…", which`. */
 export class TimeFault extends Error {}
 
 export const DAY_MS = 86_400_000;
-const HOUR_MS = 3_600_000;
+export const HOUR_MS = 3_600_000;
 /** The Gregorian calendar repeats after 400 years. */
 const CYCLE_MS = 146_097 * DAY_MS;
 
@@ -24,14 +24,8 @@ export const MONTHS = "January February March April May June July August Septemb
   " ",
 );
 
-/** The names of RFC 2822. Others, such as IST or BST, mean different zones to different people. */
-const NAMED_OFFSET_HOURS: Record<string, number> = {
-  ...{ Z: 0, UT: 0, UTC: 0, GMT: 0 },
-  ...{ EST: -5, EDT: -4, CST: -6, CDT: -5, MST: -7, MDT: -6, PST: -8, PDT: -7 },
-};
-
 export function midnight(year: number, month: number, day: number): Civil {
-  return { year, month, day, hour: 0, minute: 0, second: 0, ms: 0, offsetMs: undefined };
+  return { year, month, day, hour: 0, minute: 0, second: 0, ms: 0, offset: undefined };
 }
 
 /** `Date.UTC`, without its habit of reading the years 0 to 99 as 1900 to 1999. */
@@ -74,15 +68,4 @@ export function hourOfDay(hour: number, meridiem: string | undefined): number {
   if (meridiem === undefined) return hour;
   if (hour > 12) throw new TimeFault("is no time of day");
   return (hour % 12) + (/^p/i.test(meridiem) ? 12 : 0);
-}
-
-/** From `Z`, `+01:00`, `-0530`, `GMT+1` or a name of RFC 2822. */
-export function offsetOf(text: string): number {
-  const named = NAMED_OFFSET_HOURS[text.toUpperCase()];
-  if (named !== undefined) return named * HOUR_MS;
-  const [, sign, hours, minutes = 0] = /^(?:GMT|UTC)? ?([+−-])(\d\d?)(?::?(\d\d))?$/i.exec(text) ?? [];
-  if (sign === undefined || Number(hours) > 23 || Number(minutes) > 59) {
-    throw new TimeFault("ends in no known offset; send one such as +01:00, or none and set the option zone");
-  }
-  return (Number(hours) * HOUR_MS + Number(minutes) * 60_000) * (sign === "+" ? 1 : -1);
 }

@@ -1,5 +1,5 @@
 import { DefinitionError, show } from "../support/errors.ts";
-import { type Civil, fractionMs, fullYear, hourOfDay, midnight, monthNamed, offsetOf } from "./civil.ts";
+import { type Civil, fractionMs, fullYear, hourOfDay, midnight, monthNamed } from "./civil.ts";
 import { withClock } from "./date-text.ts";
 
 type Part = "year" | "month" | "day" | "hour" | "minute" | "second" | "fraction" | "meridiem" | "offset" | "weekday";
@@ -13,6 +13,7 @@ const PARTS: Record<string, Part> = {
 const TOKEN = /'[^']*'|([A-Za-z])\1*|\s+|./g;
 /** A format that names only the date says how to read the date, and any usual time of day may follow. */
 const REST = "(?<rest>[T ,].*)?";
+const OFFSET = "(?:GMT|UTC)?[+−-]\\d\\d?(?::?\\d\\d)?|[a-z]{1,4}";
 
 /** Compiles a pattern such as `dd/MM/yyyy HH:mm`. The reader gives nothing for text of another shape. */
 export function formatReader(format: string): (text: string) => Civil | undefined {
@@ -35,7 +36,8 @@ export function formatReader(format: string): (text: string) => Civil | undefine
   if (tokens.some((token) => token[0] === "h") && !seen.has("meridiem")) {
     throw mistake("has a 12-hour clock (hh) with no AM or PM (a)");
   }
-  const pattern = new RegExp(`^${pieces.join("")}${seen.has("hour") ? "" : REST}$`, "i");
+  const ending = !seen.has("hour") ? REST : seen.has("offset") ? "" : `(?: (?![ap]m$)(?<offset>${OFFSET}))?`;
+  const pattern = new RegExp(`^${pieces.join("")}${ending}$`, "i");
   return (text) => {
     const parts = pattern.exec(text)?.groups;
     if (!parts) return undefined;
@@ -48,7 +50,7 @@ export function formatReader(format: string): (text: string) => Civil | undefine
       minute: Number(minute),
       second: Number(second),
       ms: fractionMs(fraction),
-      offsetMs: offset ? offsetOf(offset) : undefined,
+      offset,
     };
   };
 }
@@ -58,7 +60,7 @@ function patternOf(part: Part, letters: number, isPacked: boolean): string {
   if (part === "weekday" || (part === "month" && letters > 2)) return "[a-z]{3,9}";
   if (part === "fraction") return "\\d{1,9}";
   if (part === "meridiem") return "[ap]\\.?m\\.?";
-  if (part === "offset") return "(?:GMT|UTC)?[+−-]\\d\\d?(?::?\\d\\d)?|[a-z]{1,3}";
+  if (part === "offset") return OFFSET;
   return isPacked && letters === 2 ? "\\d\\d" : "\\d\\d?";
 }
 

@@ -7,7 +7,6 @@ import {
   MONTHS,
   midnight,
   monthNamed,
-  offsetOf,
   startOfDay,
   TimeFault,
 } from "./civil.ts";
@@ -48,7 +47,7 @@ export function readDate(given: string): Civil {
   const iso = PLAIN_ISO.exec(given);
   if (iso) {
     const [year, month, day, hour, minute, second] = [+iso[1]!, +iso[2]!, +iso[3]!, +iso[4]!, +iso[5]!, +iso[6]!];
-    return { year, month, day, hour, minute, second, ms: fractionMs(iso[7]), offsetMs: iso[8] ? 0 : undefined };
+    return { year, month, day, hour, minute, second, ms: fractionMs(iso[7]), offset: iso[8] };
   }
   const text = given.replace(/\s+/g, " ").replace(WEEKDAY, "").replace(YEAR_AFTER_TIME, "$1 $3 $2").replace(REMARK, "");
   for (const [pattern, read] of DATES) {
@@ -73,7 +72,7 @@ export function withClock(date: Civil, text: string): Civil {
     minute: Number(minute ?? 0),
     second: Number(second),
     ms: fractionMs(fraction),
-    offsetMs: offset ? offsetOf(offset) : undefined,
+    offset: offset || undefined,
   };
 }
 

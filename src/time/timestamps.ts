@@ -3,16 +3,21 @@ import { type Civil, localMs, TimeFault } from "./civil.ts";
 import { MAX_TIMESTAMP } from "./clock.ts";
 import { formatReader } from "./date-format.ts";
 import { readDate, unknownSpelling } from "./date-text.ts";
+import { localOfDayNumber, packedDateTime } from "./number-dates.ts";
+import { offsetOf } from "./offsets.ts";
 import { Zone } from "./zones.ts";
 
 /** How many places the decimal point moves to give milliseconds. */
 const SHIFTS = { s: 3, ms: 0, us: -3, µs: -3, ns: -6 } as const;
 const DECIMAL = /^([+-]?)(\d+)(?:[.,](\d+))?(?:e([+-]?\d\d?))?$/i;
 const MAX_TEXT_CHARS = 128;
+const UNITS = ["s", "ms", "us", "µs", "ns", "spreadsheet"] as const;
+/** The least number that is a packed date with its seconds. */
+const FIRST_PACKED = 19e12;
 
 export interface TimestampOptions {
-  /** What a number counts. The default is milliseconds. */
-  unit?: keyof typeof SHIFTS;
+  /** What a number counts. The default is milliseconds, and `"spreadsheet"` is days since 1900, in `zone`. */
+  unit?: (typeof UNITS)[number];
   /** Where text with no offset was written, such as `"Asia/Shanghai"`. The default is UTC. */
   zone?: string;
   /** A Unicode date pattern such as `"dd/MM/yyyy HH:mm"`, for text that does not explain itself. */
@@ -23,15 +28,26 @@ export interface TimestampOptions {
 export function timestampParser(label: string, options: TimestampOptions = {}): (value: unknown) => number {
   requireKnownOptions(options, "eventTime", ["unit", "zone", "format"]);
   const { format } = options;
-  const shift = SHIFTS[requireOneOf(options.unit ?? "ms", "unit", ["s", "ms", "us", "µs", "ns"])];
+  const unit = requireOneOf(options.unit ?? "ms", "unit", UNITS);
+  const shift = unit === "spreadsheet" ? undefined : SHIFTS[unit];
   const zone = options.zone === undefined ? undefined : new Zone(options.zone);
   const readFormat = format === undefined ? undefined : formatReader(format);
   const formatIsDigits = format !== undefined && /^[A-Za-z]+$/.test(format);
 
+  const fromLocal = (local: number) => (zone ? zone.toInstant(local) : local);
+
   function instantOf(civil: Civil): number {
     const local = localMs(civil);
-    if (civil.offsetMs !== undefined) return local - civil.offsetMs;
-    return zone ? zone.toInstant(local) : local;
+    return civil.offset === undefined ? fromLocal(local) : local - offsetOf(civil.offset, options.zone);
+  }
+
+  function fromDecimal(decimal: string[]): number {
+    const [text, sign, whole, fraction, exponent] = decimal;
+    const packed = options.unit === undefined && text!.length >= 14 && packedDateTime(text!);
+    if (packed) return instantOf(packed);
+    if (shift !== undefined) return scaled(decimal, shift);
+    if (sign === "-" || exponent || whole!.length > 5) throw new TimeFault("is no day number of a spreadsheet");
+    return fromLocal(localOfDayNumber(whole!, fraction));
   }
 
   function fromText(text: string): number {
@@ -39,7 +55,7 @@ export function timestampParser(label: string, options: TimestampOptions = {}): 
     const formatted = readFormat?.(text);
     if (formatted) return instantOf(formatted);
     const decimal = formatIsDigits ? null : DECIMAL.exec(text);
-    if (decimal) return scaled(decimal, shift);
+    if (decimal) return fromDecimal(decimal);
     // Any other spelling might be read against the order that the format states.
     if (readFormat && !/^\d{4}-\d\d-\d\dT/.test(text)) throw new TimeFault(`does not fit the format ${show(format)}`);
     return instantOf(readDate(text));
@@ -50,7 +66,8 @@ export function timestampParser(label: string, options: TimestampOptions = {}): 
     if (value instanceof Date) return value.getTime();
     if (typeof value === "bigint") return fromText(String(value));
     if (typeof value !== "number" || !Number.isFinite(value)) throw unknownSpelling();
-    if (formatIsDigits) return fromText(String(value));
+    if (formatIsDigits || shift === undefined) return fromText(String(value));
+    if (value >= FIRST_PACKED && packedDateTime(String(value))) return fromText(String(value));
     if (shift === 0) return Math.floor(value);
     if (shift > 0 && Number.isInteger(value)) return value * 10 ** shift;
     // By its digits: in binary, 1.001 * 1000 falls short of 1001.

@@ -1,16 +1,19 @@
 import { once } from "node:events";
+import { extname, join } from "node:path";
 import { RESULT_FORMATS, resultLines } from "../../formats/result-lines.ts";
 import type { PipelineDescription } from "../../pipeline/description.ts";
 import type { Rejection, Result } from "../../pipeline/items.ts";
 import { show } from "../../support/errors.ts";
 import { bundle, workerFor } from "../../testing/bundle.ts";
 import { type Server, startWorker } from "../../testing/server.ts";
+import { type Batch, batchesOf, batchSizeOf, DEFAULT_BATCH_SIZE } from "../batches.ts";
 import { type Command, requireModule, textOption, UsageError } from "../command.ts";
 import { DATA_OPTIONS, DataFile } from "../data-file.ts";
+import { withSafeWatermarks } from "../order/safe-watermarks.ts";
 import { RemotePipeline } from "../remote.ts";
 import { SortedResults } from "../sorted-results.ts";
 import { Tally } from "../tally.ts";
-import { batchSizeOf, listPipelines, upload } from "../upload.ts";
+import { listPipelines, upload } from "../upload.ts";
 import { runOutClock, withMovableClock } from "../wall-clock.ts";
 
 /** Results are fetched along the way, before the feed's retention can drop them. */
@@ -23,6 +26,7 @@ export const run: Command = {
   options: {
     pipeline: { value: "NAME", help: "whose results to print, if FILE has several; the data enters its chain's first" },
     format: { value: "F", help: "table, ndjson or csv (default table)" },
+    batch: { value: "N", help: "replay the file as a stream in batches of N, so that rows can be late" },
     ...DATA_OPTIONS,
   },
   example: "tidegate run pipelines.ts readings.csv --format csv",
@@ -32,68 +36,84 @@ export const run: Command = {
       throw new UsageError(`--format is ${show(format)}, but must be table, ndjson or csv`);
     const batchSize = batchSizeOf(options);
     requireModule(file!);
-    const worker = withMovableClock(workerFor(file!));
+    const isBounded = batchSize === undefined;
+    const wanted = textOption(options, "pipeline");
+    const worker = workerSource(file!, wanted, isBounded);
     const data = await DataFile.open(name!, options);
     const [tally, results] = [new Tally(), new SortedResults()];
     const server = await startWorker(await bundle(worker));
     try {
-      const chain = chainOf(
-        await listPipelines({ url: server.url("any"), token: undefined }),
-        textOption(options, "pipeline"),
-      );
-      await push(server, chain, data, batchSize, tally, results);
+      const chain = chainOf(await listPipelines({ url: server.url("any"), token: undefined }), wanted);
+      const { name: entry, input, time } = chain[0]!;
+      let batches = batchesOf(data.records(input, false), batchSize ?? DEFAULT_BATCH_SIZE, () => data.progress);
+      if (isBounded && time === "event") batches = withSafeWatermarks(batches, server.origin, entry, tally);
+      await push(server, chain, batches, tally, results);
     } finally {
       data.close();
       await server.stop();
     }
     if (tally.accepted > 0 || tally.rejected === 0) await print(resultLines(results, format));
-    tally.print();
+    tally.print(data.notes);
     tally.requireSome();
   },
 };
+
+function workerSource(file: string, wanted: string | undefined, isBounded: boolean): string {
+  const helpers = join(import.meta.dirname, `../run-worker${extname(import.meta.filename)}`);
+  const worker = workerFor(file, (exported) => `pipelinesToRun(${exported}, ${JSON.stringify(wanted)}, ${isBounded})`);
+  return `import { pipelinesToRun, serveEarliestTime } from ${JSON.stringify(helpers)};
+${withMovableClock(worker)}
+serveEarliestTime(app, served);`;
+}
 
 /** From the pipeline that takes the events to the one whose results are wanted. */
 function chainOf(pipelines: PipelineDescription[], name: string | undefined): PipelineDescription[] {
   const isLast = (one: PipelineDescription) => !pipelines.some(({ upstream }) => upstream === one.name);
   const [last, ...others] = pipelines.filter((one) => (name === undefined ? isLast(one) : one.name === name));
-  if (!last || others.length > 0) {
-    const cause = last ? "there are several pipelines" : `there is no pipeline ${show(name)}`;
-    throw new UsageError(`${cause}; choose with --pipeline from ${pipelines.map((one) => one.name).join(", ")}`);
-  }
-  return last.upstream === null ? [last] : [...chainOf(pipelines, last.upstream), last];
+  const choices = pipelines.flatMap((one) => (one.shared ? [] : one.name)).join(", ");
+  const remedy = choices ? `choose with --pipeline from ${choices}` : "add a view, which takes its events with .from";
+  if (!last) throw new UsageError(`there is no pipeline ${show(name)}; ${remedy}`);
+  if (others.length > 0) throw new UsageError(`there are several pipelines; ${remedy}`);
+  if (last.shared) throw new UsageError(`${show(last.name)} is a shared input, which has no results; ${remedy}`);
+  const chain = [last];
+  while (chain[0]!.upstream !== null) chain.unshift(pipelines.find((one) => one.name === chain[0]!.upstream)!);
+  return chain;
 }
 
 async function push(
   server: Server,
   chain: PipelineDescription[],
-  data: DataFile,
-  batchSize: number,
+  batches: AsyncIterable<Batch>,
   tally: Tally,
   results: SortedResults,
 ): Promise<void> {
   const remotes = chain.map(({ name }) => new RemotePipeline(server.url(name), { token: "" }));
   const remote = remotes[0]!;
   const newResults = follow<Result>(remotes.at(-1)!, "results");
-  const newRejections = follow<Rejection>(remote, "rejected");
+  // The first pipeline that groups the events. The answers count what is late or set aside in it.
+  const first = chain[0]!.shared ? 1 : 0;
+  const newRejections = follow<Rejection>(remotes[first]!, "rejected");
   const fetchResults = async () => {
     for await (const { id: _random, ...row } of newResults()) results.add(row);
   };
   const fetchSetAside = async (lines: number[]) => {
     for await (const { line, reason, ...rest } of newRejections()) {
       // The answers have already named the lines that the edge rejected.
-      if (line === undefined || "key" in rest || "event" in rest) tally.reject(line && lines[line - 1], reason);
+      const isNew = first > 0 || line === undefined || "key" in rest || "event" in rest;
+      if (isNew) tally.reject(line && lines[line - 1], reason);
     }
   };
-  let batches = 0;
-  await upload(data, tally, {
-    ...{ remote, batchSize, hints: chain[0]!.input, sender: "run" },
+  let sent = 0;
+  await upload(batches, tally, {
+    remote,
+    sender: "run",
     async afterBatch({ setAside }, lines) {
       if (setAside) await fetchSetAside(lines);
-      if (++batches % BATCHES_PER_FETCH === 0) await fetchResults();
+      if (++sent % BATCHES_PER_FETCH === 0) await fetchResults();
     },
   });
-  const laterStages = remotes.slice(1).map((later, index) => ({
-    name: chain[index + 1]!.name,
+  const laterStages = remotes.slice(first + 1).map((later, index) => ({
+    name: chain[first + 1 + index]!.name,
     newLate: follow(later, "late"),
     newRejections: follow<Rejection>(later, "rejected"),
   }));

@@ -1,8 +1,13 @@
 import { cloudEvents } from "../../formats/cloudevents.ts";
 import { decodeBody } from "../../formats/decode.ts";
-import type { InputHints, ReadOptions } from "../../formats/records.ts";
-import { withUnread } from "../../formats/unread.ts";
+import type { DecodedRecord, ReadOptions } from "../../formats/records.ts";
+import { relayedRecords } from "../../formats/relayed.ts";
 import type { InputRecord } from "../../ingest/extract.ts";
+import { WatchedRequest } from "../../ingest/request-facts.ts";
+import { fitRows } from "../../pipeline/fit-rows.ts";
+import { inputHintsOf } from "../../pipeline/input-hints.ts";
+import type { Plan } from "../../pipeline/plan.ts";
+import type { RequestFacts } from "../../protocol/coordinator-api.ts";
 
 /** A batch's content: the bytes that identify it, and its records. */
 export interface Content {
@@ -13,11 +18,20 @@ export interface Content {
   notes?: readonly string[];
 }
 
-export function contentOf(bytes: Uint8Array, hints: InputHints, options: ReadOptions, now: number): Content {
+export function contentOf(
+  bytes: Uint8Array,
+  plan: Plan,
+  options: ReadOptions,
+  now: number,
+  request?: RequestFacts,
+): Content {
   const { contentType = "", unread } = options;
+  const hints = inputHintsOf(plan);
+  const arrival = () => new WatchedRequest({ request, receivedAt: now, skewMs: 0 }).arrival;
   function decode() {
     const decoded = decodeBody(bytes, hints, options, now);
-    const records = unread ? withUnread(decoded, unread) : decoded;
+    let records: Iterable<DecodedRecord> = unread ? relayedRecords(decoded, unread) : decoded;
+    if (hints.computesKeys) records = fitRows(records, plan, arrival);
     return { notes: decoded.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
   }
   // The first reading starts here, so that a body that cannot be read is refused before anything else happens.

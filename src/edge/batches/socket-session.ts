@@ -1,4 +1,3 @@
-import { inputHintsOf } from "../../pipeline/input-hints.ts";
 import type { RequestFacts } from "../../protocol/coordinator-api.ts";
 import type { IngestSocket } from "../../protocol/ingest-socket.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
@@ -75,8 +74,8 @@ export class SocketSession {
 
   async #take(message: Uint8Array, lease: Lease): Promise<void> {
     const { defaults, grant: given, allowance, request }: SocketTerms = this.#socket.deserializeAttachment();
-    const { parameters: own, body } = splitMessage(message);
-    const parameters = { ...defaults, ...own };
+    const { query, body } = splitMessage(message);
+    const parameters = { ...defaults, ...Object.fromEntries(query) };
     const seq = /^\d+$/.test(parameters.seq ?? "") ? Number(parameters.seq) : undefined;
     const grant = allowance ? { ...given, charge: () => this.#context.charge(allowance) } : given;
     try {
@@ -84,9 +83,10 @@ export class SocketSession {
       const plan = runtime.topology.find(this.#context.pipeline);
       if (!plan) throw new Problem(404, `there is no longer a pipeline ${show(this.#context.pipeline)}`);
       // A message has no headers, so `type` stands for the content type.
-      const options = { ...parameters, contentType: parameters.type };
+      const missing = query.has("missing") ? query.getAll("missing") : parameters.missing;
+      const options = { ...parameters, missing, contentType: parameters.type };
       const read = async () =>
-        contentOf(await unpacked(withinLimit(body), lease), inputHintsOf(plan), options, runtime.now());
+        contentOf(await unpacked(withinLimit(body), lease), plan, options, runtime.now(), request);
       this.#send({ seq, ...(await acceptBatch(runtime, plan, parameters, read, grant, request)) });
     } catch (error) {
       if (error instanceof Problem && BATCH_FAULTS.includes(error.status))
@@ -130,10 +130,10 @@ function ifConnected(use: () => void): void {
 }
 
 /** A message is a body as HTTP takes it. A first line that starts with `?` holds the batch's query. */
-function splitMessage(message: Uint8Array): { parameters: Query; body: Uint8Array } {
-  if (message[0] !== QUESTION_MARK) return { parameters: {}, body: message };
+function splitMessage(message: Uint8Array): { query: URLSearchParams; body: Uint8Array } {
+  if (message[0] !== QUESTION_MARK) return { query: new URLSearchParams(), body: message };
   const lineFeed = message.indexOf(LINE_FEED);
   const end = lineFeed < 0 ? message.length : lineFeed;
   const query = new TextDecoder().decode(message.subarray(0, end)).trimEnd();
-  return { parameters: Object.fromEntries(new URLSearchParams(query)), body: message.subarray(end + 1) };
+  return { query: new URLSearchParams(query), body: message.subarray(end + 1) };
 }

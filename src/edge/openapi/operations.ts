@@ -59,7 +59,7 @@ export const OPERATIONS: Record<string, Operation> = {
       path: described(text, "Where the events lie in a JSON document."),
       charset: described(text, "The body's encoding."),
       decimal: described(oneOf("comma", "point"), "The decimal mark in CSV."),
-      missing: described(text, "What stands for a missing value in CSV."),
+      missing: described(listOf(text), "What stands for a missing value. Give it once for each mark."),
       unread: described(text, "The member that marks a record which the sender could not read."),
     },
     body: { ...json({ type: ["object", "array"] }), ...lines, "text/csv": text, "*/*": {} },

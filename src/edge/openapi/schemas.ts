@@ -28,12 +28,15 @@ const description = {
   name: text,
   shards: whole,
   upstream: nullable(text),
+  shared: flag,
   time: oneOf("event", "ingestion", "processing"),
   watermarkScope: oneOf("pipeline", "key"),
   keyed: flag,
   windows: text,
   windowsEnd: flag,
   allowedLatenessMs: whole,
+  boundMs: nullable(whole),
+  grid: nullable(object({ size: whole, slide: whole, offset: whole })),
   input: { type: "object", description: "What a client needs to read a file as the Worker would." },
 };
 

@@ -1,6 +1,5 @@
 import { structuredFrom } from "../../formats/cloudevents.ts";
 import { factsOfRequest } from "../../ingest/request-facts.ts";
-import { inputHintsOf } from "../../pipeline/input-hints.ts";
 import { acceptBatch } from "../batches/accept.ts";
 import { contentOf } from "../batches/content.ts";
 import { readContent } from "../http/body.ts";
@@ -13,15 +12,17 @@ async function postEvents(c: EdgeContext): Promise<Response> {
   const { runtime, plan, grant } = c.var;
   const query = c.req.query();
   const lease = ISOLATE_ROOM.lease(runtime.now());
+  const request = plan.enrich && factsOfRequest(c.req.raw);
   const read = async () => {
     const { headers } = c.req.raw;
     const body = await readContent(c.req.raw, lease);
     const structured = structuredFrom(headers, body);
     const contentType = structured ? "application/cloudevents+json" : (headers.get("content-type") ?? "");
-    return contentOf(structured ?? body, inputHintsOf(plan), { ...query, contentType }, runtime.now());
+    const options = { ...query, missing: c.req.queries("missing"), contentType };
+    return contentOf(structured ?? body, plan, options, runtime.now(), request);
   };
   try {
-    return c.json(await acceptBatch(runtime, plan, query, read, grant, plan.enrich && factsOfRequest(c.req.raw)));
+    return c.json(await acceptBatch(runtime, plan, query, read, grant, request));
   } finally {
     lease.release();
   }

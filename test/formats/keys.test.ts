@@ -1,0 +1,89 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { distinctCount, monotonous, pipeline, tumbling } from "tidegate";
+import { contentOf } from "../../src/edge/batches/content.ts";
+import { outcomesOf } from "../../src/pipeline/trial.ts";
+import { hintsOf, notes, summing } from "./support.ts";
+
+const rowsOf = ({ plan }, text) => Array.from(contentOf(Buffer.from(text), plan, {}, 0).records, ({ event }) => event);
+const keysOf = (defined, text) =>
+  rowsOf(defined, text).flatMap((row) => outcomesOf(defined.plan, row).map(({ event }) => defined.plan.keyOf(event)));
+const mapping = (step) => summing({ before: (stream) => stream.map(step) });
+const FILE = "id,t,v\n1.10,1,2.50\n1.1,2,1.0\n+1.1,3,1\nTRUE,4,1\ntrue,5,1";
+const KEYS = ["1.10", "1.1", "+1.1", "TRUE", "true"];
+
+const idOf = (row) => row.id;
+const toEvent = (row) => ({ k: row.id, t: row.t, v: row.v });
+
+test("keys stay apart however the function that makes them is written, and other cells stay numbers", () => {
+  const pipelines = [
+    mapping(toEvent),
+    mapping(toEvent.bind(null)),
+    mapping((row) => toEvent(row)),
+    mapping(({ id: k, ...rest }) => ({ k, ...rest })),
+    mapping((row) => Object.assign({}, row, { k: String(row[["i", "d"].join("")]) })),
+    mapping((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name.replace("id", "k"), value]))),
+    summing({ before: (stream) => stream.flatMap((row) => (row.t > 0 ? [toEvent(row)] : [])) }),
+    summing({ before: (stream) => stream.map((row) => ({ ...row, name: row.id })), key: (event) => event.name }),
+    ...[idOf, idOf.bind(null), (row) => idOf(row), (row) => `${row.id}`].map((key) => summing({ key })),
+  ];
+  for (const [index, defined] of pipelines.entries()) {
+    assert.deepEqual(keysOf(defined, FILE), KEYS, `pipeline ${index}`);
+    assert.equal(rowsOf(defined, FILE)[0].v, 2.5, `pipeline ${index}`);
+  }
+});
+
+test("a key of several cells keeps the spelling of each", () => {
+  const joined = summing({ key: (row) => [row.site, row.id].join("/") });
+  assert.deepEqual(keysOf(joined, "site;id;t;v\n2,0;1.10;1;1,50"), ["2,0/1.10"]);
+});
+
+test("a cell that a key is calculated from stays a number", () => {
+  for (const [key, wanted] of [
+    [(row) => row.lat + 1, "56.5"],
+    [(row) => row.lat.toFixed(1), "55.5"],
+    [(row) => Math.floor(row.lat), "55"],
+    [(row) => (row.lat === 55.5 ? "here" : "there"), "here"],
+  ]) {
+    assert.deepEqual(rowsOf(summing({ key }), "lat,t,v\n55.50,1,1"), [{ lat: 55.5, t: 1, v: 1 }]);
+    assert.deepEqual(keysOf(summing({ key }), "lat,t,v\n55.50,1,1"), [wanted]);
+  }
+});
+
+test("ids and counted values keep their spelling through a map too", () => {
+  const timed = pipeline("p")
+    .map((row) => ({ t: row.t, name: idOf(row) }))
+    .eventTime("t")
+    .watermarks(monotonous());
+  for (const defined of [
+    timed.windowAll(tumbling(10)).aggregate(distinctCount("name")),
+    timed
+      .deduplicate("name")
+      .windowAll(tumbling(10))
+      .apply(() => 1),
+  ]) {
+    assert.deepEqual(
+      rowsOf(defined, FILE).map(({ id }) => String(id)),
+      KEYS,
+    );
+  }
+});
+
+test("a header is matched to what a helper function reads", () => {
+  const helper = (row) => ({ ...row, k: row.sensorId, t: row.at });
+  const defined = mapping((row) => helper(row));
+  assert.deepEqual(keysOf(defined, "Sensor ID,AT,v\n1.10,1,2\n1.1,2,2"), ["1.10", "1.1"]);
+});
+
+test("a function that only returns a member counts as that member's name", () => {
+  for (const key of [idOf, idOf.bind(null), (row) => idOf(row), ({ id }) => id]) {
+    assert.deepEqual(hintsOf({ key }), hintsOf({ key: "id" }));
+  }
+  assert.deepEqual(hintsOf({ key: (row) => row.id ?? row.name }).requiredFields, ["t"]);
+});
+
+test("a key that must also be a number loses its spelling with a note", () => {
+  assert.deepEqual(notes("t,v\n1,1.10\n2,1.20", hintsOf({ key: "v" })), [
+    'the pipeline needs a number in "v", so 1.10 counts as the key 1.1',
+  ]);
+});
