@@ -1,5 +1,6 @@
 import type { Hono } from "hono";
 import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
+import { type Erase, erase } from "./edge/admin/erase.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
 import { socketHandlers } from "./edge/batches/socket-handler.ts";
 import type { EdgeEnv } from "./edge/http/context.ts";
@@ -31,6 +32,8 @@ export interface TidegateWorker<Env = unknown> extends ObjectClasses {
   ingest: Ingest<Env>;
   /** Asks for windows from the Worker's own code: `await query(env, usage, { key: customer, from })`. */
   query: Query<Env>;
+  /** Erases a key from the Worker's own code, as `DELETE /keys/:key` does: `await erase(env, visits, user)`. */
+  erase: Erase<Env>;
 }
 
 /**
@@ -54,6 +57,7 @@ export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env
       ingestDirectly(delegating(runtimeOf(env)), to, events, batch),
     query: <Value>(env: Env, of: Pipeline | string, asked?: QueryOptions<Value>) =>
       queryDirectly(runtimeOf(env), of, asked),
+    erase: (env, of, key, reach) => erase(delegating(runtimeOf(env)), of, key, reach),
     ...objectClasses(topology, socketHandlers(forRequest, appOptions?.rateLimit)),
   };
 }

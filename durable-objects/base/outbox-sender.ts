@@ -96,7 +96,7 @@ export class OutboxSender {
   }
 
   /** Sends all that the outbox holds now, and resolves once the awaited consumers have it. */
-  async drain(): Promise<void> {
+  async drain(isAwaited = (consumer: Consumer) => consumer.awaited): Promise<void> {
     const { next, origin } = this.#owner.parts().outbox.memo;
     const lags = (consumer: Consumer) => {
       const outbox = this.#owner.parts().outbox;
@@ -106,7 +106,7 @@ export class OutboxSender {
     if (this.#routes.some(({ consumer }) => lags(consumer))) this.#owner.transact(() => {});
     const drains = this.#routes.map(async ({ consumer, task }) => {
       try {
-        while (consumer.awaited && lags(consumer)) await task.run();
+        while (isAwaited(consumer) && lags(consumer)) await task.run();
       } catch (error) {
         if (!consumer.isIgnorable?.(error)) throw error;
       }
@@ -151,13 +151,16 @@ export class OutboxSender {
         if (memo.origin === origin) memo.lanes[consumer.name] = next(now);
         if (setAside) engine?.emit(setAside);
       });
+    const entries = outbox.between(cursor, until);
     let outcome: DeliveryOutcome | undefined;
     try {
-      outcome = await consumer.deliver({ origin, position, entries: outbox.between(cursor, until) });
+      outcome = await consumer.deliver({ origin, position, entries });
     } catch (error) {
       record("transact", (now) => ({ ...position, trouble: afterFailure(position.trouble, error, now) }));
       throw error;
     }
+    // The refused item may have been erased meanwhile, and must not come back. Another try will tell.
+    if (outcome?.setAside && this.#owner.parts().outbox.between(cursor, until).join() !== entries.join()) return;
     // A delivery may come twice anyway, so that it went well can wait for the next commit.
     const next = outcome?.resume ? { cursor, until, ...outcome.resume } : { cursor: until };
     record(outcome?.setAside ? "transact" : "amend", () => next, outcome?.setAside);

@@ -67,6 +67,22 @@ export class Outbox {
     return entries.filter((entry) => entry !== undefined);
   }
 
+  /** Changes about `maxChars` of the entries from number `from` on. Returns where to go on, if not at the end. */
+  rewrite(from: number, maxChars: number, change: (entry: string) => string): number | undefined {
+    const { memo } = this;
+    let chars = 0;
+    for (let number = Math.max(from, memo.first); number < memo.next; number = this.after(number)) {
+      if (chars >= maxChars) return number;
+      const entry = this.read(number);
+      if (entry === undefined) continue;
+      const changed = change(entry);
+      if (changed !== entry) this.#table.set("", slotOf(number), changed);
+      memo.chars += changed.length - entry.length;
+      chars += entry.length;
+    }
+    return undefined;
+  }
+
   /** Drops entries before `limit`. */
   trim(limit: number): void {
     const { memo } = this;

@@ -1,5 +1,4 @@
-import type { Plan } from "../../src/pipeline/plan.ts";
-import { carriesKey } from "../../src/protocol/erasure.ts";
+import { holdsInput, type ItemTest } from "../../src/protocol/erasure.ts";
 import type { FeedErasure } from "../../src/protocol/feed-api.ts";
 import type { ResultStore } from "./query/result-store.ts";
 import { endOf } from "./stream-log.ts";
@@ -9,28 +8,28 @@ const SLICE_BYTES = 32 * 1024 * 1024;
 
 /**
  * One slice of erasing a key. The streams go first, so that the store cannot take the key from them afterwards.
- * Returns how far it has come, unless it is done.
+ * `ownKey` is absent if the key is another view's. Returns how far it has come, unless it is done.
  */
 export function eraseSlice(
   { streams, store }: { streams: Streams; store: ResultStore },
-  plan: Plan,
-  key: string,
+  ownKey: string | undefined,
+  isErased: ItemTest,
   progress: FeedErasure = { streams: 0, position: 0, store: [0, 0] },
 ): FeedErasure | undefined {
-  const isErased = carriesKey(plan, key);
   let { position } = progress;
   let room = SLICE_BYTES;
   for (const [index, name] of [...streams.names.entries()].slice(progress.streams)) {
+    if (ownKey === undefined && !holdsInput(name)) continue;
     const log = streams.get(name);
     position = Math.max(position, log.memo.first);
     for (const chunk of log.chunksFrom(position, room)) {
-      log.erase(chunk, isErased);
+      log.erase(chunk, (item) => isErased(item, name));
       position = endOf(chunk);
       room -= chunk.size;
     }
     if (position < log.memo.next) return { ...progress, streams: index, position };
     position = 0;
   }
-  const next = store.erase(key, progress.store, room);
+  const next = ownKey === undefined ? undefined : store.erase(ownKey, progress.store, room);
   return next && { streams: streams.names.length, position: 0, store: next };
 }

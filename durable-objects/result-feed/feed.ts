@@ -1,3 +1,4 @@
+import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
 import type { FeedApi, FeedErasure, FeedPage, FeedQuery } from "../../src/protocol/feed-api.ts";
 import type { QueryAnswer, ResultQuery } from "../../src/protocol/query-api.ts";
 import type { Journal } from "../../src/storage/journal.ts";
@@ -44,9 +45,12 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
     return store.isBehind ? "behind" : answerQuery(store.view(open), query);
   }
 
-  erase(key: string, progress?: FeedErasure): FeedErasure | undefined {
+  erase(erasure: Erasure, progress?: FeedErasure): FeedErasure | undefined {
+    if (this.journal.isNew) return undefined;
+    const ownKey = erasure.owners.includes(this.plan.name) ? erasure.key : undefined;
+    const isErased = erasedItems(this.host.topology, this.plan, erasure);
     return this.transact((parts, now) => {
-      const next = eraseSlice(parts, this.plan, key, progress);
+      const next = eraseSlice(parts, ownKey, isErased, progress);
       if (!next) this.journal.discardLog(now);
       return next;
     });

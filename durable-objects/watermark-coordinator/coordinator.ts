@@ -114,6 +114,14 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     return this.standing();
   }
 
+  forgetSource(source: string): void {
+    if (!this.parts.sources.get(source)) return;
+    this.transact(({ sources }, now) => {
+      sources.erase(source, now);
+      this.journal.discardLog(now);
+    });
+  }
+
   /** A watermark is stored before anyone hears of it, so that it never seems to fall. */
   standing(): CoordinatorState {
     this.save();

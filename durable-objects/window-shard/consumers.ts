@@ -18,6 +18,10 @@ const ITEMS_PER_DELIVERY = 1000;
 /** How long the output of gathered batches may wait for more, on its way to the feed or the next pipeline. */
 const UNHURRIED_MS = 2000;
 
+/** Consumers' names are stored. */
+export const FEED = "feed";
+export const pipelineConsumer = (name: string): string => `pipeline ${name}`;
+
 /** Everything that a shard's outbox feeds. */
 export function consumersOf(host: Host, plan: Plan, shard: number, isUnhurried = () => false): Consumer[] {
   const delayMs = () => (isUnhurried() ? UNHURRIED_MS : 0);
@@ -31,7 +35,7 @@ export function consumersOf(host: Host, plan: Plan, shard: number, isUnhurried =
 
 function toFeed(host: Host, plan: Plan): Consumer {
   return {
-    name: "feed",
+    name: FEED,
     awaited: true,
     paceMs: paceMs(plan.shards),
     wants: (entry) => Object.keys(decodeEntry(entry).blocks).length > 0,
@@ -39,7 +43,7 @@ function toFeed(host: Host, plan: Plan): Consumer {
       const blocksByEntry = entries.map((entry) => {
         const { [DOWNSTREAM]: _forPipelines, [REFUSED]: refused, ...blocks } = decodeEntry(entry).blocks;
         if (refused) blocks.rejected = blocks.rejected ? `${blocks.rejected}\n${refused}` : refused;
-        return blocks;
+        return withoutErased(blocks);
       });
       await feedOf(host, plan).append(origin, position.cursor, blocksByEntry);
       return undefined;
@@ -47,11 +51,16 @@ function toFeed(host: Host, plan: Plan): Consumer {
   };
 }
 
+function withoutErased(blocks: Record<string, string>): Record<string, string> {
+  const kept = Object.entries(blocks).map(([stream, block]) => [stream, block.replace(/^\n+|\n(?=\n|$)/g, "")]);
+  return Object.fromEntries(kept.filter(([, block]) => block !== ""));
+}
+
 /** The shard is the next pipeline's sender and one of its sources, so its watermark stays behind its results. */
 function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer {
   const source = shardSource(plan, shard);
   return {
-    name: `pipeline ${next.name}`,
+    name: pipelineConsumer(next.name),
     awaited: true,
     isIgnorable: (error) => isUnfitElsewhere(error, plan.name),
     paceMs: paceMs(plan.shards),
@@ -75,6 +84,7 @@ function sortResults(lines: readonly string[], next: Plan, source: string, water
   const late: Emission[] = [];
   let previews = 0;
   for (const line of lines) {
+    if (line === "") continue;
     const [time = "", role = ""] = line.split(" ", 2);
     const text = line.slice(time.length + role.length + 2);
     const timestamp = Number(time);
@@ -97,10 +107,12 @@ function toSink(host: Host, plan: Plan, { stream, sink, maxDelayMs }: Plan["sink
   async function deliver({ origin, position, entries }: PendingDelivery): Promise<DeliveryOutcome> {
     const { cursor, offset = 0, span = ITEMS_PER_DELIVERY } = position;
     const lines = linesOf(entries, stream);
-    const items: unknown[] = lines.slice(offset, offset + span).map((line) => JSON.parse(line));
-    const end = offset + items.length;
+    const offered = lines.slice(offset, offset + span);
+    const items: unknown[] = offered.filter((line) => line !== "").map((line) => JSON.parse(line));
+    const end = offset + offered.length;
     const onward = end < lines.length ? { resume: { offset: end, span: Math.min(2 * span, ITEMS_PER_DELIVERY) } } : {};
-    const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${items.length}`;
+    const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${offered.length}`;
+    if (items.length === 0) return onward;
     try {
       await host.within(SINK_TIMEOUT_MS, async () =>
         sink.deliver({ id, pipeline: plan.name, stream, items, ...purging }, host.env),
@@ -108,7 +120,7 @@ function toSink(host: Host, plan: Plan, { stream, sink, maxDelayMs }: Plan["sink
       return onward;
     } catch (error) {
       if (!(error instanceof PermanentFailure)) throw error;
-      if (items.length > 1) return { resume: { offset, span: Math.ceil(items.length / 2) } };
+      if (offered.length > 1) return { resume: { offset, span: Math.ceil(offered.length / 2) } };
       const item = JSON.parse(lines[offset]!);
       const { json } = rejection({ reason: messageOf(error), key: item.key, sink: sink.name, item });
       return { ...onward, setAside: { stream: REFUSED, json } };

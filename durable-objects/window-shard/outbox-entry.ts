@@ -9,7 +9,7 @@ export const REFUSED = "$refused";
 export interface OutboxEntry {
   /** No later entry has a new result dated at or before this. */
   watermark: number;
-  /** For each stream, its items as lines of JSON. */
+  /** For each stream, its items as lines of JSON. The line of an erased item is empty. */
   blocks: Record<string, string>;
 }
 
@@ -54,6 +54,10 @@ export function decodeEntry(entry: string): OutboxEntry {
     at += length;
   }
   return { watermark, blocks };
+}
+
+export function itemsIn(block: string): string[] {
+  return block.split("\n").filter((line) => line !== "");
 }
 
 /** One stream's lines, over several entries. */

@@ -3,7 +3,7 @@ import type { Consumer } from "../base/outbox-sender.ts";
 import { decodeEntry, encodeEntry, type OutboxEntry } from "./outbox-entry.ts";
 
 /** The block that names a restored entry's one consumer. The others had its items before the savepoint. */
-const ONLY = "$only";
+export const ONLY = "$only";
 
 export function entryFor(consumer: string, stream: string, lines: readonly string[]): string {
   return encodeEntry({ watermark: START_OF_TIME, blocks: { [ONLY]: consumer, [stream]: lines.join("\n") } });

@@ -32,6 +32,10 @@ export class Sampler {
     this.#events = this.#events.slice(-MAX_EVENTS);
   }
 
+  forget(key: string): void {
+    this.#events = this.#events.filter((event) => event.key !== key && event.source !== key);
+  }
+
   /** The latest events that arrived at or after `since`. */
   read(since: number, now: number): SampledEvent[] {
     this.#watchedUntil = now + WATCH_MS;

@@ -7,7 +7,7 @@ import { START_OF_TIME } from "../../src/time/clock.ts";
 import { Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
 import { consumersOf } from "./consumers.ts";
-import { DOWNSTREAM, REFUSED } from "./outbox-entry.ts";
+import { DOWNSTREAM, itemsIn, REFUSED } from "./outbox-entry.ts";
 import { entryFor, owedBlocks } from "./restored-output.ts";
 import type { ShardMemo, ShardTable } from "./state.ts";
 
@@ -28,7 +28,10 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
     if (entry === undefined) return [];
     return Object.entries(memo.outbox.lanes).flatMap(([consumer, { cursor }]) => {
       const blocks = cursor <= number ? Object.entries(owedBlocks(entry, consumer)) : [];
-      return blocks.map(([stream, block]): SavedRecord => ["output", consumer, stream, block.split("\n")]);
+      return blocks.flatMap(([stream, block]): SavedRecord[] => {
+        const items = itemsIn(block);
+        return items.length > 0 ? [["output", consumer, stream, items]] : [];
+      });
     });
   },
 

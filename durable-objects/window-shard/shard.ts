@@ -2,8 +2,10 @@ import { Engine } from "../../src/engine/engine.ts";
 import type { OpenWindow } from "../../src/pipeline/items.ts";
 import { isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
 import { unavailable } from "../../src/protocol/calls.ts";
+import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
 import { holdBackMs, STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
-import { groupsOf } from "../../src/protocol/key-groups.ts";
+import { groupsOf, shardOf } from "../../src/protocol/key-groups.ts";
+import type { OpenPage, OpenQuery } from "../../src/protocol/query-api.ts";
 import type {
   Advance,
   AdvanceReply,
@@ -11,6 +13,7 @@ import type {
   SampledEvent,
   ShardApi,
   ShardBatch,
+  ShardErasure,
   ShardStatus,
   Taken,
   TakeOptions,
@@ -26,7 +29,9 @@ import { Outbox } from "../base/outbox.ts";
 import { OutboxSender } from "../base/outbox-sender.ts";
 import type { StateSchema } from "../base/state.ts";
 import { ArrivingBatch } from "./arriving-batch.ts";
-import { consumersOf } from "./consumers.ts";
+import { consumersOf, FEED, pipelineConsumer } from "./consumers.ts";
+import { eraseSlice } from "./erasure.ts";
+import { openPage } from "./open-windows.ts";
 import { encodeEntry, toBlocks } from "./outbox-entry.ts";
 import { Receipts, settle, tallyOf } from "./receipts.ts";
 import { keepOnly } from "./restored-output.ts";
@@ -48,7 +53,7 @@ interface Parts {
   outbox: Outbox;
 }
 
-/** A call runs this many slices of timers at most, and leaves the rest to the next call or the alarm. */
+/** A call runs this many slices of timers, or of an erasure, at most, and leaves the rest to the next call or the alarm. */
 const SLICES_PER_CALL = 8;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
@@ -125,6 +130,34 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
     const { engine } = this.parts;
     const now = this.host.now();
     return { items: engine.openWindows(key, now), watermark: engine.watermarkOf(key, now) };
+  }
+
+  async openWindows(query: OpenQuery): Promise<OpenPage> {
+    const { engine, tables } = this.parts;
+    const page = openPage(engine, tables.keys, this.plan, query, this.host.now());
+    if (page.next === undefined) await this.#sender.drain(({ name }) => name === FEED);
+    return page;
+  }
+
+  async erase(erasure: Erasure, awaited: string[], progress?: ShardErasure): Promise<ShardErasure | undefined> {
+    const { host, plan } = this;
+    const { key, owners } = erasure;
+    if (this.journal.isNew) return undefined;
+    const ownKey = owners.includes(plan.name) && shardOf(key, plan.shards) === this.index ? key : undefined;
+    const isErased = erasedItems(host.topology, plan, erasure);
+    for (let slice = 0; slice < SLICES_PER_CALL; slice++) {
+      progress = this.transact((parts, now) => {
+        const next = eraseSlice(parts, ownKey, isErased, progress);
+        this.journal.discardLog(now);
+        return next;
+      });
+      if (!progress) break;
+    }
+    if (progress) return progress;
+    this.#sampler.forget(key);
+    const consumers = [FEED, ...awaited.map(pipelineConsumer)];
+    await this.#sender.drain(({ name }) => consumers.includes(name));
+    return undefined;
   }
 
   status(): ShardStatus {

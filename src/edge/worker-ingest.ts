@@ -7,6 +7,7 @@ import { messageOf, Problem, requireKnownOptions, show } from "../support/errors
 import { LIMITS } from "../support/limits.ts";
 import { acceptBatch } from "./batches/accept.ts";
 import type { Content } from "./batches/content.ts";
+import { planNamed } from "./plan-named.ts";
 
 /** As the query of `POST /events`. */
 export interface IngestOptions {
@@ -36,9 +37,7 @@ export async function ingestDirectly(
   options: IngestOptions = {},
 ): Promise<Acknowledgement> {
   requireKnownOptions(options, "ingest", ["source", "sender", "seq", "watermark", "wait"]);
-  const name = typeof to === "string" ? to : to?.name;
-  const plan = runtime.topology.find(name);
-  if (!plan) throw new Problem(404, `there is no pipeline ${show(name)} among those given to createWorker`);
+  const plan = planNamed(runtime, to);
   if (!Array.isArray(events)) throw new Problem(400, `the events must be an array, not ${show(events)}`);
   // Rejected events are safe in their stream. A throw would make a queue bring them again.
   return acceptBatch(runtime, plan, options, async () => copiesOf(events)).catch(acknowledgementIn);

@@ -1,5 +1,6 @@
-import type { OpenWindow } from "../pipeline/items.ts";
+import type { OpenWindow, Result } from "../pipeline/items.ts";
 import type { Plan } from "../pipeline/plan.ts";
+import type { Preview } from "../pipeline/query.ts";
 import type { Budget } from "../storage/cache.ts";
 import type { Table } from "../storage/table.ts";
 import { invariant, messageOf } from "../support/errors.ts";
@@ -54,6 +55,7 @@ const TIMERS_PER_SLICE = 4000;
 const TIMERS_PER_KEY = 1000;
 const CHARS_PER_SLICE = 2 * 1024 * 1024;
 const MAX_PREVIEWS = 1000;
+const ERASED_PAGES = 32;
 /** An ingestion-time watermark this far ahead was put there by `advance`, not by a difference between clocks. */
 const MAX_CLOCK_SKEW_MS = 60_000;
 
@@ -147,26 +149,37 @@ export class Engine {
     return emissions;
   }
 
-  /** A key's first open windows with the values that they would give now. It changes nothing. */
+  /** A key's first open windows, each with the first value that it would give now. */
   openWindows(key: string, now: number): OpenWindow[] {
+    return Array.from(this.previews(key, now, MAX_PREVIEWS), ([first]) => {
+      const { replaces: _replaces, ...window } = first!;
+      return window;
+    });
+  }
+
+  /** For each of a key's first open windows, the values that it would give now, or a null one. It changes nothing. */
+  *previews(key: string, now: number, limit: number, isWanted = (_window: Window) => true): Generator<Preview[]> {
     const visit = this.#begin(key, now);
-    const windows: Window[] = [];
-    for (const window of this.#operator.openWindows(visit.state.head)) if (windows.push(window) >= MAX_PREVIEWS) break;
     try {
-      return windows.map((window) => {
-        const place = { key: visit.key, ...boundsOf(window) };
-        visit.emissions.length = 0;
-        try {
-          this.#operator.preview(visit, window);
-        } catch (error) {
-          return { ...place, value: null, error: messageOf(error) };
-        }
-        const result = visit.emissions.find(({ stream }) => stream === "results");
-        return { ...place, value: result ? JSON.parse(result.json).value : null };
-      });
+      // A preview changes the key's copy in memory, so the windows are listed first.
+      const windows: Window[] = [];
+      for (const window of this.#operator.openWindows(visit.state.head)) {
+        if (isWanted(window) && windows.push(window) >= limit) break;
+      }
+      for (const window of windows) yield this.#preview(visit, window);
     } finally {
       this.#keys.discard(visit.state);
     }
+  }
+
+  /** Removes a slice of a key's state, with all its timers at once. Returns whether that was all of it. */
+  erase(key: string): boolean {
+    const state = this.#keys.open(key);
+    this.#memo.counts.openWindows -= state.countedWindows;
+    this.#keys.discard(state);
+    if (this.#memo.generatorFailure?.key === key) delete this.#memo.generatorFailure;
+    // Cells that are left do no harm meanwhile: only the head leads to them.
+    return this.#tables.keys.deleteKey(key, ERASED_PAGES);
   }
 
   /** The watermark that a key's next event will meet. */
@@ -174,6 +187,22 @@ export class Engine {
     const { state, watermark } = this.#begin(key, now);
     this.#keys.discard(state);
     return watermark;
+  }
+
+  #preview(visit: Visit, window: Window): Preview[] {
+    const place = { key: visit.key, ...boundsOf(window) };
+    visit.emissions.length = 0;
+    try {
+      this.#operator.preview(visit, window);
+    } catch (error) {
+      return [{ ...place, value: null, error: messageOf(error) }];
+    }
+    const results = visit.emissions.filter(({ stream }) => stream === "results");
+    if (results.length === 0) return [{ ...place, value: null }];
+    return results.map(({ json }) => {
+      const { value, index, replaces }: Result = JSON.parse(json);
+      return { ...place, value, ...(index && { index }), ...(replaces && { replaces }) };
+    });
   }
 
   #feed(key: string, element: Element, from: number, to: number, now: number): Culprit | undefined {

@@ -32,10 +32,12 @@ export interface QueryOptions<Value = unknown> {
   after?: string | null;
 }
 
+/** One of the values that an open window would give now. */
+export type Preview = OpenWindow & Pick<Result, "index" | "replaces">;
+
 /** A window as it stands: its last result, or with `open` what it would give now. */
 export type QueryItem<Value = unknown> =
-  | (Result<Value> & { open?: undefined })
-  | (Omit<OpenWindow, "value"> & Pick<Result<Value>, "value" | "index"> & { open: true });
+  (Result<Value> & { open?: undefined }) | (Omit<Preview, "value"> & Pick<Result<Value>, "value"> & { open: true });
 
 export interface QueryPage<Value = unknown> {
   items: QueryItem<Value>[];

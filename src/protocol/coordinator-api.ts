@@ -37,12 +37,14 @@ export interface CoordinatorApi extends CollectorApi {
   /** Takes progress that is already in order, from a relay or an upstream shard. */
   gather(reports: SourceProgress[], earliest: number): CoordinatorState;
   advance(to: number): CoordinatorState;
+  /** Removes all trace of a source, unless it is declared. */
+  forgetSource(source: string): void;
   standing(): CoordinatorState;
   status(): CoordinatorStatus;
 }
 
 export const RELAY_METHODS: (keyof CollectorApi)[] = ["submit", "claim", "report", "status"];
-const OWN_METHODS = ["verify", "admitNew", "admit", "wake", "gather", "advance", "standing"] as const;
+const OWN_METHODS = ["verify", "admitNew", "admit", "wake", "gather", "advance", "forgetSource", "standing"] as const;
 export const COORDINATOR_METHODS: (keyof CoordinatorApi)[] = [...RELAY_METHODS, ...OWN_METHODS];
 
 export interface Sequence {

@@ -1,4 +1,15 @@
 import type { Plan } from "../pipeline/plan.ts";
+import type { Topology } from "../pipeline/topology.ts";
+
+/** A key to erase. */
+export interface Erasure {
+  key: string;
+  /** The pipelines whose key it is. The others of the same input lose only late and rejected events that carry it. */
+  owners: string[];
+}
+
+/** Tells whether an item of a stream, given as JSON, must go. */
+export type ItemTest = (json: string, stream: string) => boolean;
 
 interface Item {
   key?: string | null;
@@ -8,30 +19,70 @@ interface Item {
   item?: Item;
 }
 
-/** Makes the test of whether an item of any stream, given as JSON, is about a key. */
-export function carriesKey(plan: Plan, key: string): (json: string) => boolean {
-  // Items hold input as text within JSON, escaped once or twice, which leaves letters and digits as they are.
-  const hint = /[a-z\d]+/i.exec(key)?.[0] ?? "";
-  const escaped = [key, JSON.stringify(key).slice(1, -1)].map((text) => text.replace(/[$(-+.?[-^{-}]/g, "\\$&"));
-  const asWholeValue = new RegExp(`(?<![\\p{L}\\p{N}_.@/-])(?:${escaped.join("|")})(?![\\p{L}\\p{N}_.@/-])`, "u");
-
-  /** An item that never got a key is judged by its input. If that has no key to read, any mention counts. */
-  function isAbout(item: Item): boolean {
-    const known = item.key ?? item.item?.key;
-    if (known !== undefined) return known === key;
-    if (item.source === key) return true;
-    const input = item.text ?? JSON.stringify(item.event ?? null);
-    const read = keyIn(plan, input);
-    return read === undefined ? key !== "" && asWholeValue.test(input) : read === key;
-  }
-  return (json) => json.includes(hint) && isAbout(JSON.parse(json));
+/** The streams whose items hold input as it came. */
+export function holdsInput(stream: string): boolean {
+  return stream === "late" || stream === "rejected";
 }
 
-/** Steps may make the key out of the input, or change it, and they must not run again. */
-function keyIn({ keyOf, stepsBefore, stepsBetween, stepsAfter }: Plan, input: string): string | undefined {
-  if (stepsBefore.length + stepsBetween.length + stepsAfter.length > 0) return undefined;
+/** A device's token sends as the source that is named like its key. "default" is everyone's. */
+export function ownSourceOf(key: string): string | undefined {
+  return key === "default" ? undefined : key;
+}
+
+export function erasedItems(topology: Topology, plan: Plan, { key, owners }: Erasure): ItemTest {
+  const isOwner = owners.includes(plan.name);
+  const inputOf = (each: Plan) => (each.shared ?? each).name;
+  const readers = topology.plans.filter((each) => owners.includes(each.name) && inputOf(each) === inputOf(plan));
+  const otherReaders = readers.filter(({ name }) => name !== plan.name);
+  const member = `"key":${JSON.stringify(key)}`;
+  const source = ownSourceOf(key);
+  const isMentioned = mentionOf(key);
+
+  /** Where no key can be read from the input, any mention counts. */
+  function carriesKey({ text, event }: Item, plans: Plan[]): boolean {
+    const input = text === undefined ? event : parsed(text);
+    if (plan.upstream && (input as Item | undefined)?.key === key) return true;
+    return plans.some((reader) => {
+      const read = keyIn(reader, input);
+      // Steps may change the key of raw text, and they must not run again.
+      const isSure = read === key || (read !== undefined && (text === undefined || !hasSteps(reader)));
+      return isSure ? read === key : isMentioned(input === undefined ? (text ?? "") : JSON.stringify(input));
+    });
+  }
+
+  function isAbout(item: Item): boolean {
+    if (item.item) return isAbout(item.item);
+    if (item.key === undefined) return (source !== undefined && item.source === source) || carriesKey(item, readers);
+    return (isOwner && item.key === key) || carriesKey(item, otherReaders);
+  }
+
+  // Looking for the text first spares parsing most results.
+  return (json, stream) => (holdsInput(stream) || (isOwner && json.includes(member))) && isAbout(JSON.parse(json));
+}
+
+/** Finds the key as a whole value, so that "u1" is not found in "u10". */
+function mentionOf(key: string): (text: string) => boolean {
+  const escaped = [key, JSON.stringify(key).slice(1, -1)].map((text) => text.replace(/[$(-+.?[-^{-}]/g, "\\$&"));
+  const pattern = new RegExp(`(?<![\\p{L}\\p{N}_.@/-])(?:${escaped.join("|")})(?![\\p{L}\\p{N}_.@/-])`, "u");
+  return (text) => key !== "" && pattern.test(text);
+}
+
+function hasSteps({ enrich, stepsBefore, stepsBetween, stepsAfter, shared }: Plan): boolean {
+  const steps = stepsBefore.length + stepsBetween.length + stepsAfter.length;
+  return enrich !== undefined || steps > 0 || (shared !== undefined && hasSteps(shared));
+}
+
+function keyIn({ keyOf }: Plan, input: unknown): string | undefined {
   try {
-    return keyOf?.(JSON.parse(input));
+    return keyOf?.(input);
+  } catch {
+    return undefined;
+  }
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
   } catch {
     return undefined;
   }

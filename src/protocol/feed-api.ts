@@ -1,3 +1,4 @@
+import type { Erasure } from "./erasure.ts";
 import type { QueryAnswer, ResultQuery } from "./query-api.ts";
 
 /** The feed is the default sink: it keeps each stream for a while, and serves it by cursor. */
@@ -8,7 +9,7 @@ export interface FeedApi {
   /** `open` has open windows as JSON, to be treated as results. "behind" asks for another call. */
   query(query: ResultQuery, open: string[]): QueryAnswer | "behind";
   /** Erases a slice of a key's items. Call it again with what it returns, until that is nothing. */
-  erase(key: string, progress?: FeedErasure): FeedErasure | undefined;
+  erase(erasure: Erasure, progress?: FeedErasure): FeedErasure | undefined;
 }
 
 /** The methods that change nothing for live readers. */

@@ -3,6 +3,8 @@ import type { EngineBatch, EngineMemo } from "../engine/engine.ts";
 import type { Counts, Emission } from "../engine/output.ts";
 import type { OpenWindow } from "../pipeline/items.ts";
 import type { DelaySketch } from "../time/delays.ts";
+import type { Erasure } from "./erasure.ts";
+import type { OpenPage, OpenQuery } from "./query-api.ts";
 import type { RetryState } from "./runtime.ts";
 import type { Tally } from "./tally.ts";
 
@@ -15,11 +17,33 @@ export interface ShardApi {
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
   advance(advance: Advance): Promise<AdvanceReply>;
   windows(key: string): { items: OpenWindow[]; watermark: number };
+  /** Some of the open windows that a query wants. By the last answer, the feed has every window that closed before. */
+  openWindows(query: OpenQuery): Promise<OpenPage>;
   status(): ShardStatus;
   sample(since: number): SampledEvent[];
+  /**
+   * Erases a slice of a key. Call it again with what it returns, until that is nothing. By then the feed, and the
+   * pipelines that are `awaited`, have whatever was on its way to them.
+   */
+  erase(erasure: Erasure, awaited: string[], progress?: ShardErasure): Promise<ShardErasure | undefined>;
 }
 
-export const SHARD_METHODS: (keyof ShardApi)[] = ["take", "tallies", "advance", "windows", "status", "sample"];
+export const SHARD_METHODS: (keyof ShardApi)[] = [
+  "take",
+  "tallies",
+  "advance",
+  "windows",
+  "status",
+  "sample",
+  "openWindows",
+  "erase",
+];
+
+/** How far an erasure has come. `from` is a position in the table of event ids, or an outbox entry's number. */
+export interface ShardErasure {
+  stage: "state" | "ids" | "outbox";
+  from: number;
+}
 
 /** Names one batch to the shards, the same on every try. */
 export interface BatchId {

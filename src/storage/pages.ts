@@ -9,6 +9,8 @@ const PAGE_BYTES = 64 * 1024;
 const SPLIT_BYTES = 1.5 * PAGE_BYTES;
 /** A page that has shrunk below this joins the next. */
 const JOIN_BYTES = PAGE_BYTES / 4;
+/** Below this a page is one row, even at three bytes a character. */
+const LARGE_BYTES = 8 * PAGE_BYTES;
 /** How many unchanged pages a checkpoint rewrites for their expired entries. Each costs a row. */
 const SWEPT_PAGES = 4;
 
@@ -91,21 +93,23 @@ export class Pages {
     const old: (Page | undefined)[] = this.#pages.length > 0 ? this.#pages : [undefined];
     const swept = expiry ? this.#longestExpired(expiry) : [];
     let taken = 0;
-    let small: { page: Page | undefined; run: Run } | undefined;
+    let small: { page: Page | undefined; run: Run; wasLarge: boolean } | undefined;
     this.#pages = old.flatMap((own, index) => {
       const from = taken;
       const limit = old[index + 1]?.from ?? Infinity;
       while (taken < changes.length && position(changes[taken]!) < limit) taken++;
       if (taken === from && !small && !swept.includes(own!)) return own ?? [];
-      const pieces = merge(own ? this.open(own) : new Run(0, this.#home.orders), changes.slice(from, taken));
+      const before = own ? this.open(own) : new Run(0, this.#home.orders);
+      const pieces = merge(before, changes.slice(from, taken));
       if (small) {
         pieces.unshift({ run: small.run, from: 0, to: small.run.count });
         this.#remove(own!);
       }
       const page = small ? small.page : own;
+      const wasLarge = small ? small.wasLarge : before.bytes > LARGE_BYTES;
       const run = kept(Run.of(pieces, this.#home.orders), old.length, expiry);
-      small = run.count > 0 && run.bytes < JOIN_BYTES && limit < Infinity ? { page, run } : undefined;
-      return small ? [] : this.#replace(page, run);
+      small = run.count > 0 && run.bytes < JOIN_BYTES && limit < Infinity ? { page, run, wasLarge } : undefined;
+      return small ? [] : this.#replace(page, run, wasLarge);
     });
   }
 
@@ -119,10 +123,11 @@ export class Pages {
     this.#home.disk.remove(this.#home.space, page.row);
   }
 
-  #replace(old: Page | undefined, merged: Run): Page[] {
+  #replace(old: Page | undefined, merged: Run, wasLarge: boolean): Page[] {
     const { disk, space, budget } = this.#home;
     if (old) budget.release(old);
-    if (old && merged.count === 0) this.#remove(old);
+    // A large page takes several rows, and a shorter one written over it would leave the last ones behind.
+    if (old && (merged.count === 0 || wasLarge)) this.#remove(old);
     return split(merged).map((run, index) => {
       const first = run.positionAt(0);
       const [row, from] = old && index === 0 ? [old.row, Math.min(old.from, first)] : [this.#nextRow++, first];

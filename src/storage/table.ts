@@ -1,7 +1,7 @@
 import { hashText } from "../support/hash.ts";
 import type { SizeLimit } from "./expiry.ts";
 import type { Page, PageListing, Pages } from "./pages.ts";
-import { type Entry, Run } from "./run.ts";
+import { type Entry, positionOf, Run } from "./run.ts";
 
 export interface TableShape {
   /** Where it is stored among its object's tables, from 0 to 13. It must never change. */
@@ -68,6 +68,27 @@ export class Table {
     this.set(key, slot, "");
   }
 
+  /**
+   * Deletes slot 0 of a key, and its other slots in up to `maxPages` pages. Returns whether none is left. If some are,
+   * call it again after a checkpoint.
+   */
+  deleteKey(key: string, maxPages: number): boolean {
+    if (this.get(key) !== undefined) this.delete(key);
+    for (const { slot, text } of this.#cells.get(key)?.values() ?? []) if (text !== "") this.delete(key, slot);
+    const hash = hashText(key);
+    const [first, last] = [positionOf(hash, 0), positionOf(hash + 1, 0) - 1].map((at) => this.#pages.indexOf(at));
+    let changedPages = 0;
+    for (const page of this.#pages.all.slice(first, last! + 1)) {
+      if (changedPages === maxPages) return false;
+      const run = this.#pages.open(page);
+      const entries = Array.from({ length: run.count }, (_, at) => (run.hashes[at] === hash ? [run.entryAt(at)] : []));
+      const own = entries.flat().filter((entry) => entry.key === key);
+      for (const { slot } of own) this.delete(key, slot);
+      if (own.length > 0) changedPages++;
+    }
+    return true;
+  }
+
   /** The key with the earliest time in an order. */
   first(order: number): Earliest | undefined {
     if (this.#earliest[order] === undefined) this.#earliest[order] = this.#findEarliest(order);
@@ -98,6 +119,19 @@ export class Table {
     const page = this.#pages.all[index];
     const run = page && this.#pages.open(page);
     return run && Array.from({ length: run.count }, (_, at) => run.entryAt(at));
+  }
+
+  /**
+   * Slot 0 of the keys in one page's range, from the position `from` on. Start at 0 and follow `next`: however the table
+   * changes meanwhile, that reaches every key that stays in it.
+   */
+  headsFrom(from: number): { heads: Entry[]; next?: number } {
+    const index = this.#pages.indexOf(from);
+    const next = this.#pages.all[index + 1]?.from;
+    const settled = (this.page(index) ?? []).filter(({ key, slot }) => slot === 0 && !this.#heads.has(key));
+    const isInRange = ({ hash }: Entry) => positionOf(hash, 0) >= from && positionOf(hash, 0) < (next ?? Infinity);
+    const heads = [...settled, ...this.#heads.values()].filter((entry) => entry.text !== "" && isInRange(entry));
+    return { heads, next };
   }
 
   get pageCount(): number {

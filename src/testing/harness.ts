@@ -1,3 +1,4 @@
+import { erase } from "../edge/admin/erase.ts";
 import { openWindows, statusOf } from "../edge/monitoring/status.ts";
 import { queryDirectly } from "../edge/query/worker-query.ts";
 import { type Acknowledgement, acknowledgementIn } from "../ingest/acknowledgement.ts";
@@ -119,6 +120,11 @@ export class Harness<Value, E> {
   /** Windows as they stand, as `GET /query` gives them. */
   query(options?: QueryOptions<Json<Value>>): Promise<QueryPage<Json<Value>>> {
     return queryDirectly(this.world, this.#last.name, options);
+  }
+
+  /** Erases a key here and in the pipelines before this one, as `DELETE /keys/:key?chain=true` does. */
+  async erase(key: string): Promise<void> {
+    await this.#settled(erase(this.world, this.#first.name, key, { chain: true }));
   }
 
   status(): ReturnType<typeof statusOf> {

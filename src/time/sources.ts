@@ -136,6 +136,15 @@ export class Sources {
     this.#combine(now);
   }
 
+  /** Forgets a source at once. One that is declared is part of the definition, and stays. */
+  erase(id: string, now: number): void {
+    if (this.#policy.sources.includes(id)) return;
+    this.#runOn(now);
+    this.#remove(id);
+    if (this.#frontier.refusal?.source === id) delete this.#frontier.refusal;
+    this.#combine(now);
+  }
+
   /** When `tick` next has work. Forgetting waits for a report. */
   get wakesAt(): number {
     const time = this.#table.first(WAKES_AT)?.time ?? NEVER;

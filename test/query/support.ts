@@ -38,7 +38,7 @@ export class LoneFeed {
       this.alarmAt = time;
     };
     const host = { disk, caches: createCaches(), now: () => this.now, randomId: () => "epoch", setAlarm };
-    this.#feed = new Feed({ ...host, alarmSpacingMs: 0, warn: fail }, this.#plan, 0);
+    this.#feed = new Feed({ ...host, topology: { plans: [this.#plan] }, alarmSpacingMs: 0, warn: fail }, this.#plan, 0);
   }
 
   append(items, stream = "results") {
@@ -70,7 +70,7 @@ export class LoneFeed {
   }
 
   read = (query) => this.#feed.read({ stream: "results", limit: 10_000, ...query });
-  eraseSlice = (key, progress) => this.#feed.erase(key, progress);
+  eraseSlice = (key, progress) => this.#feed.erase({ key, owners: [this.#plan.name] }, progress);
 
   /** Every stored row, as text. */
   *stored() {

@@ -1,7 +1,7 @@
 import type { Plan } from "../../pipeline/plan.ts";
-import { feedOf, shardAt } from "../../protocol/calls.ts";
-import { shardOf } from "../../protocol/key-groups.ts";
-import type { QueryAnswer } from "../../protocol/query-api.ts";
+import { allCalls, feedOf, shardAt } from "../../protocol/calls.ts";
+import { shardIndexes, shardOf } from "../../protocol/key-groups.ts";
+import { type OpenPage, type QueryAnswer, requireFewOpen } from "../../protocol/query-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { Problem } from "../../support/errors.ts";
 import type { CheckedQuery } from "./parameters.ts";
@@ -11,11 +11,24 @@ const MAX_CALLS = 100;
 
 /** The open windows that a query wants, as JSON. They come first, so that one which closes meanwhile is in the feed. */
 export async function openWindowsFor(runtime: Runtime, plan: Plan, query: CheckedQuery): Promise<string[]> {
-  if (!query.open) return [];
-  if (plan.keyOf && query.key === undefined) throw new Problem(400, "say whose open windows to show, with key");
-  const key = query.key ?? "";
-  const { items } = await shardAt(runtime, plan, shardOf(key, plan.shards)).windows(key);
-  return items.map((item) => JSON.stringify({ ...item, open: true }));
+  if (!query.open || plan.operation.type !== "window") return [];
+  const { from, to } = query;
+  const key = plan.keyOf ? query.key : "";
+  const open: string[] = [];
+  const met = { keys: 0, windows: 0, chars: 0 };
+  async function readShard(index: number): Promise<void> {
+    for (let after: number | undefined = 0; after !== undefined; ) {
+      const page: OpenPage = await shardAt(runtime, plan, index).openWindows({ key, from, to, after });
+      for (const item of page.items) met.chars += item.length;
+      met.windows += page.items.length;
+      met.keys += page.keys;
+      requireFewOpen(met);
+      open.push(...page.items);
+      after = page.next;
+    }
+  }
+  await allCalls((key === undefined ? shardIndexes(plan) : [shardOf(key, plan.shards)]).map(readShard));
+  return open;
 }
 
 export async function queryPage(

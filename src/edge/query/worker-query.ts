@@ -1,7 +1,8 @@
 import type { Pipeline, ValueOf } from "../../pipeline/pipeline.ts";
 import type { QueryOptions, QueryPage } from "../../pipeline/query.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
-import { Problem, requireKnownOptions, show } from "../../support/errors.ts";
+import { requireKnownOptions } from "../../support/errors.ts";
+import { planNamed } from "../plan-named.ts";
 import { checkQuery, QUERY_PARAMETERS } from "./parameters.ts";
 import { runQuery } from "./run-query.ts";
 
@@ -17,9 +18,7 @@ export async function queryDirectly<Value>(
   options: QueryOptions<Value> = {},
 ): Promise<QueryPage<Value>> {
   requireKnownOptions(options, "query", QUERY_PARAMETERS);
-  const name = typeof of === "string" ? of : of?.name;
-  const plan = runtime.topology.find(name);
-  if (!plan) throw new Problem(404, `there is no pipeline ${show(name)} among those given to createWorker`);
+  const plan = planNamed(runtime, of);
   const { items, cursor } = await runQuery(runtime, plan, checkQuery(plan, options));
   return { items: items.map((item) => JSON.parse(item)), cursor };
 }
