@@ -14,6 +14,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   status: async () => (await import("./commands/status.ts")).status,
   savepoint: async () => (await import("./commands/savepoint.ts")).savepoint,
   restore: async () => (await import("./commands/restore.ts")).restore,
+  erase: async () => (await import("./commands/erase.ts")).erase,
   reset: async () => (await import("./commands/reset.ts")).reset,
   token: async () => (await import("./commands/token.ts")).token,
   bridge: async () => (await import("./commands/bridge.ts")).bridge,

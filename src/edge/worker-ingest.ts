@@ -1,13 +1,13 @@
 import type { DecodedRecord } from "../formats/records.ts";
 import { type Acknowledgement, acknowledgementIn } from "../ingest/acknowledgement.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
+import { planNamed } from "../protocol/plan-named.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { decode, encode } from "../support/codec.ts";
 import { messageOf, Problem, requireKnownOptions, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { acceptBatch } from "./batches/accept.ts";
 import type { Content } from "./batches/content.ts";
-import { planNamed } from "./plan-named.ts";
 
 /** As the query of `POST /events`. */
 export interface IngestOptions {

@@ -94,6 +94,7 @@ test("every operation's real answers fit the document", async () => {
     assert.ok((await call(id, values)).items.length > 0, id);
   }
   for (const id of ["readResults", "openEventSocket"]) await call(id, {}, undefined, 101);
+  for (const id of ["eraseKey", "eraseKeyByParameter"]) await call(id, { key: "b", chain: true });
 
   await call("abandonSavepoint", { cursor: (await call("readSavepoint")).cursor });
   let page = await call("readSavepoint");

@@ -18,6 +18,7 @@ const [usage, many] = ["usage", "many"].map((name) => pipeline(name, { shards: 2
 const worker = createWorker([usage, many]);
 export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = worker;
 app.get("/own/:key", async (c) => c.json(await worker.query(c.env, usage, { key: c.req.param("key"), from: new Date("2026-03-02") })));
+app.delete("/own/:key", async (c) => c.json(await worker.erase(c.env, usage, c.req.param("key"))));
 export default app;`);
 const server = await startWorker(script, { secret });
 after(server.stop);
@@ -90,4 +91,18 @@ test("an export and the command go past the largest page", async () => {
   assert.equal((await command("--format", "csv")).stdout, text);
   const top = await command("--latest", "--sort-by", "value.total", "--order", "desc", "--limit", "2");
   assert.deepEqual(totals({ items: top.stdout.trim().split("\n").map(JSON.parse) }), [10_499, 10_498]);
+});
+
+test("only an admin erases a key: by the route, the command or the Worker's own code", async () => {
+  const keys = async () => (await usage.call("GET", "/query?open=true")).json.items.map(({ key }) => key);
+  await usage.send(["a/b", "c"].map((k) => ({ k, t: day(4), v: 1 })));
+  const token = await mintToken(secret, { scopes: ["read", "ingest"], pipelines: ["usage"] });
+  assert.equal((await pipelineAt(usage.url, token).call("DELETE", "/keys/acme")).status, 403);
+  assert.equal((await usage.call("DELETE", "/keys/a%2Fb")).status, 200);
+  assert.match((await tidegate(["erase", usage.url, FORMULA, "--token", secret, "--yes"])).stderr, /^Erased/);
+  assert.deepEqual(await (await fetch(`${server.origin}/own/acme`, { method: "DELETE" })).json(), {
+    pipelines: ["usage"],
+  });
+  await server.evict("usage");
+  assert.deepEqual(await keys(), ["c"]);
 });

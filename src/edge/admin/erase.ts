@@ -4,11 +4,11 @@ import { allCalls, coordinatorOf, feedOf, shardAt } from "../../protocol/calls.t
 import { type Erasure, ownSourceOf } from "../../protocol/erasure.ts";
 import type { FeedErasure } from "../../protocol/feed-api.ts";
 import { shardIndexes } from "../../protocol/key-groups.ts";
+import { planNamed } from "../../protocol/plan-named.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import type { ShardErasure } from "../../protocol/shard-api.ts";
 import { Problem, requireKnownOptions, show } from "../../support/errors.ts";
 import { readKey } from "../http/parameters.ts";
-import { planNamed } from "../plan-named.ts";
 
 export interface EraseOptions {
   /** Also erases the key in every pipeline downstream. */

@@ -28,6 +28,7 @@ const sending = {
 const chain = described(flag, "Also every pipeline downstream.");
 const lines = { "application/x-ndjson": text };
 const done = json(object({}));
+const erased = json(object({ pipelines: listOf(text) }, { hint: text }));
 
 function stream(id: string, summary: string, item: string): Operation {
   return {
@@ -122,6 +123,18 @@ export const OPERATIONS: Record<string, Operation> = {
       rejected: text,
     },
     answer: json({ type: "object" }),
+  },
+  "DELETE /keys/:key": {
+    id: "eraseKey",
+    summary: "Erase all that is stored of a key",
+    query: { chain },
+    answer: erased,
+  },
+  "DELETE /keys": {
+    id: "eraseKeyByParameter",
+    summary: "The same, for a key that a path cannot hold",
+    query: { key: text, chain },
+    answer: erased,
   },
   "POST /savepoint": {
     id: "readSavepoint",

@@ -94,7 +94,10 @@ export const SCHEMAS: Record<string, Schema> = {
     items: listOf({
       anyOf: [
         ref("Result"),
-        object({ ...place, value: anything, open: { const: true } }, { index: whole, error: text }),
+        object(
+          { ...place, value: anything, open: { const: true } },
+          { index: whole, replaces: listOf(object({ start: time, end: time })), error: text },
+        ),
       ],
     }),
     cursor: nullable(text),

@@ -1,8 +1,8 @@
 import type { Pipeline, ValueOf } from "../../pipeline/pipeline.ts";
 import type { QueryOptions, QueryPage } from "../../pipeline/query.ts";
+import { planNamed } from "../../protocol/plan-named.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { requireKnownOptions } from "../../support/errors.ts";
-import { planNamed } from "../plan-named.ts";
 import { checkQuery, QUERY_PARAMETERS } from "./parameters.ts";
 import { runQuery } from "./run-query.ts";
 

@@ -1,5 +1,6 @@
 import { adminRoutes } from "./admin.ts";
 import { eventRoutes } from "./events.ts";
+import { keyRoutes } from "./keys.ts";
 import { monitoringRoutes } from "./monitoring.ts";
 import { queryRoutes } from "./query.ts";
 import { socketRoutes } from "./socket.ts";
@@ -16,5 +17,6 @@ export const ROUTES = [
   timeRoutes,
   streamRoutes,
   queryRoutes,
+  keyRoutes,
   adminRoutes,
 ].flat();

@@ -1,7 +1,7 @@
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Plan } from "../pipeline/plan.ts";
-import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, show } from "../support/errors.ts";
+import type { Runtime } from "./runtime.ts";
 
 /** The plan of a pipeline that a Worker's own code names. */
 export function planNamed({ topology }: Runtime, pipeline: Pipeline | string): Plan {
