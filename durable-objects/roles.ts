@@ -1,6 +1,7 @@
 import { type Address, nameOf } from "../src/protocol/address.ts";
 import { unavailable } from "../src/protocol/calls.ts";
 import { COORDINATOR_METHODS, RELAY_METHODS } from "../src/protocol/coordinator-api.ts";
+import { requireSameDefinition } from "../src/protocol/definition.ts";
 import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
@@ -35,12 +36,13 @@ export function createActor(host: Host, { pipeline, role, index }: Address): Any
 
 /** Runs a call in its object. Only the methods of the role's API can be called. */
 export async function answer(
-  { role }: Address,
+  { role, definition }: Address,
   actor: () => AnyActor,
   method: string,
   args: unknown[],
 ): Promise<Answer> {
   try {
+    if (definition !== undefined) requireSameDefinition(actor().plan, definition, method);
     const catchingUp = actor().catchUp?.();
     if (catchingUp) await catchingUp;
     if (method !== "maintain") return { value: await invoke(actor(), ROLES[role].methods, method, args) };
@@ -57,7 +59,7 @@ export function withOwnObject(runtime: Runtime, own: Address, actor: () => AnyAc
   return {
     ...runtime,
     call: (address, method, args) =>
-      nameOf(address) === nameOf(own) ? answer(own, actor, method, args) : runtime.call(address, method, args),
+      nameOf(address) === nameOf(own) ? answer(address, actor, method, args) : runtime.call(address, method, args),
   };
 }
 

@@ -27,8 +27,8 @@ export interface StateAccess<Parts> {
  * builds over the journal. It is dropped and built again when a transaction fails, since memory is not rolled back.
  */
 export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> {
+  readonly plan: Plan;
   protected readonly host: Host;
-  protected readonly plan: Plan;
   protected readonly index: number;
   protected readonly pacer: AlarmPacer;
   #loaded: { journal: Journal<Memo, Name>; parts: Parts } | undefined;

@@ -1,4 +1,4 @@
-import type { Fingerprint } from "../../src/pipeline/fingerprint.ts";
+import { type Fingerprint, fingerprintOf, restoredFingerprint } from "../../src/pipeline/fingerprint.ts";
 import {
   type MaintenanceApi,
   type MaintenanceLock,
@@ -42,7 +42,8 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
     // A batch may have come since the restore looked.
     if (lock.reason === "restore" && !isEmpty()) throw notEmpty(plan);
     write(() => {
-      if (journal.isNew && stored) memo.fingerprint = stored;
+      if (lock.reason === "restore") memo.fingerprint = restoredFingerprint(stored, fingerprintOf(plan));
+      else if (journal.isNew && stored) memo.fingerprint = stored;
       memo.hold = lock;
       journal.checkpoint(host.now());
     });

@@ -16,8 +16,8 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   #actor: AnyActor | undefined;
   #lastAlarmAt = 0;
 
-  call(method: string, args: unknown[]): Promise<Answer> {
-    return answer(this.address, () => this.actor, method, args);
+  call(method: string, args: unknown[], definition?: string): Promise<Answer> {
+    return answer({ ...this.address, definition }, () => this.actor, method, args);
   }
 
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {

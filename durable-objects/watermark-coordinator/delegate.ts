@@ -1,3 +1,4 @@
+import type { Plan } from "../../src/pipeline/plan.ts";
 import { call } from "../../src/protocol/calls.ts";
 import type { Call, DelegateApi } from "../../src/protocol/delegation.ts";
 import type { Answer, Runtime } from "../../src/protocol/runtime.ts";
@@ -5,9 +6,11 @@ import { Problem } from "../../src/support/errors.ts";
 
 /** Makes a bundle of calls, each with its own retries and its own answer. It stores nothing, and sets no alarm. */
 export class Delegate implements DelegateApi {
+  readonly plan: Plan;
   readonly #runtime: Runtime;
 
-  constructor(runtime: Runtime) {
+  constructor(runtime: Runtime, plan: Plan) {
+    this.plan = plan;
     this.#runtime = runtime;
   }
 

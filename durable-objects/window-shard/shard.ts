@@ -34,6 +34,7 @@ import { eraseSlice } from "./erasure.ts";
 import { openPage } from "./open-windows.ts";
 import { encodeEntry, toBlocks } from "./outbox-entry.ts";
 import { Receipts, settle, tallyOf } from "./receipts.ts";
+import { StoredVersions } from "./record-versions.ts";
 import { keepOnly } from "./restored-output.ts";
 import { Sampler } from "./sampler.ts";
 import { shardSavepoint } from "./savepoint.ts";
@@ -50,6 +51,7 @@ interface Parts {
   memo: ShardMemo;
   tables: Journal<ShardMemo, ShardTable>["tables"];
   engine: Engine;
+  versions: StoredVersions | undefined;
   outbox: Outbox;
 }
 
@@ -179,8 +181,10 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   }
 
   protected assemble({ memo, tables }: Journal<ShardMemo, ShardTable>): Parts {
-    const engine = new Engine(this.plan, memo.engine, tables, this.host.caches.keys);
-    return { memo, tables, engine, outbox: new Outbox(memo.outbox, tables.outbox) };
+    const versions = StoredVersions.of(this.plan, memo.fingerprint, tables.records);
+    const operation = { ...this.plan.operation, versions };
+    const engine = new Engine({ ...this.plan, operation }, memo.engine, tables, this.host.caches.keys);
+    return { memo, tables, engine, versions, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
   protected onAlarm({ engine, memo }: Parts, now: number): void {
@@ -188,6 +192,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   }
 
   protected schedule(parts: Parts, now: number): number {
+    parts.versions?.store();
     this.#fillOutbox(parts);
     const deliveriesAt = this.#sender.schedule(parts.outbox, now);
     this.#sender.thin(parts.outbox, keepOnly);

@@ -20,6 +20,8 @@ export const SHARD_TABLES = {
   ...ENGINE_TABLES,
   receipts: { number: 2, orders: 1, expiresBy: 0 },
   outbox: { number: 3, orders: 0 },
+  /** Each version of the pipeline's record of aggregates, by its tag. */
+  records: { number: 4, orders: 0 },
 };
 
 export type ShardTable = keyof typeof SHARD_TABLES;

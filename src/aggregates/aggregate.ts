@@ -23,9 +23,9 @@ export interface Aggregate<E = unknown, Accumulator = unknown, Result = unknown>
   readonly ordered?: boolean;
   /** Throws for an event that `add` cannot take. It runs at the edge, so the sender learns the line. */
   check?(event: E): void;
-  /** Names the accumulator's shape. A deploy that changes it is refused while there is stored state. */
+  /** Names the accumulator's shape. Once there is stored state, a change is refused, or in a record gives null. */
   readonly kind?: string;
-  /** Further settings that a deploy may not change while there is stored state. */
+  /** Further settings that the accumulator depends on, as it does on `kind`. */
   readonly stateDependsOn?: Dependencies;
   /** The fields that it reads by name, which helps to match a CSV header. */
   readonly fields?: readonly string[];
@@ -75,11 +75,6 @@ function combine<E>(record: AggregateRecord<E>, path: string): Aggregate<E, unkn
   const checked = members.filter((member) => member.check);
   const combined: Aggregate<E, unknown[], Record<string, unknown>> = {
     kind: `{ ${names.map((name, index) => `${name}: ${members[index]!.kind ?? "custom"}`).join(", ")} }`,
-    stateDependsOn: Object.fromEntries(
-      members.flatMap(({ stateDependsOn = {} }, index) =>
-        Object.entries(stateDependsOn).map(([setting, value]) => [`${names[index]}: ${setting}`, value]),
-      ),
-    ),
     fields: members.flatMap((member) => member.fields ?? []),
     exactFields: members.flatMap((member) => member.exactFields ?? []),
     members: Object.fromEntries(layout.map(([name, index]) => [name, members[index]!])),

@@ -12,6 +12,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   tail: async () => (await import("./commands/tail.ts")).tail,
   query: async () => (await import("./commands/query.ts")).query,
   status: async () => (await import("./commands/status.ts")).status,
+  check: async () => (await import("./commands/check.ts")).check,
   savepoint: async () => (await import("./commands/savepoint.ts")).savepoint,
   restore: async () => (await import("./commands/restore.ts")).restore,
   erase: async () => (await import("./commands/erase.ts")).erase,

@@ -5,6 +5,10 @@ import { type Options, textOption, UsageError } from "./command.ts";
 export const TOKEN_OPTION = { token: { value: "T", help: "the token to use (default $TIDEGATE_TOKEN)" } };
 
 const RETRY_DELAYS_MS = [250, 1000, 2000, 4000];
+/** Cloudflare lets a busy object run its old code for 5 minutes. */
+const DEPLOY_WAIT_MS = 6 * 60_000;
+/** An object that has been idle for 10 s takes the new code, so asking more often would keep it on the old. */
+const DEPLOY_RETRY_MS = 15_000;
 
 /** An answer other than 200. Its message is the problem's `detail`. */
 export class Refusal extends Error {
@@ -40,12 +44,26 @@ export class RemotePipeline {
   }
 
   /** Throws a `Refusal` for any answer but success, and a plain error if there is no answer. */
-  async request(path: string, init: RequestInit = {}): Promise<Response> {
+  request(path: string, init?: RequestInit): Promise<Response> {
+    return this.#fetch(this.url + path, init);
+  }
+
+  /** The names of the server's pipelines that the token is for. */
+  async neighbours(): Promise<string[]> {
+    const response = await this.#fetch(this.url.slice(0, this.url.lastIndexOf("/")));
+    const { pipelines } = await response
+      .json<{ pipelines?: { name: string }[] }>()
+      .catch(() => ({ pipelines: undefined }));
+    if (!Array.isArray(pipelines)) throw new Error(`${response.url} lists no pipelines; is this a Tidegate Worker?`);
+    return pipelines.map(({ name }) => name);
+  }
+
+  async #fetch(url: string, init: RequestInit = {}): Promise<Response> {
     const headers = new Headers(init.headers);
     if (this.token) headers.set("authorization", `Bearer ${this.token}`);
-    const response = await fetch(this.url + path, { ...init, headers }).catch((error: Error) => {
+    const response = await fetch(url, { ...init, headers }).catch((error: Error) => {
       const cause = error.cause instanceof Error ? error.cause.message : error.message;
-      throw new Error(`cannot reach ${this.url} (${cause}); is the server running?`);
+      throw new Error(`cannot reach ${url.startsWith(this.url) ? this.url : url} (${cause}); is the server running?`);
     });
     if (response.ok) return response;
     throw new Refusal(response.status, await response.json<Record<string, unknown>>().catch(() => ({})));
@@ -66,5 +84,19 @@ export class RemotePipeline {
       }
     }
     return this.json<T>(path, init);
+  }
+
+  /** Waits until the pipeline's objects run the definition that has just been deployed. */
+  async jsonOnceDeployed<T>(path: string, init?: RequestInit): Promise<T> {
+    for (let waitedMs = 0; ; waitedMs += DEPLOY_RETRY_MS) {
+      try {
+        return await this.json<T>(path, init);
+      } catch (error) {
+        if (!(error instanceof Refusal && error.problem.deploying) || waitedMs >= DEPLOY_WAIT_MS) throw error;
+        if (waitedMs === 0)
+          console.error("Waiting for every object to run the deployed definition, for up to 6 minutes");
+        await sleep(DEPLOY_RETRY_MS);
+      }
+    }
   }
 }

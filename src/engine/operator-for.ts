@@ -1,3 +1,4 @@
+import { evolving } from "../aggregates/evolution/evolving.ts";
 import { seriesIn } from "../aggregates/series/series.ts";
 import { layoutOf, type Plan, type Windowing } from "../pipeline/plan.ts";
 import { EVENT_TIME, WALL_TIME } from "../time/clock.ts";
@@ -20,7 +21,7 @@ const BY_LAYOUT = {
 export function operatorFor({ operation, time, watermarks }: Plan): Operator<unknown> {
   if (operation.type === "process") return new ProcessOperator(operation.handlers);
   const clock = time.domain === "processing" ? WALL_TIME : EVENT_TIME;
-  const windows = (windowing: Windowing) => new BY_LAYOUT[layoutOf(operation)](windowing, clock);
+  const windows = (windowing: Windowing) => new BY_LAYOUT[layoutOf(operation)](withEvolution(windowing), clock);
   const withSeries = (windowing: Windowing): Operator<object> =>
     seriesIn(windowing.aggregate).length > 0
       ? new SeriesOperator(windowing, clock, watermarks.scope, windows)
@@ -28,4 +29,9 @@ export function operatorFor({ operation, time, watermarks }: Plan): Operator<unk
   if (operation.assigner.sessions?.maxMs === undefined) return withSeries(operation);
   const capped = new CappedSessionOperator(operation, clock, withSeries);
   return clock === WALL_TIME ? capped : new InOrderOperator(capped, { delayMs: operation.latenessMs, late: "pass" });
+}
+
+function withEvolution(windowing: Windowing): Windowing {
+  const { aggregate, versions } = windowing;
+  return versions ? { ...windowing, aggregate: evolving(aggregate!, versions) } : windowing;
 }

@@ -1,3 +1,6 @@
+import type { Aggregate } from "../aggregates/aggregate.ts";
+import { membersInKind, withSettingsFrom } from "../aggregates/evolution/format-1.ts";
+import { changesOfSeries, type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
 import { layoutOf, type Plan } from "./plan.ts";
@@ -5,9 +8,32 @@ import { layoutOf, type Plan } from "./plan.ts";
 /** What a pipeline's stored state means, aspect by aspect, in words fit for a message. */
 export type Fingerprint = Record<string, string>;
 
+/** For a record of aggregates: its members, as JSON. */
+const MEMBERS = "members";
+/** The same for the accumulators that format 1 stored, which do not say what members they have. */
+const UNTAGGED_MEMBERS = "untagged members";
+
 export function fingerprintOf(plan: Plan): Fingerprint {
   const dependencies = Object.entries(dependenciesOf(plan)).map(([name, value]) => [name, String(value)]);
-  return { ...Object.fromEntries(dependencies), ...kindsOf(plan) };
+  const record = storedRecordOf(plan);
+  const members = record && { [MEMBERS]: JSON.stringify(membersOf(record)) };
+  return { ...Object.fromEntries(dependencies), ...kindsOf(plan), ...members };
+}
+
+/** The record of aggregates whose accumulators the pipeline stores, if it has one. */
+export function storedRecordOf({ operation }: Plan): Aggregate | undefined {
+  return operation.type === "window" && !operation.evictor && operation.aggregate?.members
+    ? operation.aggregate
+    : undefined;
+}
+
+/** The members of a fingerprint's record of aggregates, if it has one. */
+export function membersIn(fingerprint: Fingerprint): Members | undefined {
+  return fingerprint[MEMBERS] ? JSON.parse(fingerprint[MEMBERS]) : membersInKind(fingerprint.state ?? "");
+}
+
+export function untaggedMembersIn(fingerprint: Fingerprint): Members | undefined {
+  return JSON.parse(fingerprint[UNTAGGED_MEMBERS] ?? "null") ?? undefined;
 }
 
 function kindsOf(plan: Plan): Fingerprint {
@@ -35,8 +61,13 @@ function kindsOf(plan: Plan): Fingerprint {
 }
 
 /** Format 1 stored none of these, so its state takes on those of the first definition that opens it. */
-function dependenciesOf({ upstream, operation }: Plan): Dependencies {
+function dependenciesOf({ upstream, operation, timeOptions, deduplicate }: Plan): Dependencies {
   const common = {
+    ...(timeOptions && {
+      "the time's zone": timeOptions.zone ?? "UTC",
+      "the time's format": timeOptions.format ?? UNSET,
+    }),
+    ...(deduplicate && { "the id of deduplicate": deduplicate.label }),
     ...(upstream && { updates: upstream.updates }),
   };
   if (operation.type === "process") return common;
@@ -50,16 +81,21 @@ function dependenciesOf({ upstream, operation }: Plan): Dependencies {
   };
 }
 
-/** What the edge must agree on. It may be a deploy behind, and limits that go one way matter only inside objects. */
+/** What callers must agree on. They may be a deploy behind, and some settings matter only inside objects. */
 export function edgeFingerprintOf(plan: Plan): Fingerprint {
-  return Object.fromEntries(Object.entries(fingerprintOf(plan)).filter(([aspect]) => !isOneWay(aspect)));
+  const aspects = Object.entries(fingerprintOf(plan));
+  return Object.fromEntries(aspects.filter(([aspect]) => !isOneWay(aspect) && aspect !== MEMBERS));
 }
 
 /** Each change that is not allowed, as a phrase such as `shards from 4 to 8`. */
 export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
+  const [before, after] = [membersIn(stored), current[MEMBERS] && membersIn(current)];
+  const ofSeries = before && after && changesOfSeries(before, after);
   return Object.keys(stored)
-    .filter((aspect) => aspect in current && !mayChange(aspect, stored[aspect]!, current[aspect]!))
-    .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
+    .filter((aspect) => aspect in current && aspect !== MEMBERS && !(aspect === "state" && ofSeries))
+    .filter((aspect) => !mayChange(aspect, stored[aspect]!, current[aspect]!))
+    .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`)
+    .concat(ofSeries || []);
 }
 
 /** Refuses to go on with state that was written under another definition. */
@@ -78,7 +114,19 @@ export function requireFit(name: string, stored: Fingerprint | undefined, curren
 /** The fingerprint to store once a definition that fits has opened the state, or nothing if it is the same. */
 export function updatedFingerprint(stored: Fingerprint, current: Fingerprint): Fingerprint | undefined {
   const isSame = Object.keys(current).every((aspect) => stored[aspect] === current[aspect]);
-  return isSame ? undefined : { ...stored, ...current };
+  return isSame ? undefined : { ...stored, ...untaggedAspectOf(stored, current), ...current };
+}
+
+/** The fingerprint of an object into which state is restored that was `saved` under a definition that fits. */
+export function restoredFingerprint(saved: Fingerprint | undefined, current: Fingerprint): Fingerprint {
+  return { ...(saved && untaggedAspectOf(saved, current)), ...current };
+}
+
+function untaggedAspectOf(stored: Fingerprint, current: Fingerprint): Fingerprint {
+  const [before, after] = [membersIn(stored), membersIn(current)];
+  if (!before || !after) return {};
+  const untagged = stored[MEMBERS] ? stored[UNTAGGED_MEMBERS] : JSON.stringify(withSettingsFrom(after, before));
+  return untagged ? { [UNTAGGED_MEMBERS]: untagged } : {};
 }
 
 /** Whether `error` is that refusal, from a pipeline other than `name`. */

@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Aggregate } from "../aggregates/aggregate.ts";
+import type { RecordVersions } from "../aggregates/evolution/evolving.ts";
 import type { InputHints } from "../formats/records.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Assigner } from "../windows/assigners.ts";
@@ -40,6 +41,8 @@ export interface Timekeeping {
   field?: string;
   /** Absent when the shard's clock or the upstream result dates the event. */
   timestampOf?: (event: unknown) => number;
+  /** Nanoseconds past that timestamp, for an event that `timestampOf` has taken. */
+  nanosOf?: (event: unknown) => number;
 }
 
 export interface Windowing {
@@ -55,6 +58,8 @@ export interface Windowing {
   carriesIn?: true;
   /** Absent when the window keeps its events. */
   aggregate?: Aggregate;
+  /** A shard adds these where the aggregate is a record. */
+  versions?: RecordVersions;
   process?: WindowFunction<unknown, unknown>;
 }
 
@@ -91,7 +96,7 @@ export interface Plan extends Settings, Reading {
   keyField?: string;
   /** Every field that the pipeline reads by name. */
   fields: readonly string[];
-  deduplicate?: { idOf: (event: unknown) => string; withinMs: number };
+  deduplicate?: { idOf: (event: unknown) => string; withinMs: number; label: string; outlastsWindows: boolean };
   operation: Windowing | Processing;
   sinks: readonly { stream: StreamName; sink: Sink<unknown, unknown>; maxDelayMs: number }[];
 }

@@ -11,7 +11,7 @@ import { membersMentioned } from "../support/function-reads.ts";
 import type { Json } from "../support/json.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
-import { type TimestampOptions, timestampParser } from "../time/timestamps.ts";
+import { nanosIn, type TimestampOptions, timestampParser } from "../time/timestamps.ts";
 import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { EventArrival } from "./functions.ts";
@@ -164,8 +164,9 @@ export class Stream<E, Input = E> {
       timeOptions: options,
     });
     const timestampOf = (event: unknown) => parse(read(event as E) ?? explainAbsence(event, timeFields[0]));
+    const nanosOf = (event: unknown) => nanosIn(read(event as E), options.unit);
     const name = typeof parts[0] === "string" ? parts[0] : undefined;
-    return stream.#timed({ domain: "event", kind, field: name, timestampOf }, timeFields);
+    return stream.#timed({ domain: "event", kind, field: name, timestampOf, nanosOf }, timeFields);
   }
 
   /** Dates each event on arrival. The watermark follows the wall clock, and no event is late. */
@@ -190,11 +191,15 @@ export class Stream<E, Input = E> {
     return new Stream({ ...this.#draft, stepsBetween: stepsAfter, stepsAfter: [], watermarks: policy });
   }
 
-  /** Counts an event once though it comes again, by an id of its own, for `within` of the wall clock (a day). */
+  /**
+   * Counts an event once though it comes again, by an id of its own. The id is kept for `within` of the wall clock, or
+   * by default for a day and for as long as a window of its event is open.
+   */
   deduplicate(field: KeyField<E>, options: { within?: Duration } = {}): Stream<E, Input> {
     requireKnownOptions(options, "deduplicate", ["within"]);
     const withinMs = positiveMs(options.within ?? "1d", "within");
-    const deduplicate = { idOf: textReader(field, "deduplicate", "id"), withinMs };
+    const [idOf, label] = [textReader(field, "deduplicate", "id"), labelOf(field, "a function")];
+    const deduplicate = { idOf, withinMs, label, outlastsWindows: options.within === undefined };
     return new Stream({
       ...this.#draft,
       ...readingOfKey(this.#draft, field),

@@ -5,6 +5,8 @@ export interface Address {
   pipeline: string;
   role: Role;
   index: number;
+  /** In a call: the definition of the pipeline that the caller means. An object that runs another asks for a retry. */
+  definition?: string;
 }
 
 /** A Durable Object's name. State is found by it, so it must never change. */

@@ -3,9 +3,9 @@ import { Problem } from "../support/errors.ts";
 import { type Address, nameOf, type Role } from "./address.ts";
 import { type Answer, emptyNotes, type Runtime } from "./runtime.ts";
 
-/** The one RPC method of every object. Its shape never changes, so old and new code can meet during a deploy. */
+/** The one RPC method of every object. It only ever gains arguments, so old and new code can meet during a deploy. */
 export interface Callable {
-  call(method: string, args: unknown[]): Promise<Answer>;
+  call(method: string, args: unknown[], definition?: string): Promise<Answer>;
 }
 
 /** The Durable Object bindings that a Worker must declare. */
@@ -46,6 +46,6 @@ export function cloudflareRuntime(topology: Topology, env: unknown): Runtime {
     now: () => Date.now(),
     sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
     randomId: () => Array.from(crypto.getRandomValues(new Uint8Array(12)), (byte) => (byte % 32).toString(32)).join(""),
-    call: (address, method, args) => stubOf(env, address).call(method, args),
+    call: (address, method, args) => stubOf(env, address).call(method, args, address.definition),
   };
 }

@@ -3,6 +3,7 @@ import type { Plan } from "../pipeline/plan.ts";
 import { messageOf, Problem } from "../support/errors.ts";
 import { type Address, nameOf } from "./address.ts";
 import type { CollectorApi, CoordinatorApi } from "./coordinator-api.ts";
+import { addressUnder } from "./definition.ts";
 import type { FeedApi } from "./feed-api.ts";
 import { relayOf } from "./key-groups.ts";
 import type { MaintenanceApi } from "./maintenance-api.ts";
@@ -20,11 +21,11 @@ export type Remote<Api> = {
 const RETRY_DELAYS_MS = [10, 100, 500];
 
 export function shardAt(runtime: Runtime, plan: Plan, index: number): Remote<ShardApi> {
-  return remote(runtime, { pipeline: plan.name, role: "shard", index });
+  return remote(runtime, addressUnder(plan, "shard", index));
 }
 
 export function coordinatorOf(runtime: Runtime, plan: Plan): Remote<CoordinatorApi> {
-  return remote(runtime, { pipeline: plan.name, role: "coordinator", index: 0 });
+  return remote(runtime, addressUnder(plan, "coordinator", 0));
 }
 
 /** The coordinator that keeps the pipeline's watermark. A view's own only stores its definition. */
@@ -33,9 +34,10 @@ export function timekeeperOf(runtime: Runtime, plan: Plan): Remote<CoordinatorAp
 }
 
 export function relayAt(runtime: Runtime, plan: Plan, index: number): Remote<CollectorApi> {
-  return remote(runtime, { pipeline: plan.name, role: "relay", index });
+  return remote(runtime, addressUnder(plan, "relay", index));
 }
 
+/** A feed stores and reads items alike under any definition. */
 export function feedOf(runtime: Runtime, plan: Plan): Remote<FeedApi> {
   return remote(runtime, { pipeline: plan.name, role: "feed", index: 0 });
 }

@@ -7,7 +7,10 @@ import type { SavedRecord } from "./savepoint-format.ts";
 export interface MaintenanceApi {
   /** `fingerprint` is absent if nothing is stored. */
   inspect(): { fingerprint?: Fingerprint; hold?: MaintenanceLock; isEmpty: boolean };
-  /** `stored` is for an object with no state yet, which must not take on a definition that the others refuse. */
+  /**
+   * `stored` is the definition of the state that is saved or restored. An object with no state yet must not take on one
+   * that the others refuse.
+   */
   hold(lock: MaintenanceLock, stored?: Fingerprint): void;
   renew(id: string, until: number): void;
   /** The next chunk of a locked object's records, as lines of JSON. */

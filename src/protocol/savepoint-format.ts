@@ -18,7 +18,7 @@ export interface SavepointHeader {
 }
 
 /** The tables that are copied entry by entry. */
-export const SAVED_TABLES = ["sources", "senders", "keys", "eventIds", "receipts"] as const;
+export const SAVED_TABLES = ["sources", "senders", "keys", "eventIds", "receipts", "records"] as const;
 
 /** A null time is infinity. */
 export type EntryRecord = [

@@ -10,6 +10,8 @@ import { Zone } from "./zones.ts";
 /** How many places the decimal point moves to give milliseconds. */
 const SHIFTS = { s: 3, ms: 0, us: -3, µs: -3, ns: -6 } as const;
 const DECIMAL = /^([+-]?)(\d+)(?:[.,](\d+))?(?:e([+-]?\d\d?))?$/i;
+/** The digits of a time of day that come after its milliseconds. */
+const FINER_DIGITS = /(?:\d[:.]\d\d[:.]\d\d|\d{6})[.,]\d{3}(\d+)/;
 const MAX_TEXT_CHARS = 128;
 const UNITS = ["s", "ms", "us", "µs", "ns", "spreadsheet"] as const;
 /** The least number that is a packed date with its seconds. */
@@ -88,6 +90,22 @@ export function timestampParser(label: string, options: TimestampOptions = {}): 
       throw error instanceof TimeFault ? new Error(`${label} is ${show(value)}, which ${error.message}`) : error;
     }
   };
+}
+
+/** The nanoseconds that the parser drops from a value when it rounds down to a millisecond. */
+export function nanosIn(value: unknown, unit: TimestampOptions["unit"] = "ms"): number {
+  if (value instanceof Date || unit === "spreadsheet" || (SHIFTS[unit] >= 0 && Number.isInteger(value))) return 0;
+  const text = String(value).trim();
+  const decimal = DECIMAL.exec(text);
+  if (!decimal) return nanosOfDigits(FINER_DIGITS.exec(text)?.[1] ?? "");
+  const [, sign, whole, fraction = "", exponent = "0"] = decimal;
+  const point = whole!.length + Number(exponent) + SHIFTS[unit];
+  const nanos = nanosOfDigits("0".repeat(Math.max(0, -point)) + (whole + fraction).slice(Math.max(0, point)));
+  return sign === "-" && nanos > 0 ? 1e6 - nanos : nanos;
+}
+
+function nanosOfDigits(digits: string): number {
+  return Number(digits.slice(0, 6).padEnd(6, "0"));
 }
 
 /** Moves the decimal point and rounds down, exactly, however many digits there are. */

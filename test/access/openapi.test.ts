@@ -81,7 +81,7 @@ test("every operation's real answers fit the document", async () => {
   await call("sendEvents", { source: "s", wait: true }, `${events(1)}\n{"at":2}`);
   await call("updateSource", { id: "s", wait: true }, '{"state":"idle"}');
   await call("advance", {}, '{"to":20001}');
-  for (const id of ["getStatus", "getMetrics", "getSample"]) await call(id);
+  for (const id of ["getStatus", "getMetrics", "getSample", "getDefinition"]) await call(id);
   assert.equal((await call("getWindows", { key: "a" })).items.length, 1);
   assert.ok((await call("readResults", { key: "a", limit: 10 })).items.some(({ replaces }) => replaces));
   const standing = await call("query", { key: "a", open: true, from: 0, order: "desc" });

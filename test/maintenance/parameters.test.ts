@@ -10,7 +10,7 @@ const keyed = () => timed().keyBy("k");
 const windowed = () => keyed().window(t.tumbling(100));
 const counted = (stream) => stream.keyBy("k").window(t.tumbling(100)).aggregate(t.count());
 const assigned = (assigner) => keyed().window(assigner).aggregate(t.count());
-const aggregated = (aggregate) => windowed().aggregate({ n: t.count(), inner: { it: aggregate } });
+const aggregated = (aggregate) => windowed().aggregate(aggregate);
 const triggered = (trigger) => windowed().trigger(trigger).aggregate(t.count());
 const ids = (events) => events.map(({ id }) => id);
 const evicted = (evictor) =>
@@ -59,6 +59,20 @@ const PARAMETERS = {
   ],
   "topN's n under an evictor": [(n) => windowed().evictor(t.countEvictor(9)).aggregate(t.topN(n, "v")), [1, 3]],
   "the time's unit": [(unit) => counted(timed({ unit })), null, ["ms", "us"]],
+  "the time's zone": [(zone) => counted(timed({ zone })), [undefined, "UTC"], [undefined, "Asia/Tokyo"]],
+  "the time's format": [
+    (format) => counted(timed({ format })),
+    [undefined, "dd/MM/yyyy"],
+    ["dd/MM/yyyy", "MM/dd/yyyy"],
+    ["dd/MM/yyyy", undefined],
+  ],
+  "deduplicate's id": [(field) => counted(timed().deduplicate(field)), null, ["id", "v"]],
+  "deduplicate's within": [(within) => counted(timed().deduplicate("v", { within })), ["1h", "2d"]],
+  "a series' maxGap": [(maxGap) => aggregated(t.increase("v", { maxGap })), ["2d", "1d"], ["1d", "2d"]],
+  "integral's per": [(per) => aggregated(t.integral("v", { per })), ["1s", "1h"]],
+  "session's max": [(max) => assigned(t.session(5, { max })), null, [20, 50], [undefined, 50], [50, undefined]],
+  "cumulating's step": [(step) => assigned(t.cumulating(100, step)), null, [50, 25]],
+  "a calendar's start": [(startsAt) => assigned(t.calendar("day", { startsAt })), null, [undefined, "06:00"]],
 };
 
 /** Sends the earlier events under one definition and the later under another. Gives what follows the deploy. */
@@ -89,6 +103,21 @@ for (const [name, [define, right, ...refused]] of Object.entries(PARAMETERS)) {
   });
 }
 
+const IN_RECORDS = {
+  "topN's n": [(n) => t.topN(n, "v"), [3, 1], [1, 3]],
+  counters: [(counters) => t.approxMostFrequent(1, "k", { counters }), [9, 1], [1, 9]],
+  "last's by": [(by) => t.last("v", { by }), ["time", "time"], ["time", "arrival"]],
+  "a field": [t.sum, ["v", "v"], ["v", "w"]],
+};
+
+for (const [name, [member, right, nulled]] of Object.entries(IN_RECORDS)) {
+  test(`a deploy that changes ${name} in a record is right or null`, async () => {
+    const define = (value) => aggregated({ n: t.count(), inner: { it: member(value) } });
+    assert.deepEqual(await across(...right.map(define)), await across(define(right[1]), define(right[1])));
+    assert.deepEqual((await across(...nulled.map(define))).results, [["a", 0, 100, { n: 12, inner: { it: null } }]]);
+  });
+}
+
 test("a limit that has fallen cannot rise again, and the refusal names it", async () => {
   const top = (n) => aggregated(t.topN(n, "v"));
   const server = serveLocally(top(3));
@@ -97,7 +126,7 @@ test("a limit that has fallen cannot rise again, and the refusal names it", asyn
   server.deploy(top(1));
   assert.equal((await send(LATER)).status, 200);
   server.deploy(top(3));
-  assert.match((await send(LATER)).json.detail, /inner: it: the n of topN, which may only fall, from 1 to 3/);
+  assert.match((await send(LATER)).json.detail, /the n of topN, which may only fall, from 1 to 3/);
 });
 
 test("a chain cannot change what it does with updates", async () => {

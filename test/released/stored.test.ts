@@ -6,7 +6,7 @@ import { gunzipSync } from "node:zlib";
 import { createClient, fileQueue } from "tidegate/client";
 import { bundle } from "../../src/testing/bundle.ts";
 import { startWorker } from "../../src/testing/server.ts";
-import { rows, scratch, serve } from "../support/server.ts";
+import { rows, scratch, serve, writePipelines } from "../support/server.ts";
 import { goOn, pipelinesOf, RESUMED_AT, readAll, recordingIn, workerOf } from "./scenario.ts";
 
 async function restore({ call }, savepoint) {
@@ -37,20 +37,24 @@ for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
   const { files, savepoints, seen, queue, expected } = JSON.parse(gunzipSync(readFileSync(recordingIn(folder))));
   const deliveries = expected.delivered.length;
 
-  async function withServer(state, work) {
-    const log = [];
-    const script = await bundle(workerOf(folder, RESUMED_AT));
-    const server = await startWorker(script, { state, log: (line) => log.push(line) });
-    await work(server, log).finally(server.stop);
-  }
-
-  test(`${format}: a state folder keeps its streams and cursors, and goes on as its release did`, async () => {
+  function storedState() {
     const state = scratch();
     for (const [path, content] of Object.entries(files)) {
       mkdirSync(dirname(join(state, path)), { recursive: true });
       writeFileSync(join(state, path), content, "base64");
     }
-    await withServer(state, async (server, log) => {
+    return state;
+  }
+
+  async function withServer(state, work, definitions = folder) {
+    const log = [];
+    const script = await bundle(workerOf(definitions, RESUMED_AT));
+    const server = await startWorker(script, { state, log: (line) => log.push(line) });
+    await work(server, log).finally(server.stop);
+  }
+
+  test(`${format}: a state folder keeps its streams and cursors, and goes on as its release did`, async () => {
+    await withServer(storedState(), async (server, log) => {
       assert.deepEqual(await readAll(await pipelinesOf(server)), seen);
       for (const pipeline of await pipelinesOf(server)) await assertQueried(pipeline, seen[`${pipeline.name}/results`]);
       assertAlike(await goOn(server, log, { seen, deliveries }), expected);
@@ -62,6 +66,32 @@ for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
       for (const pipeline of (await pipelinesOf(server)).reverse()) await restore(pipeline, savepoints[pipeline.name]);
       assertAlike(await goOn(server, log, { deliveries }), expected);
     }));
+
+  for (const from of ["state", "savepoint"]) {
+    test(`${format}: a record of aggregates in a ${from} may change in the deploy that upgrades it`, async () => {
+      const definitions = scratch();
+      writePipelines(
+        `pipeline("sums", { shards: 2 }).eventTime("t").watermarks(boundedOutOfOrderness(5), { idleAfter: "1d" })
+          .keyBy("k").window(sliding(40, 10)).aggregate({ added: count(), sum: sum("v") })`,
+        definitions,
+      );
+      async function goOnChanged(server, log) {
+        if (from === "savepoint") await restore((await pipelinesOf(server))[0], savepoints.sums);
+        const results = (await goOn(server, log, { seen: from === "state" ? seen : {}, deliveries: 0 })).streams[
+          "sums/results"
+        ];
+        const sumsOf = (items) => items.map(({ key, end, value }) => [key, end, value.sum]);
+        assert.deepEqual(sumsOf(results), sumsOf(expected.streams["sums/results"]));
+        // Only these windows had no event before the deploy.
+        const counted = results.filter(({ value }) => value.added !== null);
+        assert.deepEqual(
+          counted.map(({ key, start, value }) => [key, start, value.added]),
+          [["large", 50, 1]],
+        );
+      }
+      await withServer(from === "state" ? storedState() : undefined, goOnChanged, definitions);
+    });
+  }
 
   test(`${format}: a client's queue is sent whole, and its watermark last`, async () => {
     const file = join(scratch(), "queue");

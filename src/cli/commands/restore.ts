@@ -14,7 +14,7 @@ export const restore: Command = {
     // A first reading proves the file whole before the server sees any of it.
     let header: string | undefined;
     for await (const line of readSavepoint(path!)) header ??= line;
-    const { id } = await remote.json<{ id: string }>("/restore", { method: "POST", body: header });
+    const { id } = await remote.jsonOnceDeployed<{ id: string }>("/restore", { method: "POST", body: header });
     const lines = readSavepoint(path!);
     await lines.next();
     let part = 0;

@@ -2,6 +2,7 @@ import { type Fingerprint, fingerprintOf } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Role } from "../../protocol/address.ts";
 import { allCalls, maintenanceAt, type Remote } from "../../protocol/calls.ts";
+import { addressUnder } from "../../protocol/definition.ts";
 import type { MaintenanceApi } from "../../protocol/maintenance-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 
@@ -28,8 +29,11 @@ export function plansOf({ topology }: Runtime, plan: Plan, { chain }: AdminOptio
   return chain || plan.views ? topology.chainFrom(plan) : [plan];
 }
 
-export function objectsOf(runtime: Runtime, plan: Plan, fingerprint = fingerprintOf(plan)): PipelineObjects {
-  const at = (role: Role, index = 0) => maintenanceAt(runtime, { pipeline: plan.name, role, index });
+/** With no `stored`, the objects of the deployed definition, which answer only once they run it. */
+export function objectsOf(runtime: Runtime, plan: Plan, stored?: Fingerprint): PipelineObjects {
+  const fingerprint = stored ?? fingerprintOf(plan);
+  const at = (role: Role, index = 0) =>
+    maintenanceAt(runtime, stored ? { pipeline: plan.name, role, index } : addressUnder(plan, role, index));
   const all = (role: Role) => Array.from({ length: Number(fingerprint[`${role}s`]) }, (_, index) => at(role, index));
   const [coordinator, relays, shards] = [at("coordinator"), all("relay"), all("shard")];
   const stateful = [coordinator, ...relays, ...shards];
@@ -39,7 +43,8 @@ export function objectsOf(runtime: Runtime, plan: Plan, fingerprint = fingerprin
 /** The objects of the definitions that the stored state was written under, or of the deployed ones if there is none. */
 export function storedObjectsOf(runtime: Runtime, plans: Plan[]): Promise<PipelineObjects[]> {
   return callEach(plans, async (plan) => {
-    const { fingerprint } = await objectsOf(runtime, plan).coordinator.inspect();
+    const deployed = fingerprintOf(plan);
+    const { fingerprint = deployed } = await objectsOf(runtime, plan, deployed).coordinator.inspect();
     return objectsOf(runtime, plan, fingerprint);
   });
 }

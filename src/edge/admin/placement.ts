@@ -36,6 +36,7 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
     case "senders":
       return to(relays.length > 0 ? relays[relayOf(record[1], relays.length)]! : coordinator);
     case "arrivals":
+    case "records":
       return to(...shards);
     case "receipts":
       return shareReceipts(record, shards);

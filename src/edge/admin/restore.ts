@@ -18,15 +18,20 @@ export async function beginRestore(runtime: Runtime, plan: Plan, header: Savepoi
   requireAlike(plan, header.fingerprint);
   for (const { pipeline, fingerprint } of header.downstream ?? [])
     requireAlike(downstreamNamed(plans, pipeline), fingerprint);
+  // Nothing is touched until every object runs the definition that it is to be restored under.
+  await callEach(statefulOf(plans.map((each) => objectsOf(runtime, each))), (object) => object.inspect());
   const stored = await storedObjectsOf(runtime, plans);
   if ((await stored[0]!.coordinator.inspect()).hold?.reason === "restore") await reset(runtime, plan, { chain });
   else await prepareEmpty(runtime, stored);
   const id = [runtime.randomId(), Math.max(0, runtime.now() - header.takenAt), ...(chain ? ["chain"] : [])].join(".");
   const { pipelines } = restoreOf(runtime, plan, id);
-  const [first, ...others] = statefulOf(pipelines);
+  const [first, ...others] = pipelines.flatMap(({ plan: { name }, stateful }, index) => {
+    const saved = index === 0 ? header : header.downstream?.find(({ pipeline }) => pipeline === name);
+    return stateful.map((object) => () => object.hold({ id, reason: "restore" }, saved?.fingerprint));
+  });
   try {
-    await first!.hold({ id, reason: "restore" });
-    await callEach(others, (object) => object.hold({ id, reason: "restore" }));
+    await first!();
+    await callEach(others, (hold) => hold());
   } catch (error) {
     await release(pipelines, id).catch(() => {});
     throw error;
@@ -112,7 +117,7 @@ function requireAlike(plan: Plan, fingerprint: Fingerprint): void {
   if (changes.length > 0) {
     throw new Problem(
       409,
-      `pipeline "${plan.name}" does not fit the savepoint: it changed ${changes.join(", and ")}. Only shards and relays may differ.`,
+      `pipeline "${plan.name}" does not fit the savepoint: it changed ${changes.join(", and ")}. Only shards, relays and what a deploy may change can differ.`,
     );
   }
 }

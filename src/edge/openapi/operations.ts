@@ -1,5 +1,5 @@
 import { LIMITS } from "../../support/limits.ts";
-import { flag, listOf, object, oneOf, ref, type Schema, text, whole } from "./schemas.ts";
+import { flag, listOf, nullable, object, oneOf, ref, type Schema, text, whole } from "./schemas.ts";
 
 /** What the route table does not say of a route. */
 export interface Operation {
@@ -27,6 +27,7 @@ const sending = {
 };
 const chain = described(flag, "Also every pipeline downstream.");
 const lines = { "application/x-ndjson": text };
+const aspects = { type: "object", additionalProperties: text };
 const done = json(object({}));
 const erased = json(object({ pipelines: listOf(text) }, { hint: text }));
 
@@ -135,6 +136,11 @@ export const OPERATIONS: Record<string, Operation> = {
     summary: "The same, for a key that a path cannot hold",
     query: { key: text, chain },
     answer: erased,
+  },
+  "GET /definition": {
+    id: "getDefinition",
+    summary: "What the deployed definition and the stored state depend on, for tidegate check",
+    answer: json(object({ deployed: aspects, stored: nullable(aspects) })),
   },
   "POST /savepoint": {
     id: "readSavepoint",

@@ -10,7 +10,7 @@ const anything = {};
 export const ref = (name: string): Schema => ({ $ref: `#/components/schemas/${name}` });
 export const listOf = (items: Schema): Schema => ({ type: "array", items });
 export const oneOf = (...values: string[]): Schema => ({ type: "string", enum: values });
-const nullable = (schema: Schema): Schema => ({ anyOf: [schema, { type: "null" }] });
+export const nullable = (schema: Schema): Schema => ({ anyOf: [schema, { type: "null" }] });
 
 export function object(required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema {
   return { type: "object", required: Object.keys(required), properties: { ...required, ...optional } };

@@ -1,5 +1,6 @@
 import type { EdgeContext, Route } from "../http/context.ts";
 import { readWholeNumber } from "../http/parameters.ts";
+import { definitionsOf } from "../monitoring/definitions.ts";
 import { METRICS_CONTENT_TYPE, renderMetrics } from "../monitoring/metrics.ts";
 import { sampleOf } from "../monitoring/sample.ts";
 import { statusOf } from "../monitoring/status.ts";
@@ -8,6 +9,7 @@ export const monitoringRoutes: Route[] = [
   { method: "GET", path: "", scope: "read", handle: getStatus },
   { method: "GET", path: "/metrics", scope: "read", handle: getMetrics },
   { method: "GET", path: "/sample", scope: "read", handle: getSample },
+  { method: "GET", path: "/definition", scope: "read", handle: getDefinition },
 ];
 
 async function getMetrics(c: EdgeContext): Promise<Response> {
@@ -17,6 +19,10 @@ async function getMetrics(c: EdgeContext): Promise<Response> {
 
 async function getStatus(c: EdgeContext): Promise<Response> {
   return c.json(await statusOf(c.var.runtime, c.var.plan));
+}
+
+async function getDefinition(c: EdgeContext): Promise<Response> {
+  return c.json(await definitionsOf(c.var.runtime, c.var.plan));
 }
 
 async function getSample(c: EdgeContext): Promise<Response> {

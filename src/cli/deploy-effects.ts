@@ -1,0 +1,44 @@
+import { hasSamePath, listMembers, type NamedMember, originsOf } from "../aggregates/evolution/members.ts";
+import { changesBetween, type Fingerprint, membersIn } from "../pipeline/fingerprint.ts";
+
+/** What a deploy would do to one pipeline. */
+export interface DeployEffect {
+  pipeline: string;
+  /** "new" has no stored state, and "removed" is running but not in the module. */
+  verdict: "new" | "keep" | "null" | "refuse" | "removed";
+  /** Members of a record of aggregates: those that go on, those that give null in open windows, and those that go. */
+  kept: string[];
+  nulled: string[];
+  dropped: string[];
+  refused: string[];
+}
+
+export function effectOf(pipeline: string, stored: Fingerprint | null, next: Fingerprint | null): DeployEffect {
+  const nothing = { kept: [], nulled: [], dropped: [], refused: [] };
+  if (!next || !stored) return { pipeline, verdict: next ? "new" : "removed", ...nothing };
+  const refused = changesBetween(stored, next);
+  if (refused.length > 0) return { pipeline, verdict: "refuse", ...nothing, refused };
+  const [before, after] = [listMembers(membersIn(stored) ?? []), listMembers(membersIn(next) ?? [])];
+  const origins = originsOf(before, after);
+  const kept = namesOf(after.filter((_member, index) => origins[index] !== -1));
+  const nulled = namesOf(after.filter((_member, index) => origins[index] === -1));
+  const dropped = namesOf(before.filter((old) => !after.some((member) => hasSamePath(old, member))));
+  return { pipeline, verdict: nulled.length > 0 ? "null" : "keep", kept, nulled, dropped, refused };
+}
+
+export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refused }: DeployEffect): string {
+  if (verdict === "new") return `${pipeline}: is new, or has stored nothing yet`;
+  if (verdict === "removed") return `${pipeline}: is not in the module; its state would stay stored, and billed`;
+  if (verdict === "refuse") return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
+  if (nulled.length + dropped.length === 0) return `${pipeline}: keeps its state`;
+  const clauses = [
+    kept.length > 0 && `keeps ${kept.join(", ")}`,
+    nulled.length > 0 && `gives null for ${nulled.join(", ")} in windows that are open`,
+    dropped.length > 0 && `drops ${dropped.join(", ")}`,
+  ];
+  return `${pipeline}: ${clauses.filter(Boolean).join("; ")}`;
+}
+
+function namesOf(members: NamedMember[]): string[] {
+  return members.map(({ path }) => path.join("."));
+}

@@ -1,0 +1,168 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import * as t from "tidegate";
+import { membersInKind } from "../../src/aggregates/evolution/format-1.ts";
+import { membersOf } from "../../src/aggregates/evolution/members.ts";
+import { serveLocally } from "../support/local.ts";
+import { seeded } from "../support/random.ts";
+import { restore, save } from "../support/savepoints.ts";
+import { rows } from "../support/server.ts";
+
+const keyed = (shards = 2) => t.pipeline("p", { shards }).eventTime("t").watermarks(t.sourceWatermarks()).keyBy("k");
+const tens = (record, shards) => keyed(shards).window(t.tumbling(10)).aggregate(record);
+const at = (time, v = 1, w = 100) => ({ k: "a", t: time, v, w });
+const values = async ({ read }) => rows(await read()).map((row) => row[3]);
+
+async function sent({ send }, ...events) {
+  const { status, text } = await send(events);
+  assert.equal(status, 200, text);
+}
+
+test("members are added, removed, reordered and changed, and only the new ones give null", async () => {
+  const server = serveLocally(tens({ n: t.count(), low: t.min("v"), total: t.sum("v") }));
+  const p = server.pipeline("p");
+  await sent(p, at(1, 5));
+  server.deploy(tens({ total: t.sum("w"), peak: t.max("v"), n: t.count() }));
+  await sent(p, at(2, 7), at(11, 3));
+  const open = { total: null, peak: null, n: 2 };
+  assert.deepEqual((await p.call("GET", "/windows?key=a")).json.items[0].value, open);
+  await p.advance("end");
+  assert.equal(JSON.stringify(await values(p)), JSON.stringify([open, { total: 100, peak: 3, n: 1 }]));
+});
+
+test("a member that comes back has its figure only where it missed no event", async () => {
+  const both = () => tens({ n: t.count(), total: t.sum("v") });
+  const server = serveLocally(both());
+  const p = server.pipeline("p");
+  await sent(p, at(1), at(11));
+  server.deploy(tens({ n: t.count() }));
+  await sent(p, at(2));
+  server.deploy(both());
+  await sent(p, at(3), at(12));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [
+    { n: 3, total: null },
+    { n: 2, total: 2 },
+  ]);
+});
+
+test("a large accumulator's parts still join after a member that cannot merge is added", async () => {
+  const server = serveLocally(tens({ users: t.distinctCount("v") }));
+  const p = server.pipeline("p");
+  const users = (batch) => Array.from({ length: 1000 }, (_, index) => at(1, `a long name of user ${batch}-${index}`));
+  for (const batch of [0, 1, 2]) await sent(p, ...users(batch));
+  const unmergeable = { createAccumulator: () => 0, add: (n) => n + 1, getResult: (n) => n };
+  server.deploy(tens({ users: t.distinctCount("v"), n: unmergeable }));
+  for (const batch of [2, 3, 4]) await sent(p, ...users(batch), at(11));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [
+    { users: 5000, n: null },
+    { users: 1, n: 3 },
+  ]);
+});
+
+test("a savepoint of several versions is restored under yet another, to other shards", async () => {
+  const server = serveLocally(tens({ n: t.count() }));
+  const p = server.pipeline("p");
+  await sent(p, at(1));
+  server.deploy(tens({ n: t.count(), total: t.sum("v") }));
+  await sent(p, at(11, 4));
+  const saved = await save(p);
+  const other = serveLocally(tens({ n: t.count(), total: t.sum("v"), peak: t.max("v") }, 5)).pipeline("p");
+  await restore(other, saved);
+  await sent(other, at(21, 6));
+  await other.advance("end");
+  assert.deepEqual(await values(other), [
+    { n: 1, total: null, peak: null },
+    { n: 1, total: 4, peak: null },
+    { n: 1, total: 6, peak: 6 },
+  ]);
+});
+
+test("members beside a series evolve, and a change of the series is refused", async () => {
+  const server = serveLocally(tens({ used: t.increase("v") }));
+  const p = server.pipeline("p");
+  await sent(p, at(1, 5));
+  server.deploy(tens({ n: t.count(), used: t.increase("v") }));
+  await sent(p, at(2, 7), at(11, 10));
+  await p.advance(100);
+  assert.deepEqual(await values(p), [
+    { n: null, used: 2 },
+    { n: 1, used: 3 },
+  ]);
+  server.deploy(tens({ n: t.count(), used: t.increase("w") }));
+  assert.match((await p.send([at(200)])).json.detail, /series from used: increase\("v"\).* to used: increase\("w"\)/);
+});
+
+test("one aggregate cannot become a record, nor a record one aggregate", async () => {
+  for (const [before, after] of [
+    [t.count(), { n: t.count() }],
+    [{ n: t.count() }, t.count()],
+  ]) {
+    const server = serveLocally(tens(before));
+    await sent(server.pipeline("p"), at(1));
+    server.deploy(tens(after));
+    assert.equal((await server.pipeline("p").send([at(2)])).status, 409);
+  }
+});
+
+test("the members of a record are read from the kind that format 1 stored", () => {
+  const record = { "a b": t.sum('x", y: ('), inner: { it: t.last("v"), n: t.count() }, z: t.mean(({ v }) => 2 * v) };
+  const { aggregate } = tens(record).plan.operation;
+  assert.deepEqual(membersInKind(aggregate.kind), membersOf(aggregate));
+  assert.equal(membersInKind("count()"), undefined);
+});
+
+const WINDOWS = {
+  tumbling: () => keyed().window(t.tumbling(40)),
+  "sliding, with many slices": () => keyed().window(t.sliding(120, 2)),
+  "sliding, with a trigger": () => keyed().window(t.sliding(60, 20)).trigger(t.eventTimeTrigger()),
+  cumulating: () => keyed().window(t.cumulating(100, 10)),
+  sessions: () => keyed().window(t.session(9)),
+};
+const total = (field) => (events) => events.reduce((sum, event) => sum + event[field], 0);
+/** Those that the edge measures, and one that it does not. */
+const MEMBERS = [
+  ["n", () => t.count(), (events) => events.length],
+  ["total", () => t.sum("v"), total("v")],
+  ["total", () => t.sum("w"), total("w")],
+  ["peak", () => t.max("w"), (events) => Math.max(...events.map(({ w }) => w))],
+  ["kinds", () => t.distinctCount("v"), (events) => new Set(events.map(({ v }) => v)).size],
+];
+
+for (const [name, windowed] of Object.entries(WINDOWS)) {
+  test(`${name}: through random deploys, a member is exact if it saw every event, and otherwise null`, async () => {
+    const seen = { exact: 0, null: 0 };
+    for (let seed = 0; seed < 8; seed++) {
+      const random = seeded(seed);
+      const choose = () => [
+        ...new Map(MEMBERS.filter((_, i) => i === 0 || random.chance(0.7)).map((m) => [m[0], m])).values(),
+      ];
+      const define = (members) => windowed().aggregate(Object.fromEntries(members.map(([own, make]) => [own, make()])));
+      const server = serveLocally(define(choose()));
+      const [p, events] = [server.pipeline("p"), []];
+      for (let round = 0; round < 6; round++) {
+        const members = choose();
+        server.deploy(define(members));
+        const batch = Array.from({ length: 12 }, () =>
+          at(50 * round + random.int(0, 90), random.int(1, 5), random.int(1, 99)),
+        );
+        events.push(...batch.map((event) => ({ ...event, members, round })));
+        await p.send(batch, { watermark: round === 5 ? 1000 : 50 * round + 49 });
+        for (const { start, end, value } of await p.read()) {
+          const own = events.filter((event) => start <= event.t && event.t < end);
+          for (const member of members) {
+            const [label, , compute] = member;
+            const since = events.filter((event) => event.round >= own[0].round);
+            if (!own.every((event) => event.members.includes(member))) assert.equal(value[label], null);
+            // One that was away only while the window got no event may give either.
+            else if (value[label] !== null || since.every((event) => event.members.includes(member)))
+              assert.equal(value[label], compute(own), `seed ${seed}: ${label} of [${start}, ${end})`);
+            seen[value[label] === null ? "null" : "exact"]++;
+          }
+        }
+      }
+    }
+    assert.ok(seen.exact > 20 && seen.null > 5, JSON.stringify(seen));
+  });
+}
