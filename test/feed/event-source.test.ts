@@ -3,7 +3,27 @@ import { test } from "node:test";
 import { EventSource } from "eventsource";
 import { eventually, serve } from "../support/server.ts";
 
-const server = await serve(`pipeline("p").keyBy("key").countWindow(1).aggregate(sum("n"))`);
+const SUMS = `pipeline("p").keyBy("key").countWindow(1).aggregate(sum("n"))`;
+const server = await serve(SUMS);
+
+test("a stream that has had its messages says so and ends, and an EventSource misses nothing across that", async (t) => {
+  const { url, send, call } = (await serve(SUMS)).pipeline("p");
+  const source = new EventSource(`${url}/results?messages=3`);
+  t.after(() => source.close());
+  const values = [];
+  let [announced, ended] = [0, 0];
+  source.onmessage = ({ data }) => values.push(JSON.parse(data).value);
+  source.addEventListener("reconnect", () => announced++);
+  source.onerror = () => ended++;
+  for (let n = 0; n < 8; n++) {
+    await send([{ key: "a", n }]);
+    await eventually(() => values.length > n);
+  }
+  assert.deepEqual(values, [0, 1, 2, 3, 4, 5, 6, 7]);
+  await eventually(() => announced >= 2 && ended === announced);
+  const refused = await call("GET", "/results?messages=1", undefined, { accept: "text/event-stream" });
+  assert.match(refused.json.detail, /messages is "1", but must be a whole number of at least 2/);
+});
 
 test("eventsource 4 from after=end misses nothing, though it reconnects before its first item", async (t) => {
   const { url, send } = server.pipeline("p");

@@ -4,6 +4,12 @@ import { openSocketTo } from "../http/object-socket.ts";
 
 /** Keeps proxies from dropping a quiet stream, and finds out that a reader has gone. */
 const HEARTBEAT_MS = 15_000;
+/** A stream is one request, with one allowance of CPU. This many messages take a small part of the paid plan's. */
+export const MAX_MESSAGES = 10_000;
+/** A larger message counts as several. */
+const MESSAGE_CHARS = 64 * 1024;
+/** With an empty field of data, as for a cursor, so that no reader takes it for an item. */
+const RECONNECT = "retry: 1000\nevent: reconnect\ndata\n\n";
 
 export function subscribe(c: EdgeContext, subscription: Subscription): Promise<WebSocket> {
   const query = new URLSearchParams({ subscription: JSON.stringify(subscription) });
@@ -12,9 +18,10 @@ export function subscribe(c: EdgeContext, subscription: Subscription): Promise<W
 
 /**
  * Relays a socket of the feed as server-sent events. An object that held the response itself could not hibernate.
- * A page is acknowledged once the client has taken it, so a slow client holds the feed back.
+ * A page is acknowledged once the client has taken it, so a slow client holds the feed back. After `messages`
+ * it tells the client to reconnect, before the platform would cut it off.
  */
-export function eventStream(socket: WebSocket): ReadableStream<Uint8Array> {
+export function eventStream(socket: WebSocket, messages: number): ReadableStream<Uint8Array> {
   const { readable, writable } = new IdentityTransformStream();
   const writer = writable.getWriter();
   const encoder = new TextEncoder();
@@ -22,10 +29,14 @@ export function eventStream(socket: WebSocket): ReadableStream<Uint8Array> {
   const isOpen = () => socket.readyState === WebSocket.OPEN;
 
   function write(text: string): void {
-    writer.write(encoder.encode(text)).then(() => {
+    if (messages <= 0) return;
+    messages -= Math.ceil(text.length / MESSAGE_CHARS);
+    const isLast = messages <= 0;
+    writer.write(encoder.encode(isLast ? text + RECONNECT : text)).then(() => {
       const cursor = lastEventId(text);
       if (cursor !== undefined && isOpen()) socket.send(cursor);
     }, end);
+    if (isLast) end();
   }
 
   function end(): void {

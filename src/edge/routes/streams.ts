@@ -4,8 +4,8 @@ import type { FeedPage, FeedQuery } from "../../protocol/feed-api.ts";
 import { FORMATS } from "../../protocol/subscription.ts";
 import { Problem, show } from "../../support/errors.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
-import { readFlag, readKey, readPageSize } from "../http/parameters.ts";
-import { eventStream, subscribe } from "./live.ts";
+import { readFlag, readKey, readPageSize, readWholeNumber } from "../http/parameters.ts";
+import { eventStream, MAX_MESSAGES, subscribe } from "./live.ts";
 
 export const streamRoutes: Route[] = [
   ...["results", "late", "rejected"].map(
@@ -21,7 +21,7 @@ export const streamRoutes: Route[] = [
 
 async function getStream(c: EdgeContext, stream: string): Promise<Response> {
   if (!isStreamName(stream)) throw new Problem(404, `there is no stream ${show(stream)}`);
-  const { after, limit, ack } = c.req.query();
+  const { after, limit, ack, messages = MAX_MESSAGES } = c.req.query();
   const query = { stream, after: after || undefined, key: keyOf(c) };
   const expiresAt = c.var.grant?.expiresAt;
   if (c.req.header("upgrade")?.toLowerCase() === "websocket") {
@@ -31,8 +31,10 @@ async function getStream(c: EdgeContext, stream: string): Promise<Response> {
   if (c.req.header("accept")?.toLowerCase().includes("text/event-stream")) {
     // An EventSource reconnects to the address that it began with, so the header is the newer of the two.
     const resumed = { ...query, after: c.req.header("last-event-id") || query.after };
+    // The first message may be only a cursor.
+    const allowed = Math.min(readWholeNumber("messages", messages, 2), MAX_MESSAGES);
     const socket = await subscribe(c, { ...resumed, format: "sse", acknowledges: true, expiresAt });
-    return c.body(eventStream(socket), 200, {
+    return c.body(eventStream(socket, allowed), 200, {
       "content-type": "text/event-stream",
       "cache-control": "no-store, no-transform",
     });
