@@ -24,7 +24,10 @@ const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 
 export function endpointAt(pipeline: string | URL, token?: Token): Endpoint {
-  const { origin, pathname, searchParams } = new URL(pipeline, (globalThis as { location?: URL }).location?.href);
+  const { origin, pathname, searchParams } = new URL(
+    pipeline,
+    (globalThis as { location?: { href: string } }).location?.href,
+  );
   const address = origin + pathname.replace(/\/$/, "");
   if (!/^https?:.*\/v1\/pipelines\/[^/]+$/.test(address)) {
     throw new TypeError(`${address} is not a pipeline's address, such as https://HOST/v1/pipelines/NAME`);

@@ -86,7 +86,7 @@ function addressOf(url: unknown): URL {
   throw new DefinitionError(BAD_URL);
 }
 
-async function sign(content: string, keys: readonly Uint8Array[]): Promise<string> {
+async function sign(content: string, keys: readonly Uint8Array<ArrayBuffer>[]): Promise<string> {
   const bytes = new TextEncoder().encode(content);
   const signatures = keys.map(async (raw) => {
     const key = await crypto.subtle.importKey("raw", raw, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
@@ -95,12 +95,12 @@ async function sign(content: string, keys: readonly Uint8Array[]): Promise<strin
   return (await Promise.all(signatures)).join(" ");
 }
 
-function keysOf(given: unknown): Uint8Array[] {
+function keysOf(given: unknown): Uint8Array<ArrayBuffer>[] {
   const secrets = [given].flat();
   return (secrets.length > 0 ? secrets : [undefined]).map(keyOf);
 }
 
-function keyOf(secret: unknown): Uint8Array {
+function keyOf(secret: unknown): Uint8Array<ArrayBuffer> {
   const base64 = typeof secret === "string" ? secret.trim().replace(/^whsec_/, "") : "";
   if (/^(?=.)([a-z\d+/]{4})*([a-z\d+/]{2}(==)?|[a-z\d+/]{3}=?)?$/i.test(base64)) {
     return Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
