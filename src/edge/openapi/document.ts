@@ -54,7 +54,7 @@ function describe({ id, summary, query = {}, body, answer, socket }: Operation, 
         schema,
       })),
     ],
-    requestBody: body && { content: contentOf(body) },
+    requestBody: body && { required: true, content: contentOf(body) },
     responses: {
       101: socket && { description: `With \`Upgrade: websocket\`. ${socket}` },
       200: answer && { description: "Success.", content: contentOf(answer) },

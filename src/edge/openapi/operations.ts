@@ -1,5 +1,5 @@
 import { LIMITS } from "../../support/limits.ts";
-import { flag, listOf, nullable, object, oneOf, ref, type Schema, text, whole } from "./schemas.ts";
+import { anyObject, flag, listOf, nullable, object, oneOf, ref, type Schema, text, whole } from "./schemas.ts";
 
 /** What the route table does not say of a route. */
 export interface Operation {
@@ -28,7 +28,7 @@ const sending = {
 const chain = described(flag, "Also every pipeline downstream.");
 const lines = { "application/x-ndjson": text };
 const aspects = { type: "object", additionalProperties: text };
-const done = json(object({}));
+const done = json(object({}, { hint: text }));
 const erased = json(object({ pipelines: listOf(text) }, { hint: text }));
 
 function stream(id: string, summary: string, item: string): Operation {
@@ -64,7 +64,7 @@ export const OPERATIONS: Record<string, Operation> = {
       missing: described(listOf(text), "What stands for a missing value. Give it once for each mark."),
       unread: described(text, "The member that marks a record which the sender could not read."),
     },
-    body: { ...json({ type: ["object", "array"] }), ...lines, "text/csv": text, "*/*": {} },
+    body: { ...json({ anyOf: [anyObject, listOf({})] }), ...lines, "text/csv": text, "*/*": {} },
     answer: json(ref("Acknowledgement")),
   },
   "GET /events": {
@@ -123,7 +123,7 @@ export const OPERATIONS: Record<string, Operation> = {
       late: text,
       rejected: text,
     },
-    answer: json({ type: "object" }),
+    answer: json(ref("Sample")),
   },
   "DELETE /keys/:key": {
     id: "eraseKey",

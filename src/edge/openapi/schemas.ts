@@ -1,3 +1,5 @@
+import { emptyCounts } from "../../engine/output.ts";
+
 /** A JSON Schema, in the dialect of OpenAPI 3.1. */
 export type Schema = Record<string, unknown>;
 
@@ -6,6 +8,7 @@ export const whole = { type: "integer" };
 export const flag = { type: "boolean" };
 const time = { type: "number", description: "Epoch milliseconds." };
 const anything = {};
+const share = { type: "number", minimum: 0, maximum: 1 };
 
 export const ref = (name: string): Schema => ({ $ref: `#/components/schemas/${name}` });
 export const listOf = (items: Schema): Schema => ({ type: "array", items });
@@ -16,7 +19,12 @@ export function object(required: Record<string, Schema>, optional: Record<string
   return { type: "object", required: Object.keys(required), properties: { ...required, ...optional } };
 }
 
+/** Generators take a bare `object` for one that has no members. */
+export const anyObject = { type: "object", additionalProperties: true };
+
 const place = { key: nullable(text), start: nullable(time), end: nullable(time) };
+const bound = object({ share, boundMs: { type: "number" } });
+const tail = (item: string) => object({ items: listOf(ref(item)), cursor: text, restarted: flag });
 const tally = {
   accepted: whole,
   late: whole,
@@ -37,21 +45,30 @@ const description = {
   allowedLatenessMs: whole,
   boundMs: nullable(whole),
   grid: nullable(object({ size: whole, slide: whole, offset: whole })),
-  input: { type: "object", description: "What a client needs to read a file as the Worker would." },
+  input: { ...anyObject, description: "What a client needs to read a file as the Worker would." },
 };
 
 /** The shapes of answers. */
 export const SCHEMAS: Record<string, Schema> = {
   Problem: object(
     { title: text, status: whole, detail: text },
-    { retryAfter: whole, nextSeq: whole, allow: listOf(text), ...tally, ...remarks },
+    {
+      retryAfter: whole,
+      nextSeq: whole,
+      allow: listOf(text),
+      ...tally,
+      ...remarks,
+      savepoint: { ...flag, description: "A savepoint is being taken, and the request may be repeated shortly." },
+      tooOld: { ...flag, description: "The seq was used too long ago to tell whether this is the same batch." },
+      unfit: { ...text, description: "The pipeline whose stored state no longer fits its definition." },
+    },
   ),
   Acknowledgement: object(tally, remarks),
   Pipeline: object(description),
   Status: object({
     ...description,
     now: time,
-    state: text,
+    state: oneOf("empty", "held", "behind", "idle", "quiet", "closing", "upstream", "perKey", "wallClock", "ended"),
     watermark: nullable(time),
     lagMs: nullable({ type: "number" }),
     heldBy: nullable(text),
@@ -63,12 +80,20 @@ export const SCHEMAS: Record<string, Schema> = {
     sources: listOf(ref("Source")),
     sourceCount: whole,
     activeSourceCount: whole,
-    counts: { type: "object", additionalProperties: whole },
-    advice: nullable({ type: "object", description: "How long a bound on disorder the events so far call for." }),
+    counts: object(Object.fromEntries(Object.keys(emptyCounts()).map((name) => [name, whole]))),
+    advice: nullable(ref("Advice")),
     retriesSafeForMs: whole,
     outboxBytes: whole,
     views: listOf(object({ name: text, problem: nullable(text) })),
-    sinks: listOf({ type: "object", description: "A sink's name, backlog and last error." }),
+    sinks: listOf(ref("Sink")),
+  }),
+  Advice: object({ sentence: text, events: whole, bounds: listOf(bound), current: nullable(bound) }),
+  Sink: object({
+    name: text,
+    backlog: whole,
+    error: nullable(text),
+    failingSince: nullable(time),
+    retryAt: nullable(time),
   }),
   Source: object({
     id: text,
@@ -101,6 +126,22 @@ export const SCHEMAS: Record<string, Schema> = {
       ],
     }),
     cursor: nullable(text),
+  }),
+  Sample: object({
+    now: time,
+    layout: object({
+      ...{ merging: flag, sizeMs: nullable(whole), slideMs: nullable(whole) },
+      ...{ fields: listOf(text), timeField: nullable(text), keyField: nullable(text) },
+    }),
+    events: listOf(
+      object({
+        ...{ id: text, key: place.key, timestamp: time, source: text, arrivedAt: time, watermark: nullable(time) },
+        windows: listOf(object({ start: time, end: time })),
+      }),
+    ),
+    results: tail("Result"),
+    late: tail("LateEvent"),
+    rejected: tail("Rejection"),
   }),
   OpenWindows: object({
     items: listOf(object(place, { value: anything, error: text })),
