@@ -2,6 +2,7 @@ import { show } from "../support/errors.ts";
 import { losesDigits } from "../support/long-numbers.ts";
 import type { MissingMarks } from "./missing-marks.ts";
 import type { ReadOptions } from "./records.ts";
+import { bareNumber } from "./written-numbers.ts";
 
 export type Mark = "," | ".";
 
@@ -11,6 +12,8 @@ export interface Column {
   missing: MissingMarks;
   /** It is summed exactly, so a number with more digits than a double holds stays text. */
   keepsDigits?: boolean;
+  /** The currency or unit that its numbers are written with. */
+  unit?: string;
   /** The decimal mark that the sender stated, or that this column has shown. */
   mark?: Mark;
   /** The sender stated none, and its cells have shown both. */
@@ -45,7 +48,9 @@ export function cellValue(written: string, column: Column): unknown {
   if (column.kind === "text") return cell;
   if (column.missing.hasText(cell)) return undefined;
   if (cell !== written && column.kind !== "number") return cell;
-  const value = typed(cell, column);
+  const bare = column.kind === "number" ? bareNumber(cell, column.unit) : cell;
+  const value = typed(bare, column);
+  if (typeof value === "string" && !DECIMAL.test(value)) return cell;
   return column.missing.hasNumber(value) ? undefined : value;
 }
 

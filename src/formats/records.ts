@@ -28,6 +28,9 @@ export interface InputHints {
   inputFields?: readonly string[];
   /** Those that no event can do without. */
   requiredFields?: readonly string[];
+  /** Those that a map copies into the time and the key. It may have others to fall back on. */
+  expectedFields?: readonly string[];
+  /** Here and below, a field that a map only copies goes by its name in the input. */
   timeFields?: readonly string[];
   /** How the time is written. */
   timeOptions?: TimestampOptions;

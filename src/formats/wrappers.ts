@@ -30,7 +30,7 @@ export class Wrappers {
   constructor(hints: InputHints) {
     this.#hints = hints;
     this.#fields = hints.inputFields ?? hints.fields ?? [];
-    this.#required = hints.requiredFields ?? [];
+    this.#required = [...(hints.requiredFields ?? []), ...(hints.expectedFields ?? [])];
     this.#measures = (hints.numberFields ?? []).filter((field) => this.#fields.includes(field));
     this.#readers = new Map([...this.#fields, ...this.#required].map((field) => [field, readerOf(field, "a field")]));
   }

@@ -91,8 +91,8 @@ function identitiesIn(plan: Plan, given: unknown, arrival?: EventArrival): unkno
     aggregate?.check?.(event);
     const values = (aggregate?.exactFields ?? []).map((name) => {
       const text = String(readerOf(name, "a field")(event));
-      // To an exact sum, 2.50 is 2.5.
-      return inputHintsOf(plan).numberFields?.includes(name) && !losesDigits(text) ? Number(text) : text;
+      // An exact sum needs the text only where the number has fewer digits.
+      return inputHintsOf(plan).numberFields?.includes(name) && !losesDigits(text) ? null : text;
     });
     return [keyOf?.(event), deduplicate?.idOf(event), values, views.map((view) => identitiesInView(view, event))];
   });

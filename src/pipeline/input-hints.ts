@@ -1,5 +1,7 @@
+import type { Aggregate } from "../aggregates/aggregate.ts";
 import type { InputHints } from "../formats/records.ts";
 import { accessedName, type Field } from "../support/field.ts";
+import { originOf, stepsOf } from "./origins.ts";
 import type { Plan, Reading } from "./plan.ts";
 
 /** What a step that reads a key or an id adds. */
@@ -15,6 +17,7 @@ export function requiring(sofar: Reading, names: readonly string[]): Reading {
 }
 
 const known = new WeakMap<Plan, InputHints>();
+const aggregated = new WeakMap<Plan, string[]>();
 
 export function inputHintsOf(plan: Plan): InputHints {
   if (!known.has(plan)) known.set(plan, plan.views?.length ? hintsForViews(plan, plan.views) : hintsOf(plan));
@@ -29,7 +32,7 @@ function hintsForViews({ columns, schema }: Plan, views: readonly Plan[]): Input
     const sofar = merged[name];
     merged[name] = Array.isArray(sofar) && value ? [...new Set([...sofar, ...value])] : sofar || value;
   }
-  const inAll = (list: "requiredFields" | "textFields") =>
+  const inAll = (list: "requiredFields" | "expectedFields" | "textFields") =>
     (all[0]![list] ?? []).filter((field) => all.every((hints) => hints[list]?.includes(field)));
   const { textFields = [], exactFields = [], numberFields = [], computesKeys }: InputHints = merged;
   // One view's key must not turn a number into text for the others.
@@ -37,43 +40,76 @@ function hintsForViews({ columns, schema }: Plan, views: readonly Plan[]): Input
   const isNumber = (field: string) => numberFields.includes(field);
   return {
     ...{ ...merged, columns, requiredFields: inAll("requiredFields"), textFields: inAll("textFields") },
+    expectedFields: inAll("expectedFields"),
     exactFields: [...exactFields, ...keysOfSome.filter((field) => !isNumber(field))],
     computesKeys: computesKeys || keysOfSome.some(isNumber),
   };
 }
 
 function hintsOf(plan: Plan): InputHints {
-  const { columns, schema, inputFields, keyFields = [], timeFields = [], timeOptions, expands } = plan;
+  const { columns, schema, keyFields = [], timeOptions, expands } = plan;
   const [hasDateFormat, hasTimeUnit] = [timeOptions?.format !== undefined, timeOptions?.unit !== undefined];
   const types = typesOf(schema);
   const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
-  const fields = [...new Set([...Object.keys(types), ...plan.fields])];
-  const numberFields = [...typed("number"), ...fields.filter((field) => needsNumber(plan, field))];
-  const counted = (plan.operation.type === "window" && plan.operation.aggregate?.exactFields) || [];
-  const exactFields = [...(hasDateFormat ? timeFields : []), ...counted.filter((field) => !timeFields.includes(field))];
+  const named = [...Object.keys(types), ...plan.fields];
+  const numbers = named.filter((field) => needsNumber(plan, field));
+  const exact = aggregateOf(plan)?.exactFields ?? [];
+  const origins = originsIn(plan, { numbers, exact });
+  const timeFields = (plan.timeFields ?? []).map((name, index) => origins.time[index] ?? name);
+  const expectedFields = distinct(origins.time, [origins.key]);
+  const copied = distinct(expectedFields, origins.numbers, origins.exact);
+  const counted = distinct(exact, origins.exact).filter((field) => !timeFields.includes(field));
   return {
-    ...{ columns, fields, inputFields, timeFields, hasDateFormat, hasTimeUnit, expands, exactFields, numberFields },
-    ...{ timeOptions, keyField: plan.keyField },
-    computesKeys: plan.computesKeys || inputFields !== undefined,
+    ...{ columns, timeFields, timeOptions, hasDateFormat, hasTimeUnit, expands, expectedFields },
+    fields: distinct(named, copied),
+    inputFields: plan.inputFields && distinct(plan.inputFields, copied),
     // A schema may supply or rename a field.
     requiredFields: schema ? [] : plan.requiredFields,
-    textFields: [...typed("string"), ...keyFields],
-    reshapes: inputFields !== undefined || schema !== undefined,
+    keyField: origins.key ?? plan.keyField,
+    computesKeys: plan.computesKeys || plan.inputFields !== undefined,
+    textFields: distinct(typed("string"), keyFields),
+    exactFields: distinct(hasDateFormat ? timeFields : [], counted),
+    numberFields: distinct(typed("number"), numbers, origins.numbers),
+    reshapes: plan.inputFields !== undefined || schema !== undefined,
   };
+}
+
+/** Where in the input the fields come from that are read after a map. */
+function originsIn(plan: Plan, { numbers, exact }: Record<"numbers" | "exact", readonly string[]>) {
+  const steps = plan.inputFields && !plan.upstream ? stepsOf(plan) : undefined;
+  const ofGrouped = (name: string | undefined) => steps && name && originOf(name, steps.all);
+  return {
+    time: (plan.timeFields ?? []).map((name) => steps && originOf(name, steps.beforeTime)),
+    key: ofGrouped(plan.keyField),
+    numbers: numbers.map(ofGrouped),
+    exact: exact.map(ofGrouped),
+  };
+}
+
+function distinct(...lists: (readonly (string | undefined)[])[]): string[] {
+  return [...new Set(lists.flat().filter((name) => name !== undefined))];
 }
 
 /** The fields that the aggregate takes for missing if an event lacks them, so that a wrong name would give 0. */
 export function aggregatedFieldsOf(plan: Plan): string[] {
-  const { numberFields = [], exactFields = [] } = inputHintsOf(plan);
-  const read = (plan.operation.type === "window" && plan.operation.aggregate?.fields) || [];
-  return read.filter((field) => numberFields.includes(field) || exactFields.includes(field));
+  const { fields = [], exactFields = [] } = aggregateOf(plan) ?? {};
+  if (!aggregated.has(plan))
+    aggregated.set(
+      plan,
+      fields.filter((name) => exactFields.includes(name) || needsNumber(plan, name)),
+    );
+  return aggregated.get(plan)!;
+}
+
+function aggregateOf({ operation }: Plan): Aggregate | undefined {
+  return operation.type === "window" ? operation.aggregate : undefined;
 }
 
 /** Asks the aggregate itself: it takes a number in this field, and refuses text. */
-function needsNumber({ operation }: Plan, field: string): boolean {
+function needsNumber(plan: Plan, field: string): boolean {
   const refuses = (value: unknown) => {
     try {
-      if (operation.type === "window") operation.aggregate?.check?.({ [field]: value });
+      aggregateOf(plan)?.check?.({ [field]: value });
       return false;
     } catch {
       return true;

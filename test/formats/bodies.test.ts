@@ -19,10 +19,11 @@ import * as v from ${JSON.stringify(join(ROOT, "node_modules/valibot/dist/index.
 const summing = (name, options = {}, [time, key, value] = ["t", "k", "v"]) =>
   pipeline(name, { shards: 1, ...options }).eventTime(time).watermarks(monotonous()).keyBy(key).window(tumbling(10)).aggregate(sum(value));
 export default [
-  ...["packed", "large", "western", "sent", "live"].map((name) => summing(name)),
+  ...["packed", "large", "western", "sent", "live", "absent"].map((name) => summing(name)),
   summing("zod", { schema: z.object({ k: z.number(), t: z.number(), v: z.number().min(0), zip: z.string().optional() }) }),
   summing("valibot", { schema: v.object({ k: v.number(), t: v.number(), v: v.pipe(v.number(), v.minValue(0)), zip: v.optional(v.string()) }) }),
-  summing("cloud", {}, ["time", "subject", "data.v"]),
+  ...["cloud", "quoted"].map((name) => summing(name, {}, ["time", "subject", "data.v"])),
+  pipeline("mapped").map(({ id, t, v }) => ({ k: id, t, v })).eventTime("t").watermarks(monotonous()).keyBy("k").window(tumbling(10)).aggregate(sum("v")),
   summing("split", {}, [["date", "time"], "k", "v"]),
 ];`,
 );
@@ -95,6 +96,45 @@ test("a CloudEvent is the same event in binary, structured and batched mode", as
   });
   assert.match(batch.json.rejected[0].reason, /needs "id"/);
   assert.deepEqual(await closed("cloud"), [["é", 0, 10, 6]]);
+});
+
+test("a quoted value in a CloudEvent's header is unquoted, and then its percent signs are decoded", async () => {
+  const headers = { "ce-specversion": '"1.0"', "ce-id": "1", "ce-source": "/s", "ce-type": "reading" };
+  for (const subject of ['"hall 1"', "hall%201", '"a \\"b\\" \\\\ %C3%A9"', "%22kept%22", '"open', "100%"]) {
+    await post("quoted", '{"v":1}', {
+      ...headers,
+      "content-type": "application/json",
+      "ce-subject": subject,
+      "ce-time": '"1970-01-01T00:00:00Z"',
+    });
+  }
+  assert.deepEqual(Object.fromEntries((await closed("quoted")).map(([key, , , total]) => [key, total])), {
+    "hall 1": 2,
+    'a "b" \\ é': 1,
+    '"kept"': 1,
+    '"open': 1,
+    "100%": 1,
+  });
+});
+
+test("the route takes several marks for no value, and keeps keys apart through a map", async () => {
+  const { json } = await post("mapped", "id;t;v\n1.10;1;4,0\n1.1;1;-200,0\n1.1;1;n/a", {}, "missing=-200&missing=n/a");
+  assert.deepEqual([json.accepted, json.hint], [3, undefined]);
+  assert.deepEqual(await closed("mapped"), [
+    ["1.1", 0, 10, 0],
+    ["1.10", 0, 10, 4],
+  ]);
+});
+
+test("an aggregated field that no event has is named once, by the route and by send", async () => {
+  const [lacking, whole] = ['{"k":"a","t":1,"value":1}\n', '{"k":"a","t":1,"v":1}\n'];
+  const remark = 'no event has a value in "v", which the pipeline aggregates';
+  assert.equal((await post("absent", lacking)).json.hint, remark);
+  assert.equal((await post("absent", lacking + whole)).json.hint, undefined);
+  assert.equal((await post("absent", "k,t\na,1")).json.hint, 'the pipeline reads "v", but no column has that name');
+  const send = async (input) => (await tidegate(["send", server.url("absent"), "--batch", "1"], { input })).stderr;
+  assert.equal(await send(lacking + lacking), `2 accepted, 0 late, 0 rejected\nnote: ${remark}\n`);
+  assert.equal(await send(lacking + whole), "2 accepted, 0 late, 0 rejected\n");
 });
 
 test("a date and a time in two columns make one timestamp, and need each other", async () => {

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { distinctCount, monotonous, pipeline, tumbling } from "tidegate";
+import { distinctCount, monotonous, pipeline, sum, tumbling } from "tidegate";
 import { contentOf } from "../../src/edge/batches/content.ts";
+import { Topology } from "../../src/pipeline/topology.ts";
 import { outcomesOf } from "../../src/pipeline/trial.ts";
 import { hintsOf, notes, summing } from "./support.ts";
 
@@ -85,5 +86,15 @@ test("a function that only returns a member counts as that member's name", () =>
 test("a key that must also be a number loses its spelling with a note", () => {
   assert.deepEqual(notes("t,v\n1,1.10\n2,1.20", hintsOf({ key: "v" })), [
     'the pipeline needs a number in "v", so 1.10 counts as the key 1.1',
+  ]);
+});
+
+test("one view's key stays apart, and the same column stays a number for the other views", () => {
+  const input = pipeline("input").eventTime("t").watermarks(monotonous()).share();
+  const view = (name, key, value) => pipeline(name).from(input).keyBy(key).window(tumbling(10)).aggregate(sum(value));
+  const topology = new Topology([view("codes", "code", "v"), view("sizes", "v", "w"), view("sites", "k", "w")]);
+  assert.deepEqual(rowsOf({ plan: topology.find("input") }, "k,t,code,v,w\n7,1,404,1.10,2.50\n7,1,1.10,1.1,1"), [
+    { k: 7, t: 1, code: 404, v: "1.10", w: 2.5 },
+    { k: 7, t: 1, code: "1.10", v: 1.1, w: 1 },
   ]);
 });
