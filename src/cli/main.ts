@@ -13,6 +13,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   query: async () => (await import("./commands/query.ts")).query,
   status: async () => (await import("./commands/status.ts")).status,
   check: async () => (await import("./commands/check.ts")).check,
+  cost: async () => (await import("./commands/cost.ts")).cost,
   savepoint: async () => (await import("./commands/savepoint.ts")).savepoint,
   restore: async () => (await import("./commands/restore.ts")).restore,
   erase: async () => (await import("./commands/erase.ts")).erase,

@@ -32,12 +32,17 @@ const runningCopy: Plugin = {
   },
 };
 
-/** The source of a Worker that serves a pipelines module. `select` gives the source of what to serve of its export. */
-export function workerFor(file: string, select = (exported: string) => exported): string {
+/** A statement that imports a pipelines module as `definitions`. */
+export function importOfPipelines(file: string): string {
   const path = resolve(file);
   if (!existsSync(path)) throw new DefinitionError(`there is no file ${file}; give the path of a pipelines module`);
+  return `import * as definitions from ${JSON.stringify(path)};`;
+}
+
+/** The source of a Worker that serves a pipelines module. `select` gives the source of what to serve of its export. */
+export function workerFor(file: string, select = (exported: string) => exported): string {
   return `import { createWorker } from "tidegate/worker";
-import * as definitions from ${JSON.stringify(path)};
+${importOfPipelines(file)}
 const served = ${select("{ ...definitions }.default")};
 export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWorker(served);
 export default app;`;

@@ -3,11 +3,11 @@ import { Topology } from "../../src/pipeline/topology.ts";
 import { nameOf } from "../../src/protocol/address.ts";
 import { emptyNotes } from "../../src/protocol/runtime.ts";
 import { createCaches } from "../../src/storage/cache.ts";
+import { Scheduler } from "../../src/testing/scheduler.ts";
 import { seeded } from "../support/random.ts";
 import { injected } from "./faults.ts";
 import { SimulatedObject } from "./object.ts";
 import { CallGraph, PLATFORM } from "./platform-rules.ts";
-import { Scheduler } from "./scheduler.ts";
 
 export const START = Date.UTC(2026, 0, 1);
 const LONGEST_DELAY_MS = 8000;
