@@ -20,8 +20,8 @@ export function afterFailure(trouble: RetryState | undefined, error: unknown, no
 }
 
 /** The retry time after a failure; otherwise the watchdog's deadline. */
-export function nextAttemptAt(trouble: RetryState | undefined, now: number): number {
-  return trouble && trouble.retryAt > now ? trouble.retryAt : now + WATCHDOG_MS;
+export function nextAttemptAt(trouble: RetryState | undefined, now: number, watchdogMs = WATCHDOG_MS): number {
+  return trouble && trouble.retryAt > now ? trouble.retryAt : now + watchdogMs;
 }
 
 export interface Task {

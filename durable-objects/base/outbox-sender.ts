@@ -29,7 +29,7 @@ export interface Consumer {
   paceMs: number;
   /** How long after one delivery the next waits to fill up, unless a request waits for it. */
   delayMs?(): number;
-  /** The one stream that it takes, if it needs no more of an entry. */
+  /** For a sink: the one stream that it takes. */
   stream?: string;
   wants(entry: string): boolean;
   deliver(pending: PendingDelivery): Promise<DeliveryOutcome | undefined>;
@@ -45,6 +45,8 @@ interface Route {
 
 const DELIVERY_CHARS = 512 * 1024;
 const DELIVERY_ENTRIES = 1000;
+/** Long enough for another commit to store a delivery's end, and short of the 10 s after which an object hibernates. */
+const UNSAVED_DELIVERY_MS = 8000;
 /** A backlog of either size waits no longer. */
 const FULL = { chars: 128 * 1024, entries: 250 };
 
@@ -124,8 +126,9 @@ export class OutboxSender {
 
   #plan(outbox: Outbox, route: Route, now: number): { position: ConsumerPosition; checkAt: number } {
     const { consumer } = route;
+    const watchdogMs = consumer.stream === undefined ? UNSAVED_DELIVERY_MS : undefined;
     const position = positionOf(outbox, consumer);
-    if (position.until !== undefined) return { position, checkAt: nextAttemptAt(position.trouble, now) };
+    if (position.until !== undefined) return { position, checkAt: nextAttemptAt(position.trouble, now, watchdogMs) };
     const { next, chars } = outbox.memo;
     const cursor = firstWanted(outbox, consumer, position.cursor);
     if (cursor === next) return { position: { cursor }, checkAt: NEVER };
@@ -134,7 +137,10 @@ export class OutboxSender {
     const dueAt = route.lastDeliveryAt + (consumer.delayMs?.() ?? 0);
     if (mayWait && dueAt > now) return { position: { cursor }, checkAt: dueAt };
     route.lastDeliveryAt = now;
-    return { position: { cursor, until: endOfDelivery(outbox, cursor) }, checkAt: nextAttemptAt(undefined, now) };
+    return {
+      position: { cursor, until: endOfDelivery(outbox, cursor) },
+      checkAt: nextAttemptAt(undefined, now, watchdogMs),
+    };
   }
 
   async #send(consumer: Consumer): Promise<void> {
@@ -161,9 +167,9 @@ export class OutboxSender {
     }
     // The refused item may have been erased meanwhile, and must not come back. Another try will tell.
     if (outcome?.setAside && this.#owner.parts().outbox.between(cursor, until).join() !== entries.join()) return;
-    // A delivery may come twice anyway, so that it went well can wait for the next commit.
+    // Another object knows a repeat, so that it went well can wait for the next commit. A sink may not.
     const next = outcome?.resume ? { cursor, until, ...outcome.resume } : { cursor: until };
-    record(outcome?.setAside ? "transact" : "amend", () => next, outcome?.setAside);
+    record(consumer.stream === undefined ? "amend" : "transact", () => next, outcome?.setAside);
   }
 }
 

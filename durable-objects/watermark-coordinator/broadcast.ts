@@ -7,6 +7,7 @@ import { paceMs, shardIndexes } from "../../src/protocol/key-groups.ts";
 import type { Advance } from "../../src/protocol/shard-api.ts";
 import { placeName, type ShardPlace } from "../../src/protocol/shares.ts";
 import { END_OF_TIME, NEVER, orNull, START_OF_TIME } from "../../src/time/clock.ts";
+import { UNSAVED_MS } from "../base/actor.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../base/background-task.ts";
 import type { Host } from "../base/host.ts";
 
@@ -20,6 +21,8 @@ export interface BroadcastOwner {
   standing(): number;
   /** Whether a group of batches is about to go to the shards. */
   expectsGroup(): boolean;
+  /** Whether groups come every few seconds. */
+  isSteady(): boolean;
   /** If the change is lost, a broadcast is only repeated. */
   amend(work: (memo: BroadcastMemo, now: number) => void): void;
 }
@@ -84,7 +87,9 @@ export class Broadcast {
 
   schedule(now: number): number {
     const neededAt = this.#neededAt(now);
-    return neededAt <= now ? nextAttemptAt(this.#owner.memo().trouble, now) : neededAt;
+    if (neededAt > now) return neededAt;
+    // After an eviction the next group would repeat the broadcast, so the alarm that is set anyway is guard enough.
+    return nextAttemptAt(this.#owner.memo().trouble, now, this.#owner.isSteady() ? UNSAVED_MS : undefined);
   }
 
   dispatch(): void {

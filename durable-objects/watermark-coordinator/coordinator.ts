@@ -56,6 +56,7 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
       quietOffset: () => (plan.time.domain === "ingestion" ? -1 : this.parts.memo.frontier.quietOffset),
       standing: () => this.standing().watermark,
       expectsGroup: () => this.gathering.groups.areFlowing,
+      isSteady: () => this.gathering.expectsCommit,
       amend: (work) => this.amend(({ memo }, now) => work(memo.broadcast, now)),
     });
   }
@@ -183,7 +184,7 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
 
   protected schedule({ senders, sources }: Parts, now: number): number {
     const timersAt = this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt));
-    return Math.min(timersAt, this.#broadcast.schedule(now), this.gathering.recovery.schedule(now));
+    return Math.min(timersAt, this.#broadcast.schedule(now), this.gathering.schedule(now));
   }
 
   protected dispatch(): void {

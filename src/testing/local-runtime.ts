@@ -87,9 +87,10 @@ export class LocalRuntime implements Runtime {
   }
 
   #hostOf(object: LocalObject): Host {
-    const { topology, notes, now, sleep, randomId, call } = this;
+    const { topology, notes, now, sleep, randomId } = this;
     return {
-      ...{ topology, notes, now, sleep, randomId, call },
+      ...{ topology, notes, now, sleep, randomId },
+      call: (address, method, args) => this.call(address, method, args),
       disk: object.disk,
       caches: this.#caches,
       env: this.#env,

@@ -66,7 +66,7 @@ export interface Frontier {
   filedForMs?: number;
   /** What a custom generator last threw, until a later batch of that source passes through it. */
   failure?: GeneratorFailure & { source: string };
-  /** The last batch that was refused whole, until that source sends a good one. */
+  /** The last batch that was refused whole, until that source sends a good one or is done. */
   refusal?: { source: string; reason: string; at: number };
 }
 
@@ -241,7 +241,8 @@ export class Sources {
   ): void {
     const source = this.get(id) ?? this.#meet(id, now);
     if (refusal !== undefined) this.#frontier.refusal = { source: id, reason: refusal, at: now };
-    else if (timestamps?.length && this.#frontier.refusal?.source === id) delete this.#frontier.refusal;
+    else if (this.#frontier.refusal?.source === id && (timestamps?.length || state === "done"))
+      delete this.#frontier.refusal;
     if (!belated && refusal === undefined) {
       source.seenAt = Math.max(source.seenAt, now);
       delete source.awaited;

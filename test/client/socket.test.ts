@@ -8,7 +8,7 @@ import { eventually, serve } from "../support/server.ts";
 import { counted, countedEvents, event, range, tallies } from "./support.ts";
 
 const secret = "a secret that is long enough for these tests";
-const names = range(10).map((index) => `p${index}`);
+const names = range(12).map((index) => `p${index}`);
 const server = await serve(tallies(names), { secret });
 const fresh = () => server.pipeline(names.pop());
 const batch = (seq, ...events) => [`?seq=${seq}`, ...events.map((each) => JSON.stringify(each))].join("\n");
@@ -106,6 +106,17 @@ test("a socket takes more batches than a request has calls", async (t) => {
     );
   }
   assert.deepEqual(await counted(pipeline), range(1100));
+});
+
+test("a socket outlasts its object's hibernation, and keeps its sender and its token's key", async (t) => {
+  const pipeline = fresh();
+  const token = await mintToken(secret, { scope: "ingest", key: event(0).key });
+  const { ask } = await open(t, pipeline, { sender: "a", token });
+  await ask(batch(0, event(0)));
+  await server.evict(pipeline.url.split("/").at(-1));
+  const [again, next, other] = await ask(batch(0, event(0)), batch(1, event(1)), batch(2, event(2, { key: "other" })));
+  assert.deepEqual([again.duplicate, next.accepted, other.problem.status], [true, 1, 400]);
+  assert.deepEqual(await counted(pipeline), [0, 1]);
 });
 
 test("a token's key and source bind each batch", async (t) => {

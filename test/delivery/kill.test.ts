@@ -12,8 +12,9 @@ import { seeded } from "../support/random.ts";
 import { eventually, pipelineAt, scratch, writePipelines } from "../support/server.ts";
 
 const KILLS = 20;
-const SOURCES = ["a", "b", "c", "d"];
-const EVENTS_PER_BATCH = 25;
+/** Enough for their batches to be gathered. Every third has a socket, and the first sends batches too large to gather. */
+const SOURCES = [..."abcdefghijkl"];
+const MS_PER_BATCH = 25;
 const PIPELINE = `pipeline("sums", { shards: 4 })
   .eventTime("at")
   .watermarks(monotonous(), { sources: ${JSON.stringify(SOURCES)}, idleAfter: "1h" })
@@ -34,7 +35,29 @@ async function launch(script, state) {
     killing ??= exited;
     return killing;
   }
-  return { sums: pipelineAt(url), kill };
+  const sockets = new Map();
+  async function sendBySocket(events, { seq, ...query }) {
+    if (!sockets.has(query.source))
+      sockets.set(query.source, openSocket(`${url}/events?${new URLSearchParams(query)}`));
+    const json = await sockets.get(query.source)(
+      [`?seq=${seq}`, ...events.map((each) => JSON.stringify(each))].join("\n"),
+    );
+    return { status: json.problem?.status ?? 200, json, text: JSON.stringify(json) };
+  }
+  return { sums: pipelineAt(url), sendBySocket, kill };
+}
+
+/** Gives a function that sends a message and waits for its answer. It rejects once the socket has closed. */
+function openSocket(url) {
+  const socket = new WebSocket(url.replace("http", "ws"));
+  const closed = new Promise((resolve) => socket.addEventListener("close", resolve));
+  const next = (name) => Promise.race([once(socket, name), closed.then(() => Promise.reject(new Error("closed")))]);
+  const opened = next("open");
+  return async (message) => {
+    await opened;
+    socket.send(message);
+    return JSON.parse((await next("message"))[0].data);
+  };
 }
 
 test(`nothing is lost or doubled across ${KILLS} kills of the server under load`, { timeout: 600_000 }, async (t) => {
@@ -47,28 +70,30 @@ test(`nothing is lost or doubled across ${KILLS} kills of the server under load`
   const seen = { acknowledged: 0, cutOff: 0, duplicates: 0 };
   let sending = true;
 
-  function nextBatch(seq) {
-    return Array.from({ length: EVENTS_PER_BATCH }, (_, index) => {
-      const event = { key: `k${random.int(0, 15)}`, at: seq * EVENTS_PER_BATCH + index, amount: random.int(1, 1e6) };
+  function nextBatch(seq, length) {
+    return Array.from({ length }, (_, index) => {
+      const at = seq * MS_PER_BATCH + (index % MS_PER_BATCH);
+      const event = { key: `k${random.int(0, 15)}`, at, amount: random.int(1, 1e6) };
       const name = `${event.key} ${event.at - (event.at % 100)}`;
       const { events = 0, total = 0 } = expected.get(name) ?? {};
       expected.set(name, { events: events + 1, total: total + event.amount });
       return event;
     });
   }
-  async function deliver(events, query) {
+  async function deliver(events, query, bySocket) {
     for (;;) {
       const target = server;
-      const answer = await target.sums.send(events, query).catch(() => undefined);
+      const answer = await (bySocket ? target.sendBySocket : target.sums.send)(events, query).catch(() => undefined);
       if (answer?.status === 200) return answer.json;
       if (answer) assert.ok([429, 503].includes(answer.status), answer.text);
       else seen.cutOff++;
       await eventually(() => answer || server !== target, 120_000);
     }
   }
-  async function send(source) {
+  async function send(source, index) {
     for (let seq = 0; sending && !t.signal.aborted; seq++) {
-      const { duplicate } = await deliver(nextBatch(seq), { source, sender: source, seq, wait: "false" });
+      const events = nextBatch(seq, index === 0 ? 125 : random.pick([1, 25]));
+      const { duplicate } = await deliver(events, { source, sender: source, seq, wait: "false" }, index % 3 === 2);
       seen.acknowledged++;
       if (duplicate) seen.duplicates++;
     }

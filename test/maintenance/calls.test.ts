@@ -64,3 +64,10 @@ test("so do the largest pipeline by itself, and one that feeds many", async (t) 
   const fed = Array.from({ length: 20 }, (_, index) => after(head, `fed${index}`, { shards: 16 }));
   await useEveryRoute(t, fed, "fed19", "?chain=true");
 });
+
+test("so does a batch of 80,000 rows to the most shards", async () => {
+  const server = serveCapped(first({ shards: LIMITS.shards }));
+  const events = Array.from({ length: 80_000 }, (_, k) => ({ k, t: 1 }));
+  assert.equal((await server.pipeline("p0").send(events, { sender: "s", seq: 0 })).json.accepted, 80_000);
+  assert.ok(server.most.edge > LIMITS.shards && server.most.edge <= PLATFORM.callsPerRequest / 2);
+});

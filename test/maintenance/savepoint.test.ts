@@ -94,24 +94,26 @@ for (const [name, define] of Object.entries(shapes)) {
   });
 }
 
-test("a batch that had reached only some shards counts once when it is retried after a restore", async () => {
-  const before = start(counting({ shards: 4 }));
-  const events = Array.from({ length: 40 }, (_, k) => ({ k, t: 1 }));
-  await numbered(before, 0, [{ k: "first", t: 1 }]);
-  const { call } = before.world;
-  before.world.call = (address, method, args) =>
-    method === "take" && address.index % 2 ? Promise.reject(new Error("down")) : call(address, method, args);
-  await assert.rejects(numbered(before, 1, events), { status: 503 });
-  const after = start(counting({ shards: 3 }));
-  await load(after, await save(before));
-  assert.equal((await numbered(after, 0, [{ k: "first", t: 1 }])).duplicate, true);
-  await numbered(after, 1, events);
-  await after.advance("end");
-  assert.deepEqual(
-    (await after.results()).map(({ value }) => value),
-    Array(41).fill(1),
-  );
-});
+for (const gather of [0, 500]) {
+  test(`a batch that had reached only some shards counts once when it is retried after a restore, with gather ${gather}`, async () => {
+    const before = start(counting({ shards: 4, gather }));
+    const events = Array.from({ length: 40 }, (_, k) => ({ k, t: 1 }));
+    await numbered(before, 0, [{ k: "first", t: 1 }]);
+    const { call } = before.world;
+    before.world.call = (address, method, args) =>
+      method === "take" && address.index % 2 ? Promise.reject(new Error("down")) : call(address, method, args);
+    await assert.rejects(numbered(before, 1, events), { status: 503 });
+    const after = start(counting({ shards: 3 }));
+    await load(after, await save(before));
+    assert.equal((await numbered(after, 0, [{ k: "first", t: 1 }])).duplicate, true);
+    await numbered(after, 1, events);
+    await after.advance("end");
+    assert.deepEqual(
+      (await after.results()).map(({ value }) => value),
+      Array(41).fill(1),
+    );
+  });
+}
 
 test("output that one sink has yet to take goes to that sink alone, in order and with its ids", async () => {
   const got = { healthy: [], ill: [] };
@@ -243,7 +245,7 @@ test("a restore needs an empty pipeline that fits, and can start over if it was 
 });
 
 test("a retry after a restore is told of each late event once, and receipts do not multiply", async () => {
-  const before = start(counting({ shards: 2 }));
+  const before = start(counting({ shards: 2, gather: 0 }));
   await before.send([{ k: "a", t: 100 }]);
   const events = Array.from({ length: 60 }, (_, k) => ({ k, t: 1 }));
   const { call } = before.world;
@@ -280,21 +282,23 @@ test("a batch that slips in as a restore begins is kept, and the restore is refu
   assert.deepEqual(rows(await after.results()), [["a", 0, 10, 3]]);
 });
 
-test("a batch that straddles a reset does not make its sender's later batches pass for repeats", async () => {
-  const harness = start(counting({ shards: 1 }));
-  const { world } = harness;
-  for (let seq = 0; seq < 3; seq++) await numbered(harness, seq, [{ k: "old", t: 1 }]);
-  const { call } = world;
-  world.call = async (address, method, args) => {
-    if (method === "take") {
-      world.call = call;
-      await reset(world, planOf(harness));
-    }
-    return call(address, method, args);
-  };
-  await harness.elapse(1);
-  await assert.rejects(numbered(harness, 3, [{ k: "old", t: 1 }]), { status: 409 });
-  for (let seq = 0; seq < 5; seq++) await numbered(harness, seq, [{ k: "new", t: 1 }]);
-  await harness.advance("end");
-  assert.equal((await harness.results()).find(({ key }) => key === "new")?.value, 5);
-});
+for (const gather of [0, 500]) {
+  test(`a batch that straddles a reset does not make its sender's later batches pass for repeats, with gather ${gather}`, async () => {
+    const harness = start(counting({ shards: 1, gather }));
+    const { world } = harness;
+    for (let seq = 0; seq < 3; seq++) await numbered(harness, seq, [{ k: "old", t: 1 }]);
+    const { call } = world;
+    world.call = async (address, method, args) => {
+      if (method === "take") {
+        world.call = call;
+        await reset(world, planOf(harness));
+      }
+      return call(address, method, args);
+    };
+    await harness.elapse(1);
+    await assert.rejects(numbered(harness, 3, [{ k: "old", t: 1 }]), { status: 409 });
+    for (let seq = 0; seq < 5; seq++) await numbered(harness, seq, [{ k: "new", t: 1 }]);
+    await harness.advance("end");
+    assert.equal((await harness.results()).find(({ key }) => key === "new")?.value, 5);
+  });
+}

@@ -54,6 +54,13 @@ export class SimulatedObject {
     );
   }
 
+  get storedBytes() {
+    const after = (id) => this.#rows.firstId(id + 1, Infinity);
+    let bytes = 0;
+    for (let id = after(-1); id !== undefined; id = after(id)) bytes += this.#rows.get(id).length;
+    return bytes;
+  }
+
   evict() {
     const life = this.#life;
     if (!life) return;

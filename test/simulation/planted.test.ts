@@ -29,7 +29,7 @@ const BUGS = [
     /came out 0 times|differ from the feed's/,
   ],
   ["a coordinator that ignores the shards' timers", Broadcast, "noteBatch", () => {}, /came out 0 times/],
-  ["memory that outlives a failed commit", Actor, "unload", () => {}, /state changes only in transactions/],
+  ["memory that outlives a failed commit", Actor, "unload", () => {}, /came out 0 times/],
   [
     "a watermark that falls",
     Shard,

@@ -9,7 +9,7 @@ for (const shared of [false, true]) {
       const { peak, peaks } = await inThread("./scale.ts", "measureScale", { shared, numbered, seconds: 1.25 });
       t.diagnostic(JSON.stringify(peaks));
       assert.ok(peak <= 500, JSON.stringify(peaks));
-      assert.ok(peaks.shard >= 20_000 / 64, "the load did not reach its rate");
+      assert.ok(peaks.relay >= 20_000 / 128, "the load did not reach its rate");
     });
   }
 }

@@ -1,5 +1,5 @@
 /** So many senders that each wait for their answer are a few, and gain nothing from waiting for one another. */
-const FEW = 4;
+export const FEW = 4;
 const ARRIVALS_KEPT = 32;
 /** A sender that is back this soon after its answer is working through a backlog. */
 const STRAIGHT_BACK_MS = 200;
@@ -8,6 +8,8 @@ const SILENT_GAPS = 10;
 const LEAST_SILENCE_MS = 10;
 /** After waits that bought nothing, the next is put off for up to this many times as long as the last took. */
 const MOST_REST = 100;
+/** A wait that silences a few nameless senders counts as so many, since it all but proves that they wait for answers. */
+const LOOP_WEIGHT = 6;
 
 /**
  * Judges whether waiting will bring a batch company. Senders that wait for each answer bring none, and those with no
@@ -34,7 +36,8 @@ export class Company {
 
   /** A wait was in vain if it gathered only a few, or if it silenced the senders. */
   noteWait(waitedMs: number, batches: number, endedInSilence: boolean, now: number): void {
-    this.#vainWaits = batches > FEW && !endedInSilence ? 0 : this.#vainWaits + 1;
+    const isLoop = endedInSilence && batches <= FEW && this.#arrivals.at(-1)?.sender === undefined;
+    this.#vainWaits = batches > FEW && !endedInSilence ? 0 : this.#vainWaits + (isLoop ? LOOP_WEIGHT : 1);
     if (this.#vainWaits > 1) this.#restsUntil = now + waitedMs * Math.min(MOST_REST, 3 ** (this.#vainWaits - 2));
   }
 

@@ -5,6 +5,7 @@ import type { Delivery, ShardPlace } from "../../../src/protocol/shares.ts";
 import { type Tally, totalOf } from "../../../src/protocol/tally.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import { NEVER } from "../../../src/time/clock.ts";
+import { UNSAVED_MS } from "../../base/actor.ts";
 import type { Host } from "../../base/host.ts";
 import { Groups } from "./groups.ts";
 import type { GatheringOwner } from "./owner.ts";
@@ -23,6 +24,7 @@ export class Gathering {
   readonly #owner: GatheringOwner;
   readonly #settlements = new Settlements();
   #lastGroupAt = Number.NEGATIVE_INFINITY;
+  #lastEndedUnsaved = false;
 
   constructor(host: Host, plan: Plan, owner: GatheringOwner) {
     this.#host = host;
@@ -35,13 +37,27 @@ export class Gathering {
     });
   }
 
+  /** Whether groups keep coming, each to store the end of the one before. */
+  get expectsCommit(): boolean {
+    return this.#lastEndedUnsaved && this.#isSteady && this.#host.isMetered;
+  }
+
+  schedule(now: number): number {
+    // An alarm that is set further off would only have to be moved again.
+    return Math.min(this.expectsCommit ? now + UNSAVED_MS : NEVER, this.recovery.schedule(now));
+  }
+
+  get #isSteady(): boolean {
+    return this.#host.now() - this.#lastGroupAt < STEADY_MS;
+  }
+
   async #take(batches: Submission[], hasWaited: boolean): Promise<(SubmitReply | Problem)[]> {
     const owner = this.#owner;
     const isUrgent = batches.some(({ urgent }) => urgent);
-    const isSteady = this.#host.now() - this.#lastGroupAt < STEADY_MS;
     // Without numbers there is nothing to store beforehand, so the group's one commit comes at its end.
-    const endsUnsaved = isSteady && !isUrgent && !!owner.timekeeper && batches.every(({ sequence }) => sequence);
+    const endsUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(({ sequence }) => sequence);
     this.#lastGroupAt = this.#host.now();
+    this.#lastEndedUnsaved = endsUnsaved;
     const { claims, unconfirmed } = this.#claim(batches, endsUnsaved);
     let replies: (SubmitReply | Problem)[];
     try {

@@ -1,7 +1,7 @@
 import type { Submission, SubmitReply } from "../../../src/protocol/coordinator-api.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import type { Host } from "../../base/host.ts";
-import { Company } from "./company.ts";
+import { Company, FEW } from "./company.ts";
 
 export interface GroupTaker {
   /** Gives each batch its own reply or refusal. */
@@ -23,7 +23,7 @@ const GROUP = { batches: 500, bytes: 1024 * 1024 };
 const UNANSWERED_BYTES = 8 * 1024 * 1024;
 /** What a batch and each of its shares take in memory, beside their events. */
 const OVERHEAD_BYTES = 1024;
-/** A group goes after the one before it, so that arrivals pile up meanwhile, but a slow shard holds it only this long. */
+/** In a crowd, a group goes after the one before, so that arrivals pile up. A slow shard holds it only this long. */
 const TURN_MS = 100;
 
 /** Puts small batches that arrive close together into groups, and decides when each group goes. */
@@ -35,6 +35,7 @@ export class Groups {
   #open: Group | undefined;
   #last: Promise<unknown> | undefined;
   #unansweredBytes = 0;
+  #unansweredBatches = 0;
   /** Groups that have waited, and are under way or have only just ended. */
   #recentWaits = 0;
 
@@ -60,6 +61,7 @@ export class Groups {
     const place = group.batches.push(batch) - 1;
     group.bytes += bytes;
     this.#unansweredBytes += bytes;
+    this.#unansweredBatches++;
     const isFull = group.batches.length >= GROUP.batches || group.bytes >= GROUP.bytes;
     if (isFull) this.#open = undefined;
     if (isFull || batch.urgent || this.#company.isStraightBack(sender, now)) {
@@ -85,7 +87,7 @@ export class Groups {
     const host = this.#host;
     const waits = !group.isHurried && this.#company.isExpected(host.now());
     const hasWaited = waits && (await this.#waitForCompany(group));
-    if (this.#last) await Promise.race([this.#last, host.sleep(TURN_MS)]);
+    if (this.#last && this.#unansweredBatches > FEW) await Promise.race([this.#last, host.sleep(TURN_MS)]);
     if (this.#open === group) this.#open = undefined;
     if (hasWaited) this.#recentWaits++;
     const taking = this.#taker.take(group.batches, hasWaited);
@@ -94,6 +96,7 @@ export class Groups {
     await ended;
     if (this.#last === ended) this.#last = undefined;
     this.#unansweredBytes -= group.bytes;
+    this.#unansweredBatches -= group.batches.length;
     this.#company.noteAnswers(
       group.batches.map(({ sequence }) => sequence?.sender),
       host.now(),

@@ -65,6 +65,9 @@ async function send(runtime: MeteredRuntime, plan: Plan, load: Load, number: num
   const records = Array.from({ length: load.batch }, (_, index) => ({ line: index + 1, event }));
   const work = (own: Runtime) => ingest(own, plan, { source, sequence, records }).catch(acknowledgementIn);
   if (load.sockets && !isDevice) runtime.openSocket();
-  const { rejected } = await (load.sockets ? runtime.message(plan, sender, work) : runtime.request(work));
-  if (rejected[0]) throw new Error(`${rejected[0].reason}. Give an event that the pipeline takes, with --event`);
+  const { rejected, setAside, hint } = await (load.sockets
+    ? runtime.message(plan, sender, work)
+    : runtime.request(work));
+  if (rejected[0] || setAside)
+    throw new Error(`${rejected[0]?.reason ?? hint}. Give an event that the pipeline takes, with --event`);
 }
