@@ -5,10 +5,11 @@ import { profile } from "./profile.ts";
 import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.ts";
 import { cost } from "./sections/cost.ts";
 import { latency } from "./sections/latency.ts";
+import { senders } from "./sections/senders.ts";
 import { state, waking } from "./sections/state.ts";
 import { files, throughput } from "./sections/throughput.ts";
 
-const SECTIONS = { throughput, files, flink: endToEnd, engine: engineAlone, latency, cost, state, waking };
+const SECTIONS = { throughput, files, flink: endToEnd, engine: engineAlone, latency, senders, cost, state, waking };
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 console.log(

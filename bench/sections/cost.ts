@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { METERS, OBJECT_GIGABYTES } from "../../src/cli/cost/prices.ts";
 import { cpuSeconds, printTable } from "../measure.ts";
+import { dollarsAMillion, startMeter } from "../meter.ts";
 import { post, startTidegate } from "../workerd.ts";
 import { definition, Stream } from "../workloads.ts";
 
-/** Dollars for a million of each, beyond what the paid plan includes. */
-const PRICES = { workerRequests: 0.3, objectRequests: 0.15, rowsWritten: 1, rowsRead: 0.001 };
 const PRICE_OF_CPU_MS = 0.02;
-const PRICE_OF_GB_SECONDS = 12.5;
 /** Four shards, the coordinator and the feed, at 128 MB each. */
-const GIGABYTES = 6 * 0.128;
+const GIGABYTES = 6 * OBJECT_GIGABYTES;
+/** Alarms that guard work under way are left to ring, since clearing one costs a row. */
+const SETTLE_MS = 21_000;
 const IDLE_MS = 5000;
 
 const CASES = [
@@ -21,40 +22,41 @@ const CASES = [
 ];
 
 export async function cost() {
-  const rows = [];
+  const [rows, idling] = [[], []];
   for (const { windows, batch, events, numbered, pauseMs } of CASES) {
     const stream = new Stream();
     const tidegate = await startTidegate(definition(windows, { clients: 1 }), { clients: 1, metered: true });
-    const readMeter = async () => (await fetch(`${tidegate.server.origin}/meter`)).json();
-    const since = async (before) =>
-      Object.fromEntries(Object.entries(await readMeter()).map(([name, count]) => [name, count - before[name]]));
     await tidegate.send(stream.warmUp(windows));
     const bodies = stream.next(events, batch);
-    const [before, start, cpu] = [await readMeter(), performance.now(), cpuSeconds(tidegate.pid)];
+    const [readMeter, start, cpu] = [await startMeter(tidegate), performance.now(), cpuSeconds(tidegate.pid)];
     for (const [seq, { bytes }] of bodies.entries()) {
       await post(`${tidegate.url}/events?source=client-0${numbered ? `&sender=s&seq=${seq}` : ""}`, bytes);
       if (pauseMs) await sleep(pauseMs);
     }
     const [seconds, cpuMs] = [(performance.now() - start) / 1000, 1000 * (cpuSeconds(tidegate.pid) - cpu)];
-    const used = await since(before);
+    const used = await readMeter();
     await tidegate.pipeline.call("PUT", "/sources/client-0", '{"state":"done"}');
     await tidegate.verify(stream.expected(windows));
-    await sleep(200);
-    const settled = await readMeter();
-    await sleep(IDLE_MS);
-    const idle = Object.values(await since(settled)).reduce((a, b) => a + b);
-    await tidegate.stop();
+    idling.push(usedWhenIdle(tidegate));
     rows.push({
       Windows: windows,
       Batch: `${batch.toLocaleString("en")}${numbered ? ", with `seq`" : ""}${pauseMs ? `, ${pauseMs} ms apart` : ""}`,
       "Object requests a batch": used.objectRequests / bodies.length,
       "Rows written a batch": used.rowsWritten / bodies.length,
-      "Requests and rows, $":
-        Object.entries(PRICES).reduce((total, [name, price]) => total + used[name] * price, 0) / events,
-      "Duration, $": (seconds * GIGABYTES * PRICE_OF_GB_SECONDS) / events,
+      "Requests and rows, $": dollarsAMillion(used, events),
+      "Duration, $": (seconds * GIGABYTES * METERS.duration.price) / events,
       "CPU at most, $": (cpuMs * PRICE_OF_CPU_MS) / events,
-      "Requests and rows when idle": idle,
     });
   }
+  for (const [index, idle] of (await Promise.all(idling)).entries()) rows[index]["Requests and rows when idle"] = idle;
   printTable("Cost of a million events", rows);
+}
+
+async function usedWhenIdle(tidegate) {
+  await sleep(SETTLE_MS);
+  const readMeter = await startMeter(tidegate);
+  await sleep(IDLE_MS);
+  const used = await readMeter();
+  await tidegate.stop();
+  return Object.values(used).reduce((a, b) => a + b);
 }

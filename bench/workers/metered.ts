@@ -1,5 +1,6 @@
 // Counts what Cloudflare would bill. Local workerd runs every object in one isolate, so one tally sees them all.
 import { createWorker } from "tidegate/worker";
+import { MESSAGES_A_REQUEST } from "../../src/cli/cost/prices.ts";
 
 const meter = { workerRequests: 0, objectRequests: 0, rowsWritten: 0, rowsRead: 0 };
 
@@ -28,6 +29,16 @@ function metered(Class) {
     call(method, args) {
       meter.objectRequests++;
       return super.call(method, args);
+    }
+
+    fetch(request) {
+      meter.objectRequests++;
+      return super.fetch(request);
+    }
+
+    webSocketMessage(socket, message) {
+      meter.objectRequests += 1 / MESSAGES_A_REQUEST;
+      return super.webSocketMessage(socket, message);
     }
 
     alarm(info) {

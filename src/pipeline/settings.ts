@@ -25,7 +25,7 @@ export interface PipelineOptions<E = unknown> {
   retention?: RetentionOptions;
   /** The same for the results that `GET /query` answers from. The defaults are `"400d"` and 2 GiB. */
   queryRetention?: RetentionOptions;
-  /** How much undelivered output a shard holds before it answers 429. The default is 1 GiB. */
+  /** How much undelivered output a shard holds before it answers 429. The default is 256 MiB. */
   outboxBytes?: number;
   /** How long a small batch may wait for others, to share their calls and rows. The default is `"500ms"`; 0 is off. */
   gather?: Duration;

@@ -110,13 +110,13 @@ test("a socket takes more batches than a request has calls", async (t) => {
 
 test("a socket outlasts its object's hibernation, and keeps its sender and its token's key", async (t) => {
   const pipeline = fresh();
-  const token = await mintToken(secret, { scope: "ingest", key: event(0).key });
+  const token = await mintToken(secret, { scopes: ["ingest"], pipelines: "*", key: event(0).key });
   const { ask } = await open(t, pipeline, { sender: "a", token });
   await ask(batch(0, event(0)));
   await server.evict(pipeline.url.split("/").at(-1));
-  const [again, next, other] = await ask(batch(0, event(0)), batch(1, event(1)), batch(2, event(2, { key: "other" })));
+  const [again, next, other] = await ask(batch(0, event(0)), batch(1, event(3)), batch(2, event(1)));
   assert.deepEqual([again.duplicate, next.accepted, other.problem.status], [true, 1, 400]);
-  assert.deepEqual(await counted(pipeline), [0, 1]);
+  assert.deepEqual(await counted(pipeline), [0, 3]);
 });
 
 test("a token's key and source bind each batch", async (t) => {

@@ -33,7 +33,7 @@ test("each view gives what it would as a pipeline of its own, over small and lar
   for (let seq = 0; seq < 40; seq++) {
     const events = Array.from({ length: random.pick([1, 5, 150]) }, () => ({
       ...{ k: random.int(0, 5), user: random.int(0, 20), v: random.int(0, 9) },
-      ...{ id: random.int(0, 3000), t: 30 * seq + random.int(0, 150) },
+      ...{ id: random.int(0, 3000), t: 30 * seq + random.int(0, 300) },
     }));
     for (let tries = random.int(1, 2); tries > 0; tries--)
       await shared.pipeline("in").send(events, { sender: "s", seq });
