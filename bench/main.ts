@@ -6,10 +6,22 @@ import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.t
 import { cost } from "./sections/cost.ts";
 import { latency } from "./sections/latency.ts";
 import { senders } from "./sections/senders.ts";
+import { series } from "./sections/series.ts";
 import { state, waking } from "./sections/state.ts";
 import { files, throughput } from "./sections/throughput.ts";
 
-const SECTIONS = { throughput, files, flink: endToEnd, engine: engineAlone, latency, senders, cost, state, waking };
+const SECTIONS = {
+  throughput,
+  files,
+  series,
+  flink: endToEnd,
+  engine: engineAlone,
+  latency,
+  senders,
+  cost,
+  state,
+  waking,
+};
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 console.log(

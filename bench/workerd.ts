@@ -37,10 +37,10 @@ export async function startTidegate(definition, { metered = false, ...options } 
   const contender = await start(source, options);
   const pipeline = pipelineAt(contender.url);
   /** Ends time, and fails the run unless the results are the expected ones. */
-  async function verify(expected) {
+  async function verify(expected, numberOf = (value) => value) {
     assert.equal((await pipeline.advance("end")).status, 200);
     const totals = new Totals();
-    for (const result of await pipeline.read()) totals.add(result);
+    for (const { end, value } of await pipeline.read()) totals.add({ end, value: numberOf(value) });
     assert.deepEqual(totals, expected);
   }
   return { ...contender, pipeline, verify };

@@ -27,11 +27,13 @@ export class Stream {
   #random = seeded(1);
   #sent = 0;
   #keys;
+  #valueAt;
   /** For each key, its events' times and values in turn. */
   #seen = new Map();
 
-  constructor(keys = 1000) {
+  constructor(keys = 1000, valueAt = (_time) => this.#random.int(1, 99)) {
     this.#keys = keys;
+    this.#valueAt = valueAt;
   }
 
   /** One event for each key in each of the `slices` ten seconds before the stream, so that state starts full. */
@@ -75,8 +77,14 @@ export class Stream {
     return totals;
   }
 
+  /** For each key, its pairs of a time and a value in order of time. */
+  readings() {
+    const pairsOf = (flat) => Array.from({ length: flat.length / 2 }, (_, at) => [flat[2 * at], flat[2 * at + 1]]);
+    return Array.from(this.#seen.values(), (flat) => pairsOf(flat).sort((a, b) => a[0] - b[0]));
+  }
+
   #line(key, time) {
-    const value = this.#random.int(1, 99);
+    const value = this.#valueAt(time);
     if (!this.#seen.get(key)?.push(time, value)) this.#seen.set(key, [time, value]);
     return `{"k":"key-${key}","t":${time},"v":${value}}`;
   }

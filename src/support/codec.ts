@@ -27,7 +27,7 @@ const REVIVERS = {
 
 /** One line of text from which `decode` gives an equal value. Throws for a value that would come back changed. */
 export function encode(value: unknown): string {
-  if (Number.isFinite(value) && value !== 0) return String(value);
+  if (isPlainNumber(value)) return String(value);
   return isJson(value, 0) ? JSON.stringify(value) : RICH + richText(value);
 }
 
@@ -42,6 +42,11 @@ function richText(value: unknown): string {
   } catch {
     return stringify(value, REDUCERS);
   }
+}
+
+/** It leaves out both zeros, which is quicker than telling them apart. */
+function isPlainNumber(value: unknown): boolean {
+  return Number.isFinite(value) && value !== 0;
 }
 
 /** Whether JSON alone keeps the value. Visits all of it, since devalue would flatten a subclass in silence. */
@@ -68,7 +73,11 @@ function isJsonObject(value: object, depth: number): boolean {
   let json = true;
   if (prototype === Array.prototype) {
     const items = value as unknown[];
-    for (let index = 0; index < items.length; index++) if (!isJson(items[index], depth)) json = false;
+    for (let index = 0; index < items.length; index++) {
+      const item = items[index];
+      // Most items of state are numbers, and a call for each would cost as much as encoding it.
+      if (!isPlainNumber(item) && !isJson(item, depth)) json = false;
+    }
     return json;
   }
   if (prototype === Object.prototype || prototype === null) {

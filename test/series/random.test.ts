@@ -10,7 +10,12 @@ const HOUR = 3_600_000;
 const SPRING = { origin: Date.UTC(2026, 2, 27), unit: HOUR };
 const zone = ({ key }) => (key === "a" ? "Europe/Berlin" : "Asia/Kolkata");
 
+/** Hundreds of readings wait for the watermark, which is more than a key's list takes. */
+const CROWDED = { bounds: [200, 400], traffic: { disorder: 450, most: 150, pause: 2 }, seeds: 4 };
+
 const SHAPES = {
+  "crowded tumbling": (random) => ({ assigner: t.tumbling(random.pick([20, 45, 600])), ...CROWDED }),
+  "crowded sliding": (random) => ({ assigner: t.sliding(random.int(200, 300), random.int(8, 12)), ...CROWDED }),
   tumbling: (random) => ({ assigner: t.tumbling(random.int(3, 30), { offset: random.int(0, 2) }) }),
   sliding: (random) => ({ assigner: t.sliding(random.int(2, 40), random.int(1, 9)) }),
   calendar: (random) => ({ assigner: t.calendar("day", { zone: random.pick([zone, "Europe/Berlin"]) }), ...SPRING }),
@@ -21,18 +26,21 @@ const SHAPES = {
 
 function scenarioFor(shape, seed) {
   const random = seeded(seed);
-  const { assigner, unit = 1, origin } = SHAPES[shape](random);
-  const [bound, lateness] = [random.pick([0, 3, 10]) * unit, random.pick([0, 5, 30, 500]) * unit];
+  const { assigner, unit = 1, origin, bounds = [0, 3, 10], traffic } = SHAPES[shape](random);
+  // Every third seed is sure to have readings that come after their windows have fired.
+  const pick = (choices, revising) => (seed % 3 === 0 ? revising : random.pick(choices));
+  const [bound, lateness] = [pick(bounds, bounds[0]) * unit, pick([0, 5, 30, 500], 30) * unit];
   const scope = random.pick(["pipeline", "key"]);
   let windows = keyed(bound, { scope }).window(assigner).allowedLateness(lateness);
-  if (random.chance(0.2)) windows = windows.emit("final");
+  if (pick([true, false, false], false)) windows = windows.emit("final");
   if (!assigner.merge && random.chance(0.4)) windows = windows.fillEmpty(random.int(1, 30) * unit);
   const options = { maxGap: random.pick([4, 20, 500]) * unit, wrapsAt: random.pick([undefined, 100]) };
   const batches = randomBatches(random, {
     origin,
     unit,
-    disorder: random.pick([3, 12, 40]),
-    most: random.pick([1, 6, 30]),
+    disorder: pick([3, 12, 40], 40),
+    most: pick([1, 6, 30], 6),
+    ...traffic,
   });
   return { random, windows, options, batches, bound, lateness, scope };
 }
@@ -52,7 +60,9 @@ function keepNewest(newest, results) {
  * result must be that of the formulas, over the readings that came before it expired.
  */
 async function play({ random, windows, options, batches, bound, lateness, scope }, seen) {
-  const ours = start(windows.aggregate({ n: t.count(), series: everySeries(options) }));
+  // An ordered member keeps overlapping windows from sharing their state.
+  const n = { ...t.count(), ordered: random.chance(0.25) };
+  const ours = start(windows.aggregate({ n, series: everySeries(options) }));
   const twin = start(windows.process((events) => [...events].map(({ id }) => id)));
   const [newest, newestOfTwin, taken, watermarks] = [new Map(), new Map(), [], new Map()];
   const clockOf = ({ key }) => (scope === "key" ? key : "");
@@ -83,7 +93,8 @@ async function play({ random, windows, options, batches, bound, lateness, scope 
   }
   for (const [place, window] of newestOfTwin) {
     const known = taken.filter(({ key, expired }) => key === window.key && expired < window.end - 1);
-    const own = known.filter(({ id }) => window.value.includes(id));
+    const ids = new Set(window.value);
+    const own = known.filter(({ id }) => ids.has(id));
     const earlier = known.filter((event) => event.t < window.start);
     const expected = { n: own.length, series: seriesResults(window, own, earlier, options) };
     assert.deepEqual(newest.get(place).value, expected, `the window ${place}`);
@@ -95,7 +106,7 @@ async function play({ random, windows, options, batches, bound, lateness, scope 
 for (const shape in SHAPES) {
   test(`series in ${shape} windows agree with brute force, through disorder, late readings and evictions`, async (context) => {
     const seen = { windows: 0, revisions: 0, late: 0 };
-    for (let seed = 0; seed < 20 * EFFORT; seed++) {
+    for (let seed = 0; seed < (SHAPES[shape](seeded(0)).seeds ?? 20) * EFFORT; seed++) {
       await play(scenarioFor(shape, seed), seen).catch((cause) => {
         throw new Error(`seed ${seed}`, { cause });
       });

@@ -75,6 +75,15 @@ test("a late reading revises the windows that it is carried into, and no others"
   for (const { timing, revision } of revised) assert.deepEqual([timing, revision], ["late", 1]);
 });
 
+test("a late reading revises a window that an earlier late reading has only just filled further", async () => {
+  const run = start(tens().allowedLateness(100).fillEmpty(15).aggregate(t.increase("v")));
+  await run.send(readings([0, 1], [40, 50]));
+  await run.results();
+  await run.send(readings([12, 10], [5, 7]));
+  const second = (await run.results()).filter(({ start }) => start === 10);
+  assert.deepEqual(values(second), [9, 3]);
+});
+
 test("behind the watermark, a reading counts if it is its key's newest, and is late if it would come between", async () => {
   const run = start(
     keyed()
@@ -106,10 +115,10 @@ test("a month's window on a sensor that reports every second stays small, and it
       v: second + index,
     }));
     bare.take({ events, watermark: events.at(-1).t - 5000 });
-    assert.ok(bare.storedEntries() <= 2);
+    assert.equal(bare.storedEntries(), 4, "the head, the window, and a list for each series");
   }
   assert.equal(JSON.parse(bare.take({ watermark: 31 * DAY })[0].json).value.rise, 14_999);
-  assert.equal(bare.storedEntries(), 1);
+  assert.equal(bare.storedEntries(), 3);
   bare.take({ watermark: 100 * DAY });
   assert.equal(bare.storedEntries(), 0);
 });

@@ -30,18 +30,22 @@ export function everySeries({ maxGap, wrapsAt }) {
 }
 
 /** Batches of readings that pause, repeat a time, lack a field and come up to `disorder` units late. */
-export function randomBatches(random, { origin = random.pick([0, -40, 1.7e12]), unit = 1, disorder, most = 6 }) {
+export function randomBatches(
+  random,
+  { origin = random.pick([0, -40, 1.7e12]), unit = 1, disorder, most = 6, pause = 25 },
+) {
   let [position, id] = [0, 0];
   const sometimes = (value) => (random.chance(0.85) ? value : random.pick([null, undefined]));
+  const states = ["on", "off", random.pick(["idle", "waiting for the pressure to settle"])];
   const event = () => {
-    position += random.pick([0, 1, 1, 2, 3, random.int(0, 25)]);
+    position += random.pick([0, 1, 1, 2, 3, random.int(0, pause)]);
     return {
       id: id++,
       key: random.pick(["a", "a", "b"]),
       t: origin + unit * (position - (random.chance(0.5) ? 0 : random.int(0, disorder))),
       counter: sometimes(random.int(0, 99)),
       level: sometimes(random.int(-40, 40) / 4),
-      state: sometimes(random.pick(["on", "off", "idle"])),
+      state: sometimes(random.pick(states)),
     };
   };
   return Array.from({ length: random.int(3, 14) }, () => Array.from({ length: random.int(1, most) }, event));

@@ -26,6 +26,7 @@ export interface SeriesRule<Value = unknown, Tally = unknown, Result = unknown> 
 
 /** An aggregate whose result depends on the order of a key's readings, and on the reading before the window. */
 export interface Series {
+  readonly kind: string;
   readonly rule: SeriesRule;
   readonly maxGapMs: number;
   /** The event's reading, if it has one. */
@@ -68,7 +69,7 @@ export function defineSeries<E, Value, Tally, Result>(
     merge: refuse,
     getResult: refuse,
   };
-  known.set(refuse, { rule, maxGapMs, read, original: aggregate });
+  known.set(refuse, { kind: reader.kind!, rule, maxGapMs, read, original: aggregate });
   return withMeasuredForm(
     aggregate,
     measuredFormOf(reader) && { measures: [read as (event: never) => number], add: refuse },

@@ -6,8 +6,8 @@ import type { Aggregate } from "../aggregate.ts";
 import { overTexts } from "../values.ts";
 import { defineSeries, READING, type SeriesOptions } from "./series.ts";
 
-/** In order of state, and none with 0. A list is several times quicker to store than a Map. */
-type Durations = [state: string, ms: number][];
+/** In order of state. One whose time was taken back stays, with 0. Lists are several times quicker to store than a Map. */
+type Durations = [states: string[], ms: number[]];
 
 /** For each state that a field was in, how many milliseconds that lasted: `{ on: 20000, off: 40000 }`. */
 export function durationIn<E>(
@@ -24,17 +24,21 @@ export function durationIn<E>(
         `${labelOf(field, "the state")} is ${show(state)}, past durationIn's limit of ${LIMITS.keyChars} characters`,
       );
     },
-    createTally: () => [],
+    createTally: () => [[], []],
     addStretch: (durations, from, _to, ms, sign) => lengthen(durations, from, sign * ms),
-    merge: (a, b) => b.reduce((durations, [state, ms]) => lengthen(durations, state, ms), a),
-    getResult: (durations) => Object.fromEntries(durations),
+    merge: (a, [states, ms]) => states.reduce((durations, state, at) => lengthen(durations, state, ms[at]!), a),
+    getResult: ([states, ms]) => Object.fromEntries(states.flatMap((state, at) => (ms[at] ? [[state, ms[at]]] : []))),
   });
 }
 
 function lengthen(durations: Durations, state: string, ms: number): Durations {
-  const index = partitionPoint(durations.length, (at) => durations[at]![0] < state);
-  if (durations[index]?.[0] !== state) durations.splice(index, 0, [state, 0]);
-  durations[index]![1] += ms;
-  if (durations[index]![1] === 0) durations.splice(index, 1);
+  const states = durations[0];
+  const totals = durations[1];
+  const index = partitionPoint(states.length, (at) => states[at]! < state);
+  if (index === states.length || states[index] !== state) {
+    states.splice(index, 0, state);
+    totals.splice(index, 0, 0);
+  }
+  totals[index]! += ms;
   return durations;
 }

@@ -1,27 +1,28 @@
 import type { WindowFunction } from "../../pipeline/functions.ts";
 import type { Plan, Windowing } from "../../pipeline/plan.ts";
+import { DAY_MS } from "../../time/civil.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../../time/clock.ts";
 import { inZone } from "../../windows/calendar/zoning.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
 import type { Operator, SkippedTimer, WindowsOperator } from "../operators/operator.ts";
+import { dropSeries, hasSeries, type PackedSeries, type PackedTimeline } from "../stored-series.ts";
 import type { Visit } from "../visit.ts";
 import { type KeyZone, zoneAfter } from "./key-zone.ts";
-import { type PackedTimeline, Timeline, type WindowStarts } from "./timeline.ts";
+import { Timeline, type WindowStarts } from "./timeline.ts";
 import { summarising, type Track } from "./tracks.ts";
 
 interface SeriesState {
   /** One for each track. */
   timelines: Timeline[];
-  /** When the key last had an event, on the clock by which it is forgotten. */
-  seenAt: number;
+  /** No event of the key is later, on the clock by which it is forgotten. It is rounded up, so that it seldom changes. */
+  seenBy: number;
   zone: KeyZone | undefined;
 }
 
 /** The windows' own head, with the series' state added. */
 type Head = { series: SeriesState };
-type Packed = [windows: unknown, timelines: PackedTimeline[], seenAt: number, zone?: KeyZone];
 
 /** Releasing this many readings counts as one timer. */
 const READINGS_PER_TIMER = 16;
@@ -68,22 +69,24 @@ export class SeriesOperator implements Operator<Head> {
   }
 
   createHead(state: CellStore): Head {
-    const timelines = this.#tracks.map(() => new Timeline(state));
-    const series: SeriesState = { timelines, seenAt: START_OF_TIME, zone: undefined };
-    return Object.assign(this.#windows.createHead(state), { series });
+    return this.#headOf(this.#windows.createHead(state), state);
   }
 
-  pack(head: Head): Packed {
-    const { timelines, seenAt, zone } = head.series;
-    const packed: Packed = [this.#windows.pack(head), timelines.map((timeline) => timeline.pack()), seenAt];
-    if (zone) packed.push(zone);
-    return packed;
+  pack(head: Head): PackedSeries {
+    const { timelines, seenBy, zone } = head.series;
+    const packed: PackedSeries = {
+      windows: this.#windows.pack(head),
+      timelines: timelines.map((timeline, index) => [this.#tracks[index]!.id, ...timeline.pack()]),
+      seenBy,
+    };
+    return zone ? { ...packed, zone } : packed;
   }
 
+  /** A deploy may have added or removed series since the key was stored. */
   unpack(packed: unknown, state: CellStore): Head {
-    const [windows, timelines, seenAt, zone] = packed as Packed;
-    const series = { timelines: timelines.map((timeline) => new Timeline(state, timeline)), seenAt, zone };
-    return Object.assign(this.#windows.unpack(windows, state), { series });
+    if (!hasSeries(packed)) return this.#headOf(this.#windows.unpack(packed, state), state);
+    dropSeries(state, packed, (id) => this.#tracks.some((track) => track.id === id));
+    return this.#headOf(this.#windows.unpack(packed.windows, state), state, packed);
   }
 
   onElement(visit: Visit<Head>, element: Element): void {
@@ -102,10 +105,13 @@ export class SeriesOperator implements Operator<Head> {
     for (const track of this.#tracks) track.read(element);
     this.#windows.onElement(visit, element);
     if (visit.lateEvents > lateEvents) return;
-    for (const { timeline, reading } of this.#tracks) if (reading) timeline.add(reading);
-    series.zone = zone;
-    series.seenAt = Math.max(series.seenAt, this.#forgetClock === WALL_TIME ? visit.now : timestamp);
-    visit.state.headChanged = true;
+    for (const { timeline, reading } of this.#tracks) if (reading) timeline.add(reading[0], reading[1]);
+    const seenAt = this.#forgetClock === WALL_TIME ? visit.now : timestamp;
+    if (seenAt > series.seenBy || zone !== series.zone) {
+      series.seenBy = Math.max(series.seenBy, seenAt + Math.min(this.#forgetAfterMs, DAY_MS));
+      series.zone = zone;
+      visit.state.headChanged = true;
+    }
     if (timestamp < visit.watermark) this.#reviseLaterWindows(visit, timestamp);
   }
 
@@ -146,6 +152,15 @@ export class SeriesOperator implements Operator<Head> {
   preview(visit: Visit<Head>, window: Window): void {
     this.#turnTo(visit.state.head.series);
     this.#windows.preview(visit, window);
+  }
+
+  #headOf(windows: object, state: CellStore, packed?: PackedSeries): Head {
+    const timelines = this.#tracks.map(({ id }) => {
+      const stored = packed?.timelines.find((each) => each[0] === id);
+      return new Timeline(state, stored?.slice(1) as PackedTimeline | undefined);
+    });
+    const zone = packed?.zone as KeyZone | undefined;
+    return Object.assign(windows, { series: { timelines, seenBy: packed?.seenBy ?? START_OF_TIME, zone } });
   }
 
   #turnTo({ timelines }: SeriesState): void {
@@ -195,6 +210,6 @@ export class SeriesOperator implements Operator<Head> {
 
   #forgetsAt(head: Head, clock: Clock): number {
     const waits = clock === this.#forgetClock && this.#windows.isEmpty(head) && !this.isEmpty(head);
-    return waits ? head.series.seenAt + this.#forgetAfterMs : NEVER;
+    return waits ? head.series.seenBy + this.#forgetAfterMs : NEVER;
   }
 }

@@ -2,21 +2,25 @@ import { type Aggregate, toAggregate } from "../../aggregates/aggregate.ts";
 import { measuredFormOf, withMeasuredForm } from "../../aggregates/measured.ts";
 import { type Series, seriesOf } from "../../aggregates/series/series.ts";
 import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "../../aggregates/series/summary.ts";
+import { hashText } from "../../support/hash.ts";
 import type { Element } from "../batch.ts";
 import type { Timeline } from "./timeline.ts";
 
 /** One series of a pipeline's aggregate, and the key and event that the operator has at hand. */
 export class Track {
   readonly series: Series;
+  /** Names its readings in a key's state. */
+  readonly id: number;
   timeline!: Timeline;
   reading: Reading | undefined;
   /** The place of its value among what the edge measures, or -1. */
   readonly #measurement: number;
   readonly #width: number;
 
-  constructor(series: Series, whole: Aggregate) {
+  constructor(series: Series, name: string, whole: Aggregate) {
     const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
     this.series = series;
+    this.id = hashText(JSON.stringify([name, series.kind, series.rule.stateDependsOn]));
     this.#measurement = measures.indexOf(series.read);
     this.#width = measures.length;
   }
@@ -42,16 +46,17 @@ export interface Summarising {
   finish(value: unknown, start: number, until: number): unknown;
 }
 
-/** Adds a track to `tracks` for each series, in order of name, as a deploy may reorder a record. */
-export function summarising(aggregate: Aggregate, tracks: Track[], whole = aggregate): Summarising {
+/** Adds a track to `tracks` for each series. */
+export function summarising(aggregate: Aggregate, tracks: Track[], whole = aggregate, path = ""): Summarising {
   const { members } = aggregate;
   const series = seriesOf(aggregate);
-  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, whole)) - 1]!);
+  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, path, whole)) - 1]!);
   if (!members) return { aggregate, finish: (value) => value };
-  const names = Object.keys(members);
-  const parts = new Map(names.toSorted().map((name) => [name, summarising(members[name]!, tracks, whole)]));
+  const parts = Object.entries(members).map(
+    ([name, member]) => [name, summarising(member, tracks, whole, `${path}/${JSON.stringify(name)}`)] as const,
+  );
   return {
-    aggregate: toAggregate(Object.fromEntries(names.map((name) => [name, parts.get(name)!.aggregate]))),
+    aggregate: toAggregate(Object.fromEntries(parts.map(([name, part]) => [name, part.aggregate]))),
     finish(value, start, until) {
       const record = value as Record<string, unknown>;
       for (const [name, part] of parts) record[name] = part.finish(record[name], start, until);
@@ -64,17 +69,18 @@ function ofSeries(original: Aggregate, track: Track): Summarising {
   const { rule } = track.series;
   const add = (summary: Summary) =>
     track.reading ? addReading(rule, summary, track.reading, track.timeline) : summary;
-  const aggregate: Aggregate<unknown, Summary, Summary> = {
+  const aggregate: Aggregate<unknown, Summary, [Summary]> = {
     // Keeps the accumulator in one part. Summaries merge only when they lie side by side in time.
     ordered: true,
     createAccumulator: () => null,
     add,
     merge: (a, b) => mergeSummaries(rule, a, b),
-    getResult: (summary) => summary,
+    getResult: (summary) => [summary],
   };
   const measures = measuredFormOf(original)?.measures;
   return {
     aggregate: withMeasuredForm(aggregate, measures && { measures, add }),
-    finish: (summary, start, until) => track.resultOf(summary as Summary, start, until),
+    // Null stands for a window that had events before a deploy added the series.
+    finish: (value, start, until) => value && track.resultOf((value as [Summary])[0], start, until),
   };
 }
