@@ -1,5 +1,6 @@
 import type { RetryState } from "../../src/protocol/runtime.ts";
 import { messageOf } from "../../src/support/errors.ts";
+import { hashText } from "../../src/support/hash.ts";
 import type { Host } from "./host.ts";
 
 /** While a call is under way, an alarm is set this far ahead to repeat it if the object is evicted. */
@@ -7,15 +8,24 @@ const WATCHDOG_MS = 2000;
 
 const FIRST_BACK_OFF_MS = 500;
 const MAX_BACK_OFF_MS = 5 * 60_000;
+const MAX_JITTER = 0.25;
 
 export function backOffMs(failures: number): number {
   return Math.min(MAX_BACK_OFF_MS, FIRST_BACK_OFF_MS * 2 ** (failures - 1));
 }
 
-export function afterFailure(trouble: RetryState | undefined, error: unknown, now: number): RetryState {
+/** With `jitterSeed`, which should differ from caller to caller, the wait is up to a quarter longer. */
+export function afterFailure(
+  trouble: RetryState | undefined,
+  error: unknown,
+  now: number,
+  jitterSeed?: string,
+): RetryState {
   const failures = (trouble?.failures ?? 0) + 1;
   const askedMs = 1000 * Number((error as { extra?: { retryAfter?: number } } | undefined)?.extra?.retryAfter ?? 0);
-  const retryAt = now + Math.max(backOffMs(failures), Math.min(askedMs || 0, MAX_BACK_OFF_MS));
+  const waitMs = Math.max(backOffMs(failures), Math.min(askedMs || 0, MAX_BACK_OFF_MS));
+  const jitter = jitterSeed === undefined ? 0 : (MAX_JITTER * hashText(jitterSeed, failures)) / 2 ** 32;
+  const retryAt = now + Math.round(waitMs * (1 + jitter));
   return { failures, since: trouble?.since ?? now, retryAt, error: messageOf(error) };
 }
 

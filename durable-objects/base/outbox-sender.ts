@@ -162,7 +162,9 @@ export class OutboxSender {
     try {
       outcome = await consumer.deliver({ origin, position, entries });
     } catch (error) {
-      record("transact", (now) => ({ ...position, trouble: afterFailure(position.trouble, error, now) }));
+      // Shards that failed together must not all come back together. Under a manual clock, retries keep exact times.
+      const seed = this.#host.isMetered ? `${origin} ${consumer.name} ${cursor}` : undefined;
+      record("transact", (now) => ({ ...position, trouble: afterFailure(position.trouble, error, now, seed) }));
       throw error;
     }
     // The refused item may have been erased meanwhile, and must not come back. Another try will tell.
