@@ -29,7 +29,9 @@ export function overNumbers<E, Accumulator, Result>(
     if (Number.isFinite(value)) return value as number;
     if (value === undefined || value === null || value === "") return undefined;
     if (spellsNumber(value)) return Number(value);
-    throw new Error(`${label} is ${show(value)}, but ${name} needs a number; send one, or leave it out`);
+    const hasComma = typeof value === "string" && /^-?[\d.]+,[\d.,]+$/.test(value);
+    const remedy = hasComma ? "set --decimal or ?decimal= to comma or point" : "send one, or leave it out";
+    throw new Error(`${label} is ${show(value)}, but ${name} needs a number; ${remedy}`);
   };
   const { needsEvents, ...methods } = fold;
   const aggregate: Aggregate<E, Accumulator, Result> = {

@@ -21,7 +21,10 @@ export function columnsOf(
   const columns = names.map((name, index): Column => {
     const kind = (["number", "text", "exact"] as const).find((each) => hints[`${each}Fields`]?.includes(name)) ?? "any";
     const written = kind === "text" || kind === "exact" ? [] : sample.map((row) => row.cells?.[index]?.trim() ?? "");
-    const missing = new MissingMarks(options.missing ?? (isFromR && kind === "number" ? "NA" : undefined));
+    const isKey = name === hints.keyField && kind !== "number";
+    const missing = new MissingMarks(
+      (isKey ? [] : options.missing) ?? (isFromR && kind === "number" ? "NA" : undefined),
+    );
     const unit = kind === "number" ? commonUnit(written.filter((cell) => !missing.hasText(cell))) : undefined;
     if (unit) notes.push(`the numbers in ${show(name)} are read without their ${show(unit)}`);
     const cells = kind === "number" ? written.map((cell) => bareNumber(cell, unit)) : written;

@@ -5,7 +5,7 @@ import { folded, isHeader, matched, wantedNames } from "./header.ts";
 import type { InputHints } from "./records.ts";
 
 /** In order of preference: commas turn up inside cells far more often than the others do. */
-const DELIMITERS = ["\t", ";", ",", "|"];
+export const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE_LINES = 50;
 const LONGEST_HEADER_CHARS = 64 * 1024;
 
@@ -65,25 +65,9 @@ export function layoutOf(head: string, hints: InputHints): Layout {
   return { delimiter, names, header };
 }
 
-/** The layout that holds below this row, if the row is another header. */
-export function laterLayout(row: Row, current: Layout, hints: InputHints): Layout | undefined {
-  const isSameWidth = row.cells!.length === current.names.length;
-  // Nearly every row has a number, and a header has one only where the one before had it too.
-  if (isSameWidth && row.cells!.some((cell) => startsAsNumber(cell) && !current.names.includes(cell))) return undefined;
-  for (const delimiter of isSameWidth ? [current.delimiter] : [current.delimiter, ...DELIMITERS]) {
-    const cells =
-      delimiter === current.delimiter ? row.cells : new RowSplitter(delimiter).split(row.text, true)[0]!.cells;
-    if (!cells || (cells.length === 1 && current.names.length > 1) || !isHeader(cells, hints, current.names)) continue;
-    const asBefore = (name: string) => current.names.find((earlier) => folded(earlier) === folded(name));
-    const names = matched(cells.slice(0, widthOf(cells)), hints);
-    const respelt = names.map((name) => (current.names.includes(name) ? name : (asBefore(name) ?? name)));
-    return { delimiter, names: new Set(respelt).size < new Set(names).size ? names : respelt, header: row };
-  }
-  return undefined;
-}
-
 export function startsAsNumber(cell: string): boolean {
-  return (cell.charCodeAt(0) - 48) >>> 0 < 10;
+  const code = cell.charCodeAt(0);
+  return code >= 48 && code <= 57;
 }
 
 /** The first export's first lines, from its header on. The lines above are blanked, which keeps the others' numbers. */
@@ -94,7 +78,8 @@ function sampleOf(lines: readonly string[], hints: InputHints): string {
   const near = lines.slice(from, start + SAMPLE_LINES);
   const isRow = (line: string) => /(^|[\t;,|])\s*"?[+-]?\d/.test(line) && line[0] !== "#";
   const firstRow = near.findIndex(isRow);
-  const endsExport = (line: string, index: number) => index > firstRow && isHeaderLine(line, hints, near[firstRow - 1]);
+  const endsExport = (line: string, index: number) =>
+    index >= firstRow && index > start - from && isHeaderLine(line, hints, near[firstRow - 1]);
   const nextHeader = firstRow < 0 ? -1 : near.findIndex(endsExport);
   return "\n".repeat(from) + near.slice(0, nextHeader < 0 ? undefined : nextHeader).join("\n");
 }

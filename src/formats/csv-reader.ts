@@ -3,7 +3,8 @@ import { LIMITS } from "../support/limits.ts";
 import { DAMAGED } from "./charset.ts";
 import { type Column, cellValue, spellingOf } from "./csv-cells.ts";
 import { columnsOf } from "./csv-columns.ts";
-import { type Layout, laterLayout, layoutOf, startsAsNumber, widthOf } from "./csv-layout.ts";
+import { laterLayout, looksLikeHeader, splitAtHeader } from "./csv-joins.ts";
+import { type Layout, layoutOf, startsAsNumber, widthOf } from "./csv-layout.ts";
 import { type Row, RowSplitter } from "./csv-rows.ts";
 import {
   type DecodedRecord,
@@ -19,6 +20,7 @@ import {
 const SAMPLE_ROWS = 200;
 /** A file may join thousands of exports. */
 const MAX_NOTES = 10;
+const MAX_TITLE_LINES = 10_000;
 const DATE_OR_EPOCH = /^\s*\d[\d/.-]{7}/;
 
 /** Reads CSV. `head` is the start of the text, which `read` is then given too. */
@@ -31,6 +33,9 @@ export class CsvReader implements Reader {
   #layout: Layout;
   #columns: Column[];
   #hasRespeltKey = false;
+  #hasRows = false;
+  /** Rows that are titles if a header follows, and are otherwise rejected. */
+  #titles: Row[] = [];
 
   constructor(findings: Findings, hints: InputHints, options: ReadOptions, head: string) {
     this.#findings = findings;
@@ -57,6 +62,7 @@ export class CsvReader implements Reader {
       if (row.line < this.#firstHeaderLine) this.#readAboveHeader(row);
       else if (row.line > this.#firstHeaderLine) this.#readRow(row);
     });
+    if (isLast) this.#rejectTitles();
     if (this.#splitter.heldChars > LIMITS.bodyBytes) {
       throw new Problem(400, `line ${this.line} is longer than the limit of ${LIMITS.bodyBytes} characters`);
     }
@@ -82,9 +88,35 @@ export class CsvReader implements Reader {
     if (cells && widthOf(cells) === 0) return;
     const layout = cells && laterLayout(row, this.#layout, this.#hints);
     if (layout) this.#changeLayout(layout);
-    else if (!/^#(\s|$)/.test(text) || cells?.length === this.#columns.length) {
-      this.#findings.records.push(this.#recordOf(row));
+    else if (cells?.length === this.#columns.length) this.#take(row);
+    else if (!/^#(\s|$)/.test(text)) this.#readMisfit(row);
+  }
+
+  /** A row whose cells do not match the columns. */
+  #readMisfit(row: Row): void {
+    const parts = splitAtHeader(row, this.#layout, this.#hints);
+    // An export is taken to have titles only if the first one had.
+    const mayBeTitle =
+      this.#firstHeaderLine > 1 && !row.cells?.some(startsAsNumber) && widthOf(row.cells ?? []) < this.#columns.length;
+    if (parts) for (const part of parts) this.#readRow(part);
+    else if (mayBeTitle && row.cells && this.#titles.length < MAX_TITLE_LINES) this.#titles.push(row);
+    else this.#take(row);
+  }
+
+  #take(row: Row): void {
+    const { records, notes } = this.#findings;
+    if (this.#titles.length > 0) this.#rejectTitles();
+    // Right below the header, such a row gives the columns' units.
+    if (this.#hasRows && notes.length < MAX_NOTES && looksLikeHeader(row, this.#layout, this.#hints)) {
+      const names = row.cells!.slice(0, 12).map(show).join(", ");
+      notes.push(`line ${row.line} looks like a header with other names (${names}), but the columns keep theirs`);
     }
+    this.#hasRows = true;
+    records.push(this.#recordOf(row));
+  }
+
+  #rejectTitles(): void {
+    for (const row of this.#titles.splice(0)) this.#findings.records.push(this.#recordOf(row));
   }
 
   /** Files that were joined each have a header, and not always the same columns. */
@@ -102,7 +134,7 @@ export class CsvReader implements Reader {
     this.#columns = columnsOf(layout, this.#hints, this.#options, [], notes).map(
       (fresh) => earlier.find(({ name }) => name === fresh.name) ?? { ...fresh, usualMark: earlier[0]?.usualMark },
     );
-    this.#layout = layout;
+    [this.#layout, this.#titles, this.#hasRows] = [layout, [], false];
     this.#splitter.delimiter = delimiter;
   }
 

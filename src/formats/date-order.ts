@@ -1,19 +1,19 @@
+import { readerOf, withField } from "../support/field.ts";
 import { YEAR_LAST } from "../time/date-text.ts";
 import { type DecodedRecord, MAX_HELD_RECORDS, type Stage } from "./records.ts";
-import { isObject } from "./shapes.ts";
 
 /** The very first may be a row of units, or have no time. */
 const SAMPLE_RECORDS = 20;
 
 /** Settles whether 03/04/2026 is in March or April by the input's other dates, and holds records until one tells. */
 export class DateOrder implements Stage {
-  readonly #fields: readonly string[];
+  readonly #fields: { field: string; read(event: unknown): unknown }[];
   readonly #orders = new Set<"day" | "month">();
   #held: DecodedRecord[] = [];
   #isUnused: boolean;
 
   constructor(fields: readonly string[]) {
-    this.#fields = fields;
+    this.#fields = fields.map((field) => ({ field, read: readerOf(field, "eventTime") }));
     this.#isUnused = fields.length === 0;
   }
 
@@ -42,14 +42,14 @@ export class DateOrder implements Stage {
     const [month, day] = (this.#orders.has("day") ? [date.b, date.a] : [date.a, date.b]).map((n) =>
       `${n}`.padStart(2, "0"),
     );
-    const event = { ...date.event, [date.field]: `${date.year}-${month}-${day}${date.rest}` };
+    const event = withField(date.event, date.field, `${date.year}-${month}-${day}${date.rest}`);
     return { ...record, event, text: undefined };
   }
 
   #dateOf(record: DecodedRecord) {
-    if (!("event" in record) || !isObject(record.event)) return undefined;
-    for (const field of this.#fields) {
-      const value = record.event[field];
+    if (!("event" in record)) return undefined;
+    for (const { field, read } of this.#fields) {
+      const value = read(record.event);
       const [date, a, , b, year] = (typeof value === "string" && YEAR_LAST.exec(value)) || [];
       if (year?.length !== 4) continue;
       return { event: record.event, field, a: Number(a), b: Number(b), year, rest: String(value).slice(date!.length) };

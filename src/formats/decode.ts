@@ -4,6 +4,7 @@ import { CsvReader } from "./csv-reader.ts";
 import { DateOrder } from "./date-order.ts";
 import { formatOf, needsMoreHead } from "./detect.ts";
 import { DisguisedDates } from "./disguised-dates.ts";
+import { JsonColumns } from "./json-columns.ts";
 import { JsonReader } from "./json-reader.ts";
 import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions, Stage } from "./records.ts";
 import { RepeatedHour } from "./repeated-hour.ts";
@@ -83,6 +84,8 @@ export class Decoder {
     const [hints, options] = [this.#hints, this.#options];
     if (formatOf(this.#head, hints) === "csv") return new CsvReader(this.#findings, hints, options, this.#head);
     if ((options.missing ?? options.decimal) !== undefined) this.#stages.push(new StatedNumbers(hints, options));
+    const columns = options.path === undefined && JsonColumns.for(hints);
+    if (columns) this.#stages.unshift(columns);
     return new JsonReader(this.#findings, hints, options, this.#now);
   }
 }

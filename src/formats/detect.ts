@@ -12,9 +12,10 @@ const SAMPLE_LINES = 20;
 const JSON_START = /^(?![[{][\p{L}][\p{L}\d .-]*[\]}]\s*[,;\t])[[{]|^.?\{\s*"/u;
 /** What can follow an opening bracket in JSON, and seldom does in a title. */
 const JSON_OPENING = /^[[\s]*(\{\s*("|\}|$)|["\]]|$)/;
+const MARKUP = /^\s*<[?!a-z]/i;
 const FOREIGN: [RegExp, string][] = [
   [/^PK.\p{Cc}/su, "a zip archive or an Excel workbook"],
-  [/^\s*<[?!a-z]/i, "XML or HTML"],
+  [MARKUP, "XML or HTML"],
   [/^[^\n\0]{0,256}\0/, "binary data"],
 ];
 
@@ -22,7 +23,10 @@ const FOREIGN: [RegExp, string][] = [
 export function formatOf(head: string, hints: InputHints): "json" | "csv" {
   if (isJson(head, hints)) return "json";
   const foreign = FOREIGN.find(([pattern]) => pattern.test(head));
-  if (foreign) throw new Problem(415, `the input is ${foreign[1]}; send JSON, NDJSON or CSV`);
+  const isTitle =
+    foreign?.[0] === MARKUP &&
+    head.split("\n", SAMPLE_LINES).some((line) => !line.includes("<") && isHeaderLine(line, hints));
+  if (foreign && !isTitle) throw new Problem(415, `the input is ${foreign[1]}; send JSON, NDJSON or CSV`);
   return "csv";
 }
 

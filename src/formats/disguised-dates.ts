@@ -1,6 +1,6 @@
 import { Problem, show } from "../support/errors.ts";
 import { readerOf } from "../support/field.ts";
-import { isRecentDayNumber, packedFormatOf } from "../time/number-dates.ts";
+import { isRecentDayNumber, looseFormatsOf, packedFormatOf } from "../time/number-dates.ts";
 import type { DecodedRecord, InputHints, Stage } from "./records.ts";
 
 const SAMPLE_RECORDS = 200;
@@ -47,6 +47,10 @@ export class DisguisedDates implements Stage {
     if (digits <= MAX_PACKED_DIGITS && numbers.every((each) => each.length === digits && packedFormatOf(each))) {
       return { likeness: "dates", option: `format: "${packedFormatOf(numbers[0]!)}"`, isCertain: true };
     }
+    const loose = looseFormatsOf(numbers[0]!).find((format) =>
+      numbers.every((each) => looseFormatsOf(each).includes(format)),
+    );
+    if (loose) return { likeness: "dates", option: `format: "${loose}"`, isCertain: false };
     if (!numbers.every((each) => DAY_NUMBER.test(each))) return undefined;
     const isCertain = numbers.some((each) => /\.\d{4}/.test(each));
     if (!isCertain && !numbers.every((each) => isRecentDayNumber(Number(each), this.#now))) return undefined;

@@ -109,7 +109,10 @@ export class Wrappers {
         if (name === step || this.#measures.includes(field) || !this.#has(holder, field)) continue;
         wrapper.inherited = { ...wrapper.inherited, [name]: holder[name] };
       }
-      wrapper.columns = Object.values(holder).find((member) => this.#isHeader(member)) ?? wrapper.columns;
+      wrapper.columns =
+        Object.values(holder)
+          .map(namesIn)
+          .find((names) => this.#isHeader(names)) ?? wrapper.columns;
       holder = holder[step];
     }
     return wrapper;
@@ -122,6 +125,13 @@ export class Wrappers {
   #has(holder: unknown, field: string): boolean {
     return this.#readers.get(field)!(holder) !== undefined;
   }
+}
+
+/** A header may describe each column with an object, as in `[{ "name": "at", "type": "time" }]`. */
+function namesIn(member: unknown): unknown {
+  if (!Array.isArray(member) || !isObject(member[0])) return member;
+  const label = ["name", "text"].find((each) => each in member[0]);
+  return label && member.map((column) => column?.[label]);
 }
 
 export function withInherited(record: DecodedRecord, inherited: Members): DecodedRecord {

@@ -1,15 +1,13 @@
 import { folded } from "../formats/header.ts";
 import type { DecodedRecord } from "../formats/records.ts";
-import { decode, encode } from "../support/codec.ts";
-import { readerOf } from "../support/field.ts";
-import { losesDigits } from "../support/long-numbers.ts";
 import type { EventArrival } from "./functions.ts";
-import { inputHintsOf } from "./input-hints.ts";
 import type { Plan } from "./plan.ts";
-import { outcomesOf } from "./trial.ts";
+import { identityOf, NO_EVENTS } from "./row-identity.ts";
+
+const MAX_SHAPES = 1000;
 
 type Row = Record<string, unknown>;
-type Identify = (row: Row) => string | undefined;
+type Identify = (row: Row) => string | Error;
 
 /**
  * Fits rows of CSV to a pipeline whose functions make its keys, by trying those functions on the rows. So it makes no
@@ -22,6 +20,7 @@ export function* fitRows(
 ): Generator<DecodedRecord> {
   let arrival: EventArrival | undefined;
   const identify: Identify = (row) => identityOf(row, plan, arrival);
+  const textCells = new TextCells(identify);
   let aliases: Map<string, string> | undefined;
   for (const record of records) {
     if (!("event" in record) || !record.spellings) {
@@ -31,7 +30,7 @@ export function* fitRows(
     arrival ??= plan.enrich && arrivalOf();
     aliases ??= aliasesOf(record.event as Row, identify);
     const [row, spellings] = [withAliases(record.event as Row, aliases), withAliases(record.spellings, aliases)];
-    yield { line: record.line, event: withKeysAsWritten(row, spellings, identify) };
+    yield { line: record.line, event: withKeysAsWritten(textCells.fit(row, spellings), spellings, identify) };
   }
 }
 
@@ -55,54 +54,59 @@ function withAliases(row: Row, aliases: Map<string, string>): Row {
   return { ...row, ...Object.fromEntries(present.map(([alias, column]) => [alias, row[column]])) };
 }
 
+/** Leaves as text the numbers that a function takes for text, as `row.zip.slice(0, 2)` does. */
+class TextCells {
+  readonly #identify: Identify;
+  /** The columns that must be text, by the row's columns that are not. It spares trying every row. */
+  readonly #known = new Map<string, string[]>();
+
+  constructor(identify: Identify) {
+    this.#identify = identify;
+  }
+
+  fit(row: Row, spellings: Row): Row {
+    const typed = Object.keys(row).filter((column) => typeof row[column] !== "string");
+    const textOf = (column: string) => [column, spellings[column] ?? String(row[column])];
+    const withText = (columns: string[]) =>
+      columns.length === 0 ? row : { ...row, ...Object.fromEntries(columns.map(textOf)) };
+    const shape = typed.join();
+    const known = this.#known.get(shape);
+    if (known) return withText(known);
+    const asTyped = this.#identify(row);
+    // A row that a function refuses on purpose must stay refused, and one that is dropped shows nothing.
+    if (asTyped === NO_EVENTS || (asTyped instanceof Error && !lacksMethod(asTyped))) return row;
+    const textual = fewestOf(typed, (columns) => typeof this.#identify(withText(columns)) === "string");
+    if (textual && this.#known.size < MAX_SHAPES) this.#known.set(shape, textual);
+    return withText(textual ?? []);
+  }
+}
+
+function lacksMethod(error: Error): boolean {
+  return error instanceof TypeError && /is not (a function|iterable)/.test(error.message);
+}
+
+/** As few of the columns as suffice: none, one, or what is left when each that can be spared is. */
+function fewestOf(columns: string[], suffice: (some: string[]) => boolean): string[] | undefined {
+  const simple = [[], ...columns.map((column) => [column])].find(suffice);
+  if (simple || !suffice(columns)) return simple;
+  return columns.reduce((kept, column) => {
+    const fewer = kept.filter((each) => each !== column);
+    return suffice(fewer) ? fewer : kept;
+  }, columns);
+}
+
 /** A cell such as `1.10` stays text if the key uses it as text, and would lose its spelling as the number 1.1. */
 function withKeysAsWritten(row: Row, spellings: Row, identify: Identify): Row {
-  const columns = Object.keys(spellings);
+  const columns = Object.keys(spellings).filter((column) => typeof row[column] !== "string");
   if (columns.length === 0) return row;
   const identityWith = (cells: Row) => identify({ ...row, ...cells });
   const asNumbers = identityWith({});
-  if (identityWith(spellings) === asNumbers) return row;
+  if (asNumbers instanceof Error || identityWith(spellings) === asNumbers) return row;
   const textual = columns.filter((column) => {
     const asWritten = identityWith({ [column]: spellings[column] });
-    if (asWritten === undefined || asWritten === asNumbers) return false;
+    if (asWritten instanceof Error || asWritten === asNumbers) return false;
     // Arithmetic gives another key for the text "1.1" than for the number.
-    return asNumbers === undefined || identityWith({ [column]: String(row[column]) }) === asNumbers;
+    return identityWith({ [column]: String(row[column]) }) === asNumbers;
   });
   return { ...row, ...Object.fromEntries(textual.map((column) => [column, spellings[column]])) };
-}
-
-/** All that tells a row's events from others. Nothing if the row is rejected. */
-function identityOf(row: Row, plan: Plan, arrival: EventArrival | undefined): string | undefined {
-  try {
-    const verdict = plan.schema?.["~standard"].validate(row);
-    if (verdict instanceof Promise) verdict.catch(() => {});
-    else if (verdict?.issues) return undefined;
-    return JSON.stringify(identitiesIn(plan, verdict && "value" in verdict ? verdict.value : row, arrival));
-  } catch {
-    return undefined;
-  }
-}
-
-/** Keys, ids, and the values whose spelling matters to the aggregate, in the pipeline and in each of its views. */
-function identitiesIn(plan: Plan, given: unknown, arrival?: EventArrival): unknown[] {
-  const { keyOf, deduplicate, operation, views = [] } = plan;
-  const aggregate = operation.type === "window" ? operation.aggregate : undefined;
-  return outcomesOf(plan, given, arrival).map(({ event }) => {
-    aggregate?.check?.(event);
-    const values = (aggregate?.exactFields ?? []).map((name) => {
-      const text = String(readerOf(name, "a field")(event));
-      // An exact sum needs the text only where the number has fewer digits.
-      return inputHintsOf(plan).numberFields?.includes(name) && !losesDigits(text) ? null : text;
-    });
-    return [keyOf?.(event), deduplicate?.idOf(event), values, views.map((view) => identitiesInView(view, event))];
-  });
-}
-
-/** What one view cannot use still counts in the others. */
-function identitiesInView(view: Plan, event: unknown): unknown[] | undefined {
-  try {
-    return identitiesIn(view, view.stepsAfter.length > 0 ? decode(encode(event)) : event);
-  } catch {
-    return undefined;
-  }
 }

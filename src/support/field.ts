@@ -21,9 +21,14 @@ export function readerOf<E>(field: Field<E>, owner: string): (event: E) => unkno
   return (event) => member(event, name) ?? path.reduce<unknown>(member, event);
 }
 
-/** The steps of a path: `rx[0].rssi` has `rx`, `0` and `rssi`. */
+/** The steps of a path: `rx[0].rssi` has `rx`, `0` and `rssi`, and `tags["a.b"]` has `tags` and `a.b`. */
 export function pathOf(name: string): string[] {
-  return name.replace(/(?<=.)\[(\d+)\]/g, ".$1").split(".");
+  const [start, ...rest] = name.split(/(?<=.)\[(-?\d+|"[^"]*"|'[^']*')\]/);
+  const stepsIn = (part: string, index: number) => {
+    if (index % 2 === 0) return /^["']/.test(part) ? part.slice(1, -1) : part;
+    return part === "" ? [] : part.replace(/^\./, "").split(".");
+  };
+  return [...start!.split("."), ...rest.flatMap(stepsIn)];
 }
 
 /** A copy of the event with another value in a field that it has. */
@@ -37,6 +42,7 @@ export function withField(event: unknown, name: string, value: unknown): unknown
 }
 
 function member(holder: unknown, name: string): unknown {
+  if (Array.isArray(holder) && name[0] === "-") return holder[holder.length + Number(name)];
   const has = typeof holder === "object" && holder !== null && Object.hasOwn(holder, name);
   return has ? (holder as Record<string, unknown>)[name] : undefined;
 }

@@ -22,6 +22,9 @@ const CLOCK =
   /^(?:T|,? (?:at )?|[_:-])(\d\d?)(?:([:.]?)(\d\d)(?:\2(\d\d)(?:[.,](\d+))?)?)?(?![\d:.,])(?: ?([ap])\.?m\.?)? ?(.*)$/i;
 /** What JavaScript, Java and Go print after an offset, and which says nothing more. */
 const REMARK = /(?<=\d|Z|GMT|UTC?)(?: \(.*\)|\[.*\])$|(?<=[+-]\d{4}) [A-Z]{3,5}$/;
+/** With no offset before it, a zone in brackets is all that says where the time was written. */
+const ZONE_IN_BRACKETS =
+  /(?<![\d:+−-])(?<![+−-]\d\d:)((?:\d\d?:){1,2}\d\d(?:[.,]\d+)?(?: ?[AP]M)?) ?[([]([A-Z]{3,5}(?:[+-][\d:]+)?|[A-Z]\w+\/[\w/-]+)[)\]]$/;
 
 type DateReader = (parts: string[]) => Civil;
 
@@ -49,7 +52,12 @@ export function readDate(given: string): Civil {
     const [year, month, day, hour, minute, second] = [+iso[1]!, +iso[2]!, +iso[3]!, +iso[4]!, +iso[5]!, +iso[6]!];
     return { year, month, day, hour, minute, second, ms: fractionMs(iso[7]), offset: iso[8] };
   }
-  const text = given.replace(/\s+/g, " ").replace(WEEKDAY, "").replace(YEAR_AFTER_TIME, "$1 $3 $2").replace(REMARK, "");
+  const text = given
+    .replace(/\s+/g, " ")
+    .replace(WEEKDAY, "")
+    .replace(YEAR_AFTER_TIME, "$1 $3 $2")
+    .replace(ZONE_IN_BRACKETS, "$1 $2")
+    .replace(REMARK, "");
   for (const [pattern, read] of DATES) {
     const parts = pattern.exec(text);
     if (parts) return withClock(read(parts), text.slice(parts[0].length));

@@ -1,4 +1,5 @@
 import { HOUR_MS, TimeFault } from "./civil.ts";
+import { Zone } from "./zones.ts";
 
 /** Hours ahead of UTC, for the names that have one meaning, and those to which RFC 2822 gives one. */
 const USUAL_NAMES: Record<string, number> = {
@@ -7,6 +8,7 @@ const USUAL_NAMES: Record<string, number> = {
   ...{ PKT: 5, NPT: 5.75, ICT: 7, WIB: 7, WITA: 8, WIT: 9, HKT: 8, SGT: 8, PHT: 8, MYT: 8, JST: 9, KST: 9 },
   ...{ AWST: 8, ACST: 9.5, ACDT: 10.5, AEST: 10, AEDT: 11, NZST: 12, NZDT: 13 },
   ...{ HST: -10, HDT: -9, AKST: -9, AKDT: -8, ADT: -3, NST: -3.5, NDT: -2.5, BRT: -3, ART: -3 },
+  ...{ CLT: -4, CLST: -3, COT: -5, PET: -5, UYT: -3, VET: -4, BRST: -2, IRST: 3.5, AFT: 4.5, UZT: 5, MMT: 6.5 },
   ...{ EST: -5, EDT: -4, CST: -6, CDT: -5, MST: -7, MDT: -6, PST: -8, PDT: -7 },
 };
 
@@ -28,8 +30,27 @@ const LOCAL_NAMES: [name: string, hours: number, zones: RegExp][] = [
   ["SST", -11, /^Pacific\//i],
 ];
 
+const MAX_NAMED_ZONES = 512;
+const CACHED_DAYS = 32;
+const namedZones = new Map<string, Zone>();
+
+/** The instant of a local time that is followed by an offset, an abbreviation or a name such as `Europe/Berlin`. */
+export function instantAt(local: number, written: string, zone?: string): number {
+  return written.includes("/") ? zoneNamed(written).toInstant(local) : local - offsetOf(written, zone);
+}
+
+function zoneNamed(name: string): Zone {
+  if (namedZones.size > MAX_NAMED_ZONES) namedZones.clear();
+  try {
+    if (!namedZones.has(name)) namedZones.set(name, new Zone(name, CACHED_DAYS));
+    return namedZones.get(name)!;
+  } catch {
+    throw new TimeFault("ends in no known zone; send an offset such as +01:00");
+  }
+}
+
 /** From `Z`, `+01:00`, `-0530`, `GMT+1` or an abbreviation such as `CET`, in milliseconds ahead of UTC. */
-export function offsetOf(text: string, zone = ""): number {
+function offsetOf(text: string, zone = ""): number {
   if (text === "Z") return 0;
   const [, sign, hours, minutes = 0] = /^(?:GMT|UTC)? ?([+−-])(\d\d?)(?::?(\d\d))?$/i.exec(text) ?? [];
   if (sign === undefined || Number(hours) > 23 || Number(minutes) > 59)

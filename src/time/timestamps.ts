@@ -4,7 +4,7 @@ import { MAX_TIMESTAMP } from "./clock.ts";
 import { formatReader } from "./date-format.ts";
 import { readDate, unknownSpelling } from "./date-text.ts";
 import { localOfDayNumber, packedDateTime } from "./number-dates.ts";
-import { offsetOf } from "./offsets.ts";
+import { instantAt } from "./offsets.ts";
 import { Zone } from "./zones.ts";
 
 /** How many places the decimal point moves to give milliseconds. */
@@ -12,6 +12,7 @@ const SHIFTS = { s: 3, ms: 0, us: -3, µs: -3, ns: -6 } as const;
 const DECIMAL = /^([+-]?)(\d+)(?:[.,](\d+))?(?:e([+-]?\d\d?))?$/i;
 /** The digits of a time of day that come after its milliseconds. */
 const FINER_DIGITS = /(?:\d[:.]\d\d[:.]\d\d|\d{6})[.,]\d{3}(\d+)/;
+const DAY_NUMBER = /^(\d{1,5})(?:[.,](\d+))?(?: ([+-]\d\d:\d\d))?$/;
 const MAX_TEXT_CHARS = 128;
 const UNITS = ["s", "ms", "us", "µs", "ns", "spreadsheet"] as const;
 /** The least number that is a packed date with its seconds. */
@@ -36,28 +37,24 @@ export function timestampParser(label: string, options: TimestampOptions = {}): 
   const readFormat = format === undefined ? undefined : formatReader(format);
   const formatIsDigits = format !== undefined && /^[A-Za-z]+$/.test(format);
 
-  const fromLocal = (local: number) => (zone ? zone.toInstant(local) : local);
-
-  function instantOf(civil: Civil): number {
-    const local = localMs(civil);
-    return civil.offset === undefined ? fromLocal(local) : local - offsetOf(civil.offset, options.zone);
+  function fromLocal(local: number, offset: string | undefined): number {
+    if (offset !== undefined) return instantAt(local, offset, options.zone);
+    return zone ? zone.toInstant(local) : local;
   }
 
-  function fromDecimal(decimal: string[]): number {
-    const [text, sign, whole, fraction, exponent] = decimal;
-    const packed = options.unit === undefined && text!.length >= 14 && packedDateTime(text!);
-    if (packed) return instantOf(packed);
-    if (shift !== undefined) return scaled(decimal, shift);
-    if (sign === "-" || exponent || whole!.length > 5) throw new TimeFault("is no day number of a spreadsheet");
-    return fromLocal(localOfDayNumber(whole!, fraction));
-  }
+  const instantOf = (civil: Civil) => fromLocal(localMs(civil), civil.offset);
 
   function fromText(text: string): number {
     if (text.length > MAX_TEXT_CHARS) throw unknownSpelling();
     const formatted = readFormat?.(text);
     if (formatted) return instantOf(formatted);
+    const packed = !formatIsDigits && options.unit === undefined && text.length >= 14 && packedDateTime(text);
+    if (packed) return instantOf(packed);
+    const day = shift === undefined && DAY_NUMBER.exec(text);
+    if (day) return fromLocal(localOfDayNumber(day[1]!, day[2]), day[3]);
     const decimal = formatIsDigits ? null : DECIMAL.exec(text);
-    if (decimal) return fromDecimal(decimal);
+    if (decimal && shift === undefined) throw new TimeFault("is no day number of a spreadsheet");
+    if (decimal) return scaled(decimal, shift!);
     // Any other spelling might be read against the order that the format states.
     if (readFormat && !/^\d{4}-\d\d-\d\dT/.test(text)) throw new TimeFault(`does not fit the format ${show(format)}`);
     return instantOf(readDate(text));

@@ -58,6 +58,7 @@ test("a title may start like JSON", () => {
     "[2024-03-25] export",
     "{Site A}, hall 2",
     "[1]",
+    "<Logger export>",
     '{"logger":"x"}',
     "[Info]\nv=2\n[Data]",
   ]) {
@@ -90,4 +91,26 @@ test("several marks stand for no value, and a number does however it is written"
   assert.deepEqual(values(`k;t;v\n${rows.join("\n")}`), [4, undefined, undefined, undefined, undefined, -200.5]);
   assert.deepEqual(values([4, -200, "-200.0", "n/a"].map((v) => ({ k: "a", t: 1, v }))), [4, null, null, null]);
   assert.equal(events("k,t,v\n-200,1,1", PLAIN, { missing: "-200" })[0].k, "-200");
+});
+
+test("a later export's titles are passed over, and a row that is cut short is not", () => {
+  for (const title of ["Export of hall A", "#logger\n#hall, east", "sep=,"]) {
+    assert.deepEqual(events(`${title}\nk,t,v\na,1,1.5\n\n${title}\nv,k,t\n2.5,b,2`), [A, B], title);
+  }
+  assert.deepEqual(outline("Export\nk,t,v\na,1\nk,t,v\nstray\nb,2,2.5\nend"), [-3, -5, 6, -7]);
+  assert.deepEqual(outline("k,t,v\na\nk,t,v\nb,2,2.5"), [-2, 4]);
+});
+
+test("exports are told apart where the first has no final line end", () => {
+  for (const header of ["k,t,v", "v,k,t", '"t","v","k"', "\ufeffv,k,t"]) {
+    const row = header.match(/[ktv]/g).map((name) => B[name]);
+    assert.deepEqual(events(`k,t,v\na,1,1.5${header}\n${row}`), [A, B], header);
+  }
+  assert.deepEqual(outline("k,t,v\na,1,1.5site,k,t,v\nx,b,2,2.5"), [-2, -3]);
+  assert.deepEqual(outline("k,t,v\nwork,1,2,t,3"), [-2]);
+});
+
+test("a later header with no known name gets a note, and a row of units gets none", () => {
+  assert.match(notes(`${TABLE}id,time,value\nc,3,1`).join(), /^line 4 looks like a header .*"id", "time", "value"/);
+  assert.deepEqual(notes("k,t,v\nname,UTC,Celsius\na,1,1.5"), []);
 });

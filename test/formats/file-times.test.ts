@@ -114,3 +114,53 @@ test("the repeated hour is settled across the pieces of a file", () => {
     times,
   );
 });
+
+test("a zone may be named after the time, in brackets or not, and an offset outranks it", () => {
+  for (const end of [
+    ":00 (CET)",
+    " Europe/Berlin",
+    ":00[Europe/Berlin]",
+    " (UTC+1)",
+    ":00+01:00[Asia/Tokyo]",
+    ":00 GMT+0100 (JST)",
+  ]) {
+    assert.equal(read(`2024-03-25 19:00${end}`), SIX, end);
+  }
+  assert.equal(read("2024-03-25 19:00 (local time)", BERLIN), SIX);
+  assert.throws(() => read("2024-03-25 19:00 Europe/Nowhere"), /no known zone/);
+});
+
+test("a packed time may have a fraction and an offset, and looser packed dates get a note", () => {
+  for (const text of ["20240325180000Z", "20240325190000+0100", "20240325180000.0"]) assert.equal(read(text), SIX);
+  assert.equal(read("20240325180000.25"), "2024-03-25T18:00:00.250Z");
+  for (const [t, format] of [
+    [25032024, "ddMMyyyy"],
+    ["03252024", "MMddyyyy"],
+    [240325, "yyMMdd"],
+    [240325180500, "yyMMddHHmmss"],
+  ]) {
+    assert.match(notes([{ k: "a", t }]).join(), new RegExp(`format: "${format}"`));
+    assert.equal(read(t, { format }).slice(0, 10), "2024-03-25");
+  }
+});
+
+test("the repeated hour is told apart in packed dates and day numbers too", () => {
+  for (const [times, options] of [
+    [[20241027023000, 20241027020000, 20241027023000], BERLIN],
+    [[202410270230, 202410270200, 202410270230], { ...BERLIN, format: "yyyyMMddHHmm" }],
+    [[45592.104167, 45592.083333, 45592.104167], { ...BERLIN, unit: "spreadsheet" }],
+  ]) {
+    assert.deepEqual(
+      inUtc(
+        times.map((t) => ({ k: "a", t })),
+        options,
+      ),
+      ["00:30", "01:00", "01:30"],
+    );
+  }
+});
+
+test("day and month are settled for a time that lies deeper in the event", () => {
+  const body = ["02/04/2024", "25/03/2024"].map((t) => ({ k: "a", meta: { t } }));
+  assert.equal(events(body, hintsOf({ time: "meta.t" }))[0].meta.t, "2024-04-02");
+});

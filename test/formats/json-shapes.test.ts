@@ -113,3 +113,28 @@ test("a wrapper with no events is empty, and an event with no time is not", () =
   ])
     assert.deepEqual(events(event), [event]);
 });
+
+test("a path may count from an array's end, and quote a name", async () => {
+  const sent = [{ ...A, rx: [{ rssi: 1 }, { rssi: 2 }], tags: { "a.b": { c: 3 } } }];
+  assert.deepEqual(await totalOf({ value: "rx[-1].rssi" }, sent), [2, []]);
+  assert.deepEqual(await totalOf({ value: 'tags["a.b"].c' }, sent), [3, []]);
+});
+
+test("a table may be one object of columns or of rows", () => {
+  for (const body of [
+    { k: ["a", "a"], t: [1, 2], v: [1.5, 2.5] },
+    { k: "a", t: [1, 2], v: [1.5, 2.5] },
+    { k: "a", units: { t: "ms", v: "°C" }, hourly: { t: [1, 2], v: [1.5, 2.5] } },
+    { k: { 0: "a", 7: "a" }, t: { 0: 1, 7: 2 }, v: { 0: 1.5, 7: 2.5 } },
+    { first: A, second: B },
+    { columns: HEADER.map((name) => ({ name, type: "any" })), rows: ROWS },
+  ]) {
+    assert.deepEqual(events(body), [A, B], JSON.stringify(body));
+  }
+  for (const body of [
+    { k: "a", t: [1, 2], v: [1.5] },
+    { first: A, second: { k: "a" } },
+  ]) {
+    assert.deepEqual(events(body), [body]);
+  }
+});

@@ -98,3 +98,23 @@ test("one view's key stays apart, and the same column stays a number for the oth
     { k: 7, t: 1, code: "1.10", v: 1.1, w: 1 },
   ]);
 });
+
+test("a number stays text where a function takes it for text, and other cells stay numbers", () => {
+  const file = "zip,id,t,v\n12345,7,1,2\n12999,1.10,0,2\n98765,1.10,1,2.50";
+  const dropsFirst = (stream) => stream.filter((row) => row.t < 1 || row.v > 2);
+  assert.deepEqual(keysOf(summing({ key: (row) => row.zip.slice(0, 2) }), file), ["12", "12", "98"]);
+  const both = summing({ before: dropsFirst, key: (row) => row.zip.slice(0, 2) + row.id.toLowerCase() });
+  assert.deepEqual(keysOf(both, file), ["121.10", "981.10"]);
+  assert.deepEqual(rowsOf(both, file)[2], { zip: "98765", id: "1.10", t: 1, v: 2.5 });
+});
+
+test("a row that a function refuses is not changed until it passes", () => {
+  const strict = mapping((row) => {
+    if (row.v === -1) throw new TypeError("no reading");
+    return row;
+  });
+  assert.deepEqual(
+    rowsOf(strict, "k,t,v\na,1,-1\na,1,-1.0\na,1,2").map(({ v }) => v),
+    [-1, -1, 2],
+  );
+});

@@ -55,3 +55,8 @@ test("items inherit what stands beside their array through a map too, unless the
     assert.deepEqual(events(dated, hintsOf({ before })), [dated]);
   }
 });
+
+test("a mark for no value takes no renamed key away", () => {
+  const found = events("id,when,reading\nNA,1,NA", hintsOf({ before: BEFORE[0] }), { missing: "NA" });
+  assert.deepEqual(found, [{ id: "NA", when: 1 }]);
+});
