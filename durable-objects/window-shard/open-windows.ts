@@ -16,7 +16,7 @@ export function openPage(engine: Engine, keys: Table, plan: Plan, query: OpenQue
 
   function add(key: string): void {
     page.keys++;
-    for (const values of engine.previews(key, now, QUERY_LIMITS.openWindows + 1, isWanted)) {
+    for (const values of engine.previews(key, now).all(QUERY_LIMITS.openWindows + 1, isWanted)) {
       for (const value of values) {
         const json = JSON.stringify({ ...value, open: true });
         chars += json.length;

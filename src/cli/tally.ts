@@ -35,8 +35,8 @@ export class Tally {
     for (const { line, reason } of rejected) this.reject(lines[line - 1], reason);
   }
 
-  reject(line: number | undefined, reason: string): void {
-    this.rejected++;
+  reject(line: number | undefined, reason: string, count = 1): void {
+    this.rejected += count;
     const [, placeholder] = PLACEHOLDER.exec(reason) ?? [];
     if (placeholder && this.#placeholders.size < SHOWN_REASONS) this.#placeholders.add(placeholder);
     this.#reasons.push({ line, reason });

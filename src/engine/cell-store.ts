@@ -10,6 +10,8 @@ const INLINE_CHARS = 1024;
 const MAX_SLOT = 2 ** 32 - 1;
 /** What a cell costs beside its value. */
 const CELL_CHARS = 25;
+/** What it costs until the next checkpoint to have added or deleted one. */
+const CHANGE_CHARS = 100;
 const BYTES_PER_CHAR = 4;
 
 /** Something worked out from cells, which is never stored and may be dropped at any time. */
@@ -22,7 +24,7 @@ export class CellStore {
   readonly key: string;
   /** Whoever changes what the key stores outside its cells sets this. */
   headChanged = false;
-  /** The characters read, added and written so far. Work is bounded by how far this has risen. */
+  /** The characters added and written so far, and half of those read. Work is bounded by how far this has risen. */
   workChars = 0;
   /** By the slot of the cell that it goes with, or 0 for the head. */
   derived: Map<number, Derived> | undefined;
@@ -51,7 +53,7 @@ export class CellStore {
     this.#cells.add({ slot, value, changed: true, chars: 0 });
     this.#changedSlots?.push(slot);
     this.headChanged = true;
-    this.workChars += CELL_CHARS;
+    this.workChars += CHANGE_CHARS;
     return slot;
   }
 
@@ -62,12 +64,14 @@ export class CellStore {
   /** Reads without caching, for going through more than fits in memory. */
   peek<T>(slot: number): T {
     const cell = this.#cells.get(slot);
-    return cell ? (cell.value as T) : decode(this.#read(slot));
+    if (!cell) return decode(this.#read(slot));
+    this.workChars += cell.chars >> 3;
+    return cell.value as T;
   }
 
   /** Like `peek`, but the caller may change what it gets. */
   copy<T>(slot: number): T {
-    return this.#cells.get(slot) ? copyOf(this.get<T>(slot)) : this.peek(slot);
+    return this.#cells.get(slot) ? copyOf(this.peek<T>(slot)) : this.peek(slot);
   }
 
   /** A cell's size when it was last saved. */
@@ -92,7 +96,7 @@ export class CellStore {
     this.derived?.delete(slot);
     this.#changedSlots?.push(slot);
     this.headChanged = true;
-    this.workChars += CELL_CHARS;
+    this.workChars += CHANGE_CHARS;
   }
 
   /** Lets go of the cells, which must have been saved, where the table has them apart from the head. */
@@ -128,6 +132,7 @@ export class CellStore {
     if (this.#cells.size === 0) return `${head}\n`;
     let text = head;
     for (const { slot, value } of this.#cells.list()) text += `\n${slot} ${encode(value)}`;
+    this.workChars += text.length - head.length;
     return text.length <= INLINE_CHARS ? text : undefined;
   }
 
@@ -175,7 +180,7 @@ export class CellStore {
 
   #read(slot: number): string {
     const text = this.table.get(this.key, slot)!;
-    this.workChars += CELL_CHARS + text.length;
+    this.workChars += CELL_CHARS + (text.length >> 1);
     return text;
   }
 }

@@ -1,38 +1,24 @@
-import type { OpenWindow, Result } from "../pipeline/items.ts";
+import type { OpenWindow } from "../pipeline/items.ts";
 import type { Plan } from "../pipeline/plan.ts";
-import type { Preview } from "../pipeline/query.ts";
 import type { Budget } from "../storage/cache.ts";
 import type { Table } from "../storage/table.ts";
-import { invariant, messageOf } from "../support/errors.ts";
+import { invariant } from "../support/errors.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
-import type { DelaySketch } from "../time/delays.ts";
-import { isGlobal, type Window } from "../windows/window.ts";
+import { boundsOf } from "../windows/window.ts";
 import { Element, type PackedEvents, select } from "./batch.ts";
-import { type Culprit, type Failure, failureOf, sortOut, type Trials } from "./culprits.ts";
-import { KeyClocks, type KeyFailure } from "./key-clock.ts";
+import type { Culprit, Failure } from "./culprits.ts";
+import { Intake } from "./intake/intake.ts";
+import { KeyClocks } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
+import type { EngineMemo } from "./memo.ts";
 import { operatorFor } from "./operator-for.ts";
 import type { Operator } from "./operators/operator.ts";
-import { type Counts, type Emission, emptyCounts, rejection } from "./output.ts";
-import { Visit } from "./visit.ts";
+import { type Emission, rejection } from "./output.ts";
+import { Previews } from "./previews.ts";
+import type { Visit } from "./visit.ts";
+import { Visits } from "./visits.ts";
 
-/** What the engine keeps beside its tables. */
-export interface EngineMemo {
-  watermark: number;
-  /** The furthest that the watermark less the allowed lateness has been, which a deploy could otherwise take back. */
-  expiredThrough?: number;
-  /** The watermark has risen, and timers behind it have yet to run. */
-  firing: boolean;
-  arrivals: number;
-  counts: Counts;
-  /** Filled only where each key has its own watermark. */
-  delays: DelaySketch;
-  generatorFailure?: KeyFailure;
-}
-
-export function emptyEngineMemo(): EngineMemo {
-  return { watermark: START_OF_TIME, firing: false, arrivals: 0, counts: emptyCounts(), delays: {} };
-}
+export { type EngineMemo, emptyEngineMemo } from "./memo.ts";
 
 export const ENGINE_TABLES = {
   /** Each key's state, by the event time and the wall time at which it is next due. */
@@ -50,11 +36,9 @@ export interface EngineBatch {
   keyWatermark?: number;
 }
 
-/** The bounds of one slice of timers. */
+/** A slice of work is bounded by these and by its load. */
 const TIMERS_PER_SLICE = 4000;
 const TIMERS_PER_KEY = 1000;
-const CHARS_PER_SLICE = 2 * 1024 * 1024;
-const MAX_PREVIEWS = 1000;
 const ERASED_PAGES = 32;
 /** An ingestion-time watermark this far ahead was put there by `advance`, not by a difference between clocks. */
 const MAX_CLOCK_SKEW_MS = 60_000;
@@ -67,10 +51,7 @@ export class Engine {
   readonly #operator: Operator<unknown>;
   readonly #clocks: KeyClocks | undefined;
   readonly #keys: Keys<unknown>;
-  #emissions: Emission[] = [];
-  #emittedChars = 0;
-  /** The size of the state that was last undone. */
-  #undoneBytes = 0;
+  readonly #visits: Visits;
 
   constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
     this.#plan = plan;
@@ -79,26 +60,32 @@ export class Engine {
     this.#operator = operatorFor(plan);
     this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks) : undefined;
     this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
+    this.#visits = new Visits(plan, memo, this.#operator, this.#keys, this.#clocks);
   }
 
-  /** Takes a batch, which must wait until `fireDue` has nothing left. Returns the first event that it set aside. */
+  /**
+   * Takes a batch, which must wait until `fireDue` has nothing left. Events that do not fit in this slice of work wait
+   * for `fireDue` too. Returns the first event that it set aside.
+   */
   ingest(batch: EngineBatch, now: number): Culprit | undefined {
     invariant(!this.#memo.firing, "due timers run before the next batch");
     const { ids, keyEnds: allEnds } = batch.events;
     const isFirstSight = (key: string, { id }: Element) => this.#isFirstSight(key, id!, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
     const element = new Element(events, batch.source, this.#memo.arrivals, this.#stampAt(now));
-    let first: Culprit | undefined;
+    const elementAt = (index: number) => element.moveTo(index);
+    const intake = new Intake(this.#visits, now);
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
       const key = events.keys[place]!;
       const to = events.keyEnds[place]!;
-      const culprit = to > from ? this.#feed(key, element, from, to, now) : undefined;
-      first ??= culprit;
+      if (to > from) intake.feed(key, elementAt, from, to);
       if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
     }
+    if (intake.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
+    else delete this.#memo.waited;
     this.#memo.arrivals += allEnds.at(-1) ?? 0;
     this.#memo.counts.events += allEnds.at(-1) ?? 0;
-    return first;
+    return intake.culprit;
   }
 
   /** Raises the watermark. The timers behind it run in `fireDue`. */
@@ -106,16 +93,15 @@ export class Engine {
     if (watermark <= this.#memo.watermark) return;
     this.#memo.watermark = watermark;
     this.#memo.firing = true;
-    this.#memo.expiredThrough = this.#expiredBy(watermark);
+    this.#memo.expiredThrough = this.#visits.expiredBy(watermark);
   }
 
-  /** Runs one slice of the timers that are due. Returns whether that was all of them. */
+  /** Runs one slice of the events that wait and the timers that are due. Returns whether that was all of them. */
   fireDue(now: number): boolean {
-    const charsBefore = this.#emittedChars;
     let fired = 0;
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
-        if (fired >= TIMERS_PER_SLICE || this.#emittedChars - charsBefore >= CHARS_PER_SLICE) return false;
+        if (fired >= TIMERS_PER_SLICE || (fired > 0 && this.#visits.isSliceFull)) return false;
         fired += Math.max(1, this.#fireKey(key, clock, now));
       }
     }
@@ -134,42 +120,21 @@ export class Engine {
 
   /** Adds an item that arose outside the engine, such as a line that the edge could not read. */
   emit(emission: Emission): void {
-    const { counts } = this.#memo;
-    if (emission.stream === "results") counts.results++;
-    else if (emission.stream === "late") counts.late++;
-    else if (emission.stream === "rejected") counts.rejected++;
-    this.#emissions.push(emission);
-    this.#emittedChars += emission.json.length;
+    this.#visits.emit(emission);
   }
 
-  /** Hands over all that has been emitted. */
+  /** Ends a slice of work, and hands over all that it has emitted. */
   drain(): Emission[] {
-    const emissions = this.#emissions;
-    this.#emissions = [];
-    return emissions;
+    return this.#visits.drain();
   }
 
   /** A key's first open windows, each with the first value that it would give now. */
   openWindows(key: string, now: number): OpenWindow[] {
-    return Array.from(this.previews(key, now, MAX_PREVIEWS), ([first]) => {
-      const { replaces: _replaces, ...window } = first!;
-      return window;
-    });
+    return this.previews(key, now).list();
   }
 
-  /** For each of a key's first open windows, the values that it would give now, or a null one. It changes nothing. */
-  *previews(key: string, now: number, limit: number, isWanted = (_window: Window) => true): Generator<Preview[]> {
-    const visit = this.#begin(key, now);
-    try {
-      // A preview changes the key's copy in memory, so the windows are listed first.
-      const windows: Window[] = [];
-      for (const window of this.#operator.openWindows(visit.state.head)) {
-        if (isWanted(window) && windows.push(window) >= limit) break;
-      }
-      for (const window of windows) yield this.#preview(visit, window);
-    } finally {
-      this.#keys.discard(visit.state);
-    }
+  previews(key: string, now: number): Previews {
+    return new Previews(this.#visits, key, now);
   }
 
   /** Removes a slice of a key's state, with all its timers at once. Returns whether that was all of it. */
@@ -184,62 +149,9 @@ export class Engine {
 
   /** The watermark that a key's next event will meet. */
   watermarkOf(key: string, now: number): number {
-    const { state, watermark } = this.#begin(key, now);
+    const { state, watermark } = this.#visits.begin(key, now);
     this.#keys.discard(state);
     return watermark;
-  }
-
-  #preview(visit: Visit, window: Window): Preview[] {
-    const place = { key: visit.key, ...boundsOf(window) };
-    visit.emissions.length = 0;
-    try {
-      this.#operator.preview(visit, window);
-    } catch (error) {
-      return [{ ...place, value: null, error: messageOf(error) }];
-    }
-    const results = visit.emissions.filter(({ stream }) => stream === "results");
-    if (results.length === 0) return [{ ...place, value: null }];
-    return results.map(({ json }) => {
-      const { value, index, replaces }: Result = JSON.parse(json);
-      return { ...place, value, ...(index && { index }), ...(replaces && { replaces }) };
-    });
-  }
-
-  #feed(key: string, element: Element, from: number, to: number, now: number): Culprit | undefined {
-    const failure = this.#attempt(key, now, (visit) => {
-      for (let index = from; index < to; index++) this.#operator.onElement(visit, element.moveTo(index));
-    });
-    if (!failure) return undefined;
-    let first: Culprit | undefined;
-    for (const [index, own] of sortOut(range(from, to), failure, this.#trials(key, element, now))) {
-      const { source, line, event } = element.moveTo(index);
-      this.emit(rejection({ reason: own.reason, source, line, key: this.#publicKey(key), event }));
-      first ??= { line, ...own };
-    }
-    return first;
-  }
-
-  #trials(key: string, element: Element, now: number): Trials {
-    const run = (visit: Visit, index: number) => this.#operator.onElement(visit, element.moveTo(index));
-    return {
-      stateBytes: () => this.#undoneBytes,
-      take: (indexes) =>
-        this.#attempt(key, now, (visit) => {
-          for (const index of indexes) run(visit, index);
-        }),
-      rehearse: (indexes) => {
-        const [visit, thrown] = [this.#begin(key, now), new Map<number, Failure>()];
-        for (const index of indexes) {
-          try {
-            run(visit, index);
-          } catch (error) {
-            thrown.set(index, failureOf(error));
-          }
-        }
-        this.#keys.discard(visit.state);
-        return thrown;
-      },
-    };
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {
@@ -256,22 +168,35 @@ export class Engine {
 
   /** Returns how many timers it ran. After a failure it goes one timer at a time, to set aside only the culprits. */
   #fireKey(key: string, clock: Clock, now: number): number {
+    if (this.#keys.open(key).waiting) return this.#resume(key, now);
     let fired = 0;
     const run = (limit: number) =>
       this.#attempt(key, now, (visit) => {
         fired = this.#fireTimers(visit, clock, limit);
       });
     if (run(TIMERS_PER_KEY) === undefined) return fired;
-    const charsBefore = this.#emittedChars;
     let steps = 0;
-    const hasRoom = () => steps < TIMERS_PER_KEY && this.#emittedChars - charsBefore < CHARS_PER_SLICE;
-    for (fired = 1; fired > 0 && hasRoom(); steps++) {
+    do {
       const failure = run(1);
       if (failure === undefined) continue;
       this.#skipTimer(key, clock, now, failure.reason);
       fired = 1;
-    }
+    } while (++steps < TIMERS_PER_KEY && fired > 0 && !this.#visits.isSliceFull);
     return steps;
+  }
+
+  /** A key's waiting events go before its timers. */
+  #resume(key: string, now: number): number {
+    const { counts, waited } = this.#memo;
+    const { late, rejected } = counts;
+    const intake = new Intake(this.#visits, now);
+    intake.resume(key);
+    if (waited) {
+      waited.late += counts.late - late;
+      waited.setAside += counts.rejected - rejected;
+      if (intake.culprit) waited.culprit ??= intake.culprit;
+    }
+    return 1;
   }
 
   #fireTimers(visit: Visit, clock: Clock, limit: number): number {
@@ -287,51 +212,15 @@ export class Engine {
   }
 
   #skipTimer(key: string, clock: Clock, now: number, reason: string): void {
-    const visit = this.#begin(key, now);
+    const visit = this.#visits.begin(key, now);
     const { window, ...lost } = this.#operator.skipTimer(visit, clock);
     this.emit(rejection({ reason, key: visit.key, ...boundsOf(window), ...lost }));
-    this.#finish(visit);
+    this.#visits.finish(visit);
   }
 
   /** Does some work on a key, wholly or not at all. Returns the reason if it failed. */
   #attempt(key: string, now: number, work: (visit: Visit) => void): Failure | undefined {
-    const visit = this.#begin(key, now);
-    try {
-      work(visit);
-      this.#finish(visit);
-      return undefined;
-    } catch (error) {
-      this.#undoneBytes = visit.state.bytes;
-      this.#keys.discard(visit.state);
-      return failureOf(error);
-    }
-  }
-
-  #begin(key: string, now: number): Visit {
-    const state = this.#keys.open(key);
-    if (state.clock) {
-      this.#clocks?.tick(state.clock, now);
-      state.headChanged = true;
-    }
-    const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
-    return new Visit(state, this.#publicKey(key), watermark, now, this.#expiredBy(watermark));
-  }
-
-  #expiredBy(watermark: number): number {
-    const { operation, time } = this.#plan;
-    if (operation.type !== "window" || time.domain === "processing") return START_OF_TIME;
-    return Math.max(this.#memo.expiredThrough ?? START_OF_TIME, watermark - operation.latenessMs);
-  }
-
-  #finish(visit: Visit): void {
-    const { counts } = this.#memo;
-    counts.openWindows += this.#keys.save(visit.state);
-    counts.partlyLate += visit.partlyLate;
-    counts.unassigned += visit.unassigned;
-    const failure = visit.state.clock?.generator?.failure;
-    if (failure) this.#memo.generatorFailure = { ...failure, key: visit.key };
-    else if (this.#memo.generatorFailure?.key === visit.key) delete this.#memo.generatorFailure;
-    for (const emission of visit.emissions) this.emit(emission);
+    return this.#visits.attempt(this.#visits.begin(key, now), work);
   }
 
   /** As in Flink, an event-time timer that is set behind the watermark waits for the next one. */
@@ -363,16 +252,8 @@ export class Engine {
     this.#tables.eventIds.set(name, 0, String(until), [until]);
     return true;
   }
-
-  #publicKey(key: string): string | null {
-    return this.#plan.keyOf ? key : null;
-  }
 }
 
 function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, at) => from + at);
-}
-
-function boundsOf(window: Window): { start: number | null; end: number | null } {
-  return isGlobal(window) ? { start: null, end: null } : { start: window.start, end: window.end };
 }

@@ -3,6 +3,7 @@ import type { Table } from "../storage/table.ts";
 import type { ByKey } from "../support/by-key.ts";
 import { decode } from "../support/codec.ts";
 import { CellStore } from "./cell-store.ts";
+import type { WaitingEvents } from "./intake/waiting-events.ts";
 import type { KeyClock } from "./key-clock.ts";
 import { type Format1Variable, KeyVariables, type PackedKeyVariables } from "./variables.ts";
 
@@ -16,6 +17,7 @@ export interface HeadCodec<Head> {
 interface Extras {
   state?: PackedKeyVariables;
   clock?: KeyClock;
+  waiting?: WaitingEvents;
   /** Format 1's place for `state`. */
   variables?: Format1Variable[];
 }
@@ -28,6 +30,7 @@ export class KeyState<Head> extends CellStore implements Resident {
   readonly head: Head;
   variables: KeyVariables | undefined;
   clock: KeyClock | undefined;
+  waiting: WaitingEvents | undefined;
   /** The open windows that the shard's count holds for this key. */
   countedWindows = 0;
   chargedBytes = 0;
@@ -51,6 +54,7 @@ export class KeyState<Head> extends CellStore implements Resident {
     this.readInline(cells);
     this.head = codec.unpack(head, this);
     this.clock = extras?.clock;
+    this.waiting = extras?.waiting;
     if (extras?.state) this.variables = new KeyVariables(this, extras.state);
     else if (extras?.variables) this.variables = KeyVariables.fromFormat1(this, extras.variables);
   }
@@ -62,7 +66,7 @@ export class KeyState<Head> extends CellStore implements Resident {
 
   /** Whether it holds anything beside its operator's head. */
   get hasExtras(): boolean {
-    return this.clock !== undefined || this.variables?.isEmpty === false;
+    return this.clock !== undefined || this.waiting !== undefined || this.variables?.isEmpty === false;
   }
 
   /** Writes the changes to the table. If a value cannot be stored, it throws and has written nothing. */
@@ -95,9 +99,11 @@ export class KeyState<Head> extends CellStore implements Resident {
 
   #encodeHead(head: unknown): string {
     const stored: StoredHead = [head, this.lastSlot];
-    const { variables, clock } = this;
-    if (this.hasExtras)
-      stored.push({ ...(variables?.isEmpty === false && { state: variables.pack() }), ...(clock && { clock }) });
+    const { variables, clock, waiting } = this;
+    if (this.hasExtras) {
+      const state = variables?.isEmpty === false && variables.pack();
+      stored.push({ ...(state && { state }), ...(clock && { clock }), ...(waiting && { waiting }) });
+    }
     return this.encodeBounded(stored);
   }
 }

@@ -57,7 +57,8 @@ export class Keys<Head> {
     state.evict();
   }
 
-  readonly #timesOf = ({ head, variables, clock }: KeyState<Head>): number[] => {
+  readonly #timesOf = ({ head, variables, clock, waiting }: KeyState<Head>): number[] => {
+    if (waiting) return [START_OF_TIME, NEVER];
     const eventTimer = this.#operator.nextTimer(head, EVENT_TIME);
     const wallTimer = Math.min(this.#operator.nextTimer(head, WALL_TIME), variables?.nextExpiry ?? NEVER);
     if (!clock) return [eventTimer, wallTimer];

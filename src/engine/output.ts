@@ -9,6 +9,8 @@ export interface Emission {
   /** For a result: its time, and what it is to a pipeline downstream. */
   timestamp?: number;
   role?: ResultRole;
+  /** For a rejection that stands for several records. */
+  count?: number;
 }
 
 /** "new" shares no event with a result that went before it. An "update" does. A "preview" will be followed by more. */
@@ -36,5 +38,5 @@ export function emptyCounts(): Counts {
 }
 
 export function rejection(fields: Omit<Rejection, "id">): Emission {
-  return { stream: "rejected", json: toJson(fields) };
+  return { stream: "rejected", json: toJson(fields), ...(fields.count && { count: fields.count }) };
 }

@@ -19,8 +19,9 @@ export interface Firing {
   replaces?: readonly Window[];
 }
 
-const MAX_EMITTED_CHARS = 1024 * 1024;
-const MAX_WORK_CHARS = 4 * 1024 * 1024;
+/** Work is measured as load, in characters of state written. Output weighs more, as it is copied on its way out. */
+export const MAX_VISIT_LOAD = 4 * 1024 * 1024;
+export const LOAD_PER_EMITTED_CHAR = 4;
 
 /** One piece of work on one key. Nothing that it does counts until the engine has saved the key. */
 export class Visit<Head = unknown> {
@@ -39,6 +40,8 @@ export class Visit<Head = unknown> {
   /** Where the last event went, if the next one of its slice has only to be added there. */
   openCell: { value: unknown } | undefined;
   readonly #workCharsBefore: number;
+  #loadWhenAsked = 0;
+  #largestStep = 0;
 
   constructor(state: KeyState<Head>, key: string | null, watermark: number, now: number, expiredThrough: number) {
     this.state = state;
@@ -49,9 +52,28 @@ export class Visit<Head = unknown> {
     this.expiredThrough = expiredThrough;
   }
 
-  /** Whether it has done as much as one visit should. What is left waits for the next. */
+  get stateLoad(): number {
+    return this.state.workChars - this.#workCharsBefore;
+  }
+
+  get load(): number {
+    return this.stateLoad + LOAD_PER_EMITTED_CHAR * this.emittedChars;
+  }
+
+  /**
+   * Whether it has done as much as one visit should; ask before each event or timer. The largest of those is not
+   * counted, or a key with one large value would read and save it again for every event.
+   */
   get isFull(): boolean {
-    return this.emittedChars >= MAX_EMITTED_CHARS || this.state.workChars - this.#workCharsBefore >= MAX_WORK_CHARS;
+    const { load } = this;
+    this.#largestStep = Math.max(this.#largestStep, load - this.#loadWhenAsked);
+    this.#loadWhenAsked = load;
+    return load - this.#largestStep >= MAX_VISIT_LOAD;
+  }
+
+  /** Whether the current event has by itself done as much as one visit should. */
+  get isFullWithOneEvent(): boolean {
+    return this.load - this.#loadWhenAsked >= MAX_VISIT_LOAD;
   }
 
   /** Does the work of an inner operator, which has no allowed lateness and whose time is `watermark`. */

@@ -1,4 +1,5 @@
-import { type Emission, rejection } from "../engine/output.ts";
+import type { Emission } from "../engine/output.ts";
+import { Rejections } from "../engine/rejections.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import type { Share } from "../protocol/shares.ts";
@@ -33,7 +34,8 @@ interface Target {
   plan: Plan;
   extractor: Extractor;
   part: BatchPart;
-  rejections: number;
+  rejections: Rejections;
+  rejectedCount: number;
 }
 
 const LISTED_REJECTIONS = 10_000;
@@ -56,10 +58,14 @@ export class Split {
   readonly #own: Target;
   readonly #views: Target[];
   readonly #targets: Target[];
+  #inputChars = 0;
 
   constructor(plan: Plan, input: SplitInput, arrival: Arrival) {
     const targetOf = (each: Plan, onlyKey?: string): Target => {
-      return { plan: each, extractor: new Extractor(each, arrival, onlyKey), part: new BatchPart(each), rejections: 0 };
+      const [extractor, part] = [new Extractor(each, arrival, onlyKey), new BatchPart(each)];
+      const rejections = new Rejections((emission) => target.part.emit(emission));
+      const target = { plan: each, extractor, part, rejections, rejectedCount: 0 };
+      return target;
     };
     // A shared input that names a key checks it once, for all its views.
     const [ownKey, viewsKey] = plan.keyOf || !plan.views ? [input.onlyKey] : [undefined, input.onlyKey];
@@ -73,7 +79,7 @@ export class Split {
   }
 
   get rejectedCount(): number {
-    return this.#own.rejections;
+    return this.#own.rejectedCount;
   }
 
   get hasViews(): boolean {
@@ -82,7 +88,7 @@ export class Split {
 
   /** The most events that any one view could not use. */
   get rejectedByViews(): number {
-    return Math.max(0, ...this.#views.map(({ rejections }) => rejections));
+    return Math.max(0, ...this.#views.map(({ rejectedCount }) => rejectedCount));
   }
 
   /** Remarks on aggregated fields that no event had. */
@@ -120,7 +126,8 @@ export class Split {
       this.#accept(extracted);
     }
     let piece: Piece = { shares: [], chars: 0 };
-    for (const { part } of this.#targets) {
+    for (const { part, rejections } of this.#targets) {
+      rejections.flush();
       if (piece.chars >= PIECE_CHARS) {
         yield piece;
         piece = { shares: [], chars: 0 };
@@ -135,6 +142,7 @@ export class Split {
   #accept(extracted: ExtractedEvent[]): void {
     this.accepted++;
     this.events += extracted.length;
+    this.#inputChars += extracted[0]?.text.length ?? 0;
     if (!this.#own.plan.views || extracted.length === 0) this.#own.part.take(extracted);
     else for (const event of extracted.splice(0)) for (const view of this.#views) this.#offer(view, event);
   }
@@ -158,8 +166,14 @@ export class Split {
   }
 
   #record(target: Target, record: InputRecord, reason: string): void {
-    target.rejections++;
-    target.part.emit(rejection({ reason, source: this.#input.source, line: record.line, text: textOf(record) }));
+    const text = textOf(record);
+    target.rejectedCount++;
+    if (target === this.#own) this.#inputChars += text?.length ?? 0;
+    target.rejections.add(
+      { reason, source: this.#input.source, line: record.line, text },
+      text ?? "",
+      this.#inputChars,
+    );
   }
 }
 

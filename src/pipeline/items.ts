@@ -44,6 +44,9 @@ export interface Rejection {
   text?: string;
   event?: unknown;
   key?: string | null;
+  /** Where a batch had very many: how many records the item stands for, and the texts of those after the first. */
+  count?: number;
+  others?: [text: string, times: number][];
   /** For a firing that failed: the window, and its accumulator or events. */
   start?: number | null;
   end?: number | null;

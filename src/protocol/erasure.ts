@@ -17,6 +17,7 @@ interface Item {
   text?: string;
   event?: unknown;
   item?: Item;
+  others?: [text: string, times: number][];
 }
 
 /** The streams whose items hold input as it came. */
@@ -52,6 +53,7 @@ export function erasedItems(topology: Topology, plan: Plan, { key, owners }: Era
 
   function isAbout(item: Item): boolean {
     if (item.item) return isAbout(item.item);
+    if (item.others?.some(([text]) => isAbout({ key: item.key, text }))) return true;
     if (item.key === undefined) return (source !== undefined && item.source === source) || carriesKey(item, readers);
     return (isOwner && item.key === key) || carriesKey(item, otherReaders);
   }

@@ -13,6 +13,8 @@ const JOIN_BYTES = PAGE_BYTES / 4;
 const LARGE_BYTES = 8 * PAGE_BYTES;
 /** How many unchanged pages a checkpoint rewrites for their expired entries. Each costs a row. */
 const SWEPT_PAGES = 4;
+/** Text lies in the heap, unlike the columns, and leaves room there for a slice of work by filling half the cache at most. */
+const TEXT_WEIGHT = 2;
 
 /** How a page is listed in a checkpoint. A null bound is infinity. */
 export type PageListing = [row: number, from: number, ...bounds: (number | null)[]];
@@ -83,7 +85,7 @@ export class Pages {
     if (page.run) return page.run;
     const bytes = this.#home.disk.read(this.#home.space, page.row);
     if (!bytes) throw new DiskFailure(`page ${page.row} is missing from storage`);
-    return this.#keep(page, Run.fromBytes(bytes));
+    return this.#keep(page, Run.fromBytes(bytes), bytes);
   }
 
   /** Rewrites the pages that `changes` fall in. With `expiry`, it drops what has expired from those and a few more. */
@@ -118,29 +120,38 @@ export class Pages {
     return expired.sort((a, b) => a.bounds[order]! - b.bounds[order]!).slice(0, SWEPT_PAGES);
   }
 
-  #remove(page: Page): void {
+  /** A checkpoint lists the old pages until it ends, and may go through more of them than fit in memory. */
+  #forget(page: Page): void {
     this.#home.budget.release(page);
+    page.evict();
+  }
+
+  #remove(page: Page): void {
+    this.#forget(page);
     this.#home.disk.remove(this.#home.space, page.row);
   }
 
   #replace(old: Page | undefined, merged: Run, wasLarge: boolean): Page[] {
-    const { disk, space, budget } = this.#home;
-    if (old) budget.release(old);
+    const { disk, space } = this.#home;
+    if (old) this.#forget(old);
     // A large page takes several rows, and a shorter one written over it would leave the last ones behind.
     if (old && (merged.count === 0 || wasLarge)) this.#remove(old);
     return split(merged).map((run, index) => {
       const first = run.positionAt(0);
       const [row, from] = old && index === 0 ? [old.row, Math.min(old.from, first)] : [this.#nextRow++, first];
       const page = new Page(row, from, boundsOf(run));
-      disk.write(space, row, run.toBytes());
-      this.#keep(page, run);
+      const bytes = run.toBytes();
+      disk.write(space, row, bytes);
+      this.#keep(page, run, bytes);
       return page;
     });
   }
 
-  #keep(page: Page, run: Run): Run {
+  #keep(page: Page, run: Run, stored: Uint8Array): Run {
+    // One character beyond ASCII may make V8 keep the whole text at two bytes each.
+    const textBytes = run.text.length * (stored.length > run.bytes ? 2 : 1);
     page.run = run;
-    this.#home.budget.charge(page, run.bytes);
+    this.#home.budget.charge(page, Math.max(run.bytes, TEXT_WEIGHT * textBytes));
     return run;
   }
 }

@@ -1,4 +1,5 @@
 import { requireKnownOptions, requireNoOptions } from "../support/errors.ts";
+import { END_OF_TIME } from "../time/clock.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { requireTrigger } from "./checks.ts";
 import type { State } from "./context.ts";
@@ -6,7 +7,12 @@ import { fires, purges, type Trigger, type TriggerContext } from "./trigger.ts";
 import { eventTimeTrigger } from "./triggers.ts";
 import { maxTimestamp } from "./window.ts";
 
-/** Early results every `interval` of event time, then the usual ones at the window's end and for late events. */
+const MAX_TICKS_BEHIND = 10_000;
+
+/**
+ * Early results every `interval` of event time, then the usual ones at the window's end and for late events. A window
+ * that is more than 10,000 ticks behind the watermark skips to the last of them.
+ */
 export function continuousEventTimeTrigger(interval: Duration, ...surplus: []): Trigger {
   requireNoOptions(surplus, "continuousEventTimeTrigger");
   const intervalMs = positiveMs(interval, "the interval of continuousEventTimeTrigger");
@@ -29,7 +35,10 @@ export function continuousEventTimeTrigger(interval: Duration, ...surplus: []): 
     onEventTime(time, context) {
       if (time === maxTimestamp(context.window)) return "fire";
       if (time !== context.state.get("tick")) return "continue";
-      setTick(context, time + intervalMs);
+      const behind = Math.floor((Math.min(context.watermark, maxTimestamp(context.window)) - time) / intervalMs);
+      // A window with no end has no last tick at the end of time.
+      const skips = behind > MAX_TICKS_BEHIND && (context.inEventTime || context.watermark < END_OF_TIME);
+      setTick(context, time + (skips ? behind : 1) * intervalMs);
       return "fire";
     },
     onMerge(context, merged) {

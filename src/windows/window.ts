@@ -21,3 +21,8 @@ export function maxTimestamp(window: Window): number {
 export function compareWindows(a: Window, b: Window): number {
   return a.end - b.end || a.start - b.start;
 }
+
+/** As items give them. */
+export function boundsOf(window: Window): { start: number | null; end: number | null } {
+  return isGlobal(window) ? { start: null, end: null } : { start: window.start, end: window.end };
+}

@@ -14,18 +14,22 @@ export function bareEngine({ plan }, now) {
   const fireAll = () => {
     while (!engine.fireDue(now));
   };
+  const ingest = (events) => {
+    const packer = new Packer();
+    for (const [key, own] of Map.groupBy(events, ({ key }) => key)) {
+      const place = packer.addKey(key);
+      for (const event of own) packer.add(place, { timestamp: event.t, line: 1, text: JSON.stringify(event) });
+    }
+    fireAll();
+    engine.ingest({ events: packer.pack(), source: "default" }, now);
+  };
   return {
     engine,
+    ingest,
     counts: journal.memo.counts,
     /** Returns what was emitted. */
     take({ events = [], watermark, elapse, jump }) {
-      const packer = new Packer();
-      for (const [key, own] of Map.groupBy(events, ({ key }) => key)) {
-        const place = packer.addKey(key);
-        for (const event of own) packer.add(place, { timestamp: event.t, line: 1, text: JSON.stringify(event) });
-      }
-      fireAll();
-      engine.ingest({ events: packer.pack(), source: "default" }, now);
+      ingest(events);
       if (watermark !== undefined) engine.advance(watermark === "end" ? END_OF_TIME : watermark);
       now += elapse ?? jump ?? 0;
       fireAll();

@@ -111,14 +111,15 @@ test("many events that throw on a large state are all found, in a few passes", a
   assert.ok(aggregate.calls < 2 * everyOtherBad.length, `${aggregate.calls} calls`);
 });
 
-test("a large state that cannot be stored ends the search, loses no event, and spares other keys", async () => {
+test("events that a large state cannot be stored with are all found, and take no others with them", async () => {
   const aggregate = bulky((sofar) => Object.assign(sofar, { unstorable() {} }));
   const job = run(keyed("test", 1).window(tumbling(10)).aggregate(aggregate));
   await job.send(at(1));
   const others = [false, true, false].map((bad) => ({ key: "b", t: 1, bad }));
   await job.send([...everyOtherBad, ...others], { watermark: 100 });
   const [[ofA], [ofB]] = await resultsOf(job, "value");
-  assert.equal(ofA + (await job.rejected()).filter(({ key }) => key === "a").length, 129);
+  assert.equal(ofA, 65);
+  assert.equal((await job.rejected()).filter(({ key, event }) => key === "a" && event.bad).length, 64);
   assert.equal(ofB, 2);
   // Halving all the way down would take eight passes.
   assert.ok(aggregate.calls < 5 * everyOtherBad.length, `${aggregate.calls} calls`);

@@ -119,3 +119,35 @@ test("under the manual clock no tick is lost, however short the interval", async
   await harness.elapse(101);
   assert.equal((await harness.results()).length, 100);
 });
+
+const MINUTE = 60_000;
+const TICKING = {
+  "a global window": [globalWindow(), 20_000 * MINUTE + 5, [1, 20_000]],
+  "a long window": [tumbling(15_000 * MINUTE + 7), 20_000 * MINUTE, [1, 15_000, 15_000]],
+};
+
+for (const [name, [assigner, watermark, ticks]] of Object.entries(TICKING)) {
+  test(`${name} that is more than 10,000 ticks behind skips to the last of them`, async () => {
+    const times = [];
+    const ticking = continuousEventTimeTrigger("1m");
+    const onEventTime = (time, context) => {
+      times.push(Math.floor(time / MINUTE));
+      return ticking.onEventTime(time, context);
+    };
+    const job = run(
+      keyed()
+        .window(assigner)
+        .trigger({ ...ticking, onEventTime })
+        .aggregate(count()),
+    );
+    await job.send(at(0), { watermark });
+    assert.deepEqual(times, ticks);
+    assert.equal((await job.results()).length, ticks.length);
+  });
+}
+
+test("a window that is 10,000 ticks behind gives them all, as Flink does", async () => {
+  const job = run(keyed().window(globalWindow()).trigger(continuousEventTimeTrigger(10)).aggregate(count()));
+  await job.send(at(0), { watermark: 100_010 });
+  assert.equal((await job.results()).length, 10_001);
+});

@@ -97,10 +97,10 @@ async function push(
     for await (const { id: _random, ...row } of newResults()) results.add(row);
   };
   const fetchSetAside = async (lines: number[]) => {
-    for await (const { line, reason, ...rest } of newRejections()) {
+    for await (const { line, reason, count, ...rest } of newRejections()) {
       // The answers have already named the lines that the edge rejected.
       const isNew = first > 0 || line === undefined || "key" in rest || "event" in rest;
-      if (isNew) tally.reject(line && lines[line - 1], reason);
+      if (isNew) tally.reject(line && lines[line - 1], reason, count);
     }
   };
   let sent = 0;
@@ -124,7 +124,9 @@ async function push(
     await fetchSetAside([]);
     for (const later of laterStages) {
       for await (const _ of later.newLate()) tally.late++;
-      for await (const { reason } of later.newRejections()) tally.reject(undefined, `${later.name}: ${reason}`);
+      for await (const { reason, count } of later.newRejections()) {
+        tally.reject(undefined, `${later.name}: ${reason}`, count);
+      }
     }
   };
   await fireDue();

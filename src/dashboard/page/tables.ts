@@ -63,8 +63,10 @@ function lateEntry({ timestamp, watermark, source, event }: Scene["late"][number
   return entry(reason, `${moment(timestamp)}, from ${shown(source)}`, json(event));
 }
 
-function rejectedEntry({ reason, line, source, sink, key, text, event, item, contents }: Rejection): HTMLElement {
+function rejectedEntry(rejection: Rejection): HTMLElement {
+  const { reason, line, source, sink, key, text, event, item, contents, count } = rejection;
   const origin = [line && `line ${line}`, source && `from ${source}`, sink && `sink ${sink}`, key && `key ${key}`];
+  if (count) origin.push(`and ${count - 1} more`);
   const content = text === undefined ? json(event ?? item ?? contents) : shown(text);
   return entry(shown(reason, 600), shown(origin.filter(Boolean).join(", ")), content);
 }

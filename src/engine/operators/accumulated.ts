@@ -19,6 +19,9 @@ interface Whole extends Derived {
 const MAX_OPEN_CHARS = 16 * 1024;
 /** A part is merged with the newer ones once they are this many times its size, so a value is seldom rewritten. */
 const MERGE_RATIO = 3;
+/** `getResult` may go through the whole accumulator, or only read its size. */
+const READ_SHARE = 1 / 32;
+const COPY_SHARE = 1 / 4;
 
 /** One accumulator. If it grows large and its aggregate can merge, it is stored in parts. `held` is their `Parts`. */
 export class Accumulated implements Contents {
@@ -71,6 +74,8 @@ export class Accumulated implements Contents {
 
   read(state: CellStore, held: Held): unknown {
     const accumulator = held.length > 0 ? this.#whole(state, held as Parts) : this.#aggregate.createAccumulator();
+    if (held.length > 0)
+      state.workChars += totalChars(state, held as Parts) * (this.#exposed ? COPY_SHARE : READ_SHARE);
     return this.#aggregate.getResult(this.#exposed ? copyOf(accumulator) : accumulator);
   }
 
@@ -131,6 +136,10 @@ function firstToMerge(sealed: readonly Sealed[]): number {
 
 function charsOf(sealed: readonly Sealed[]): number {
   return sealed.reduce((total, [, chars]) => total + chars, 0);
+}
+
+function totalChars(state: CellStore, parts: Parts): number {
+  return state.charsOf(parts[0]) + (parts.length > 1 ? charsOf(parts.slice(1) as Sealed[]) : 0);
 }
 
 function slotsOf(held: Held): number[] {

@@ -12,7 +12,12 @@ export interface SkippedTimer extends Pick<Rejection, "contents" | "source" | "l
 
 /** What a pipeline does with one key's events and timers. Any method may throw: the engine undoes its work. */
 export interface Operator<Head> extends HeadCodec<Head> {
-  onElement(visit: Visit<Head>, element: Element): void;
+  /**
+   * Given a `step`, which starts at 0, it may stop within an event that fills the visit by itself. It then returns
+   * the step to go on from in another visit.
+   */
+  // biome-ignore lint/suspicious/noConfusingVoidType: an operator that never stops returns nothing.
+  onElement(visit: Visit<Head>, element: Element, step?: number): number | void;
   /** Runs up to `limit` timers that are due by `through`, in order, until the visit is full. Returns how many it ran. */
   fire(visit: Visit<Head>, clock: Clock, through: number, limit: number): number;
   /** Gets past the earliest timer without running the user's code, and says what it was for. */

@@ -1,6 +1,7 @@
 import type { Aggregate } from "../../aggregates/aggregate.ts";
 import type { Timing } from "../../pipeline/items.ts";
 import type { Windowing } from "../../pipeline/plan.ts";
+import { LIMITS } from "../../support/limits.ts";
 import { roughChars } from "../../support/rough-size.ts";
 import { type Clock, EVENT_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import type { Grid, Slice } from "../../windows/grid.ts";
@@ -62,14 +63,15 @@ export class SliceOperator implements WindowsOperator<Slices> {
     return Slices.unpack(state, this.#grid, packed as PackedSlices);
   }
 
-  onElement(visit: Visit<Slices>, element: Element): void {
+  onElement(visit: Visit<Slices>, element: Element, step?: number): number | undefined {
     const { timestamp } = element;
     if (timestamp < this.#slice.start || timestamp >= this.#slice.end) {
       this.#slice = this.#grid.sliceAt(timestamp);
       visit.openCell = undefined;
     }
     if (visit.openCell) this.#accumulated.addToCell(visit.openCell, element);
-    else this.#join(visit, element);
+    else if (step || this.#join(visit, element)) return this.#fireLate(visit, step);
+    return undefined;
   }
 
   fire(visit: Visit<Slices>, clock: Clock, through: number, limit: number): number {
@@ -129,32 +131,43 @@ export class SliceOperator implements WindowsOperator<Slices> {
     for (const [end] of [...closed]) this.#emit(visit, end, "late");
   }
 
-  /** Takes an event of the current slice the long way. */
-  #join(visit: Visit<Slices>, element: Element): void {
-    const grid = this.#grid;
+  /** Takes an event of the current slice the long way. Returns whether some of its windows have fired. */
+  #join(visit: Visit<Slices>, element: Element): boolean {
     const { timestamp } = element;
     const { state, expiredThrough } = visit;
-    const watermark = this.#clock === EVENT_TIME ? visit.watermark : START_OF_TIME;
-    const firedThrough = Math.max(watermark - this.#delayMs, expiredThrough);
     const { start, firstEnd, lastEnd } = this.#slice;
     if (lastEnd <= timestamp || lastEnd - 1 <= expiredThrough) {
       if (timestamp <= expiredThrough) visit.late(element);
       else visit.unassigned++;
-      return;
+      return false;
     }
     const cell = this.#addToSlice(state, start, element);
-    const isOnTime = firstEnd - 1 > firedThrough;
-    const openEnd = isOnTime ? firstEnd : grid.firstEnd(firedThrough + 1);
+    const openEnd = this.#firstOpenEnd(visit);
     if (openEnd <= lastEnd) state.head.awaitEnd(openEnd);
-    if (isOnTime) {
-      visit.openCell = cell;
-      return;
-    }
-    if (firstEnd - 1 <= expiredThrough) visit.partlyLate++;
-    const newestClosed = Math.min(lastEnd, openEnd - grid.slide);
-    for (let end = newestClosed; end >= firstEnd && end - 1 > expiredThrough; end -= grid.slide) {
+    if (openEnd === firstEnd) visit.openCell = cell;
+    else if (firstEnd - 1 <= expiredThrough) visit.partlyLate++;
+    return openEnd > firstEnd;
+  }
+
+  /** Fires the current slice's closed windows again, newest first. A step is a count of them. */
+  #fireLate(visit: Visit<Slices>, step: number | undefined): number | undefined {
+    const { slide } = this.#grid;
+    const { firstEnd, lastEnd } = this.#slice;
+    const newestClosed = Math.min(lastEnd, this.#firstOpenEnd(visit) - slide);
+    for (let fired = step ?? 0; ; fired++) {
+      const end = newestClosed - fired * slide;
+      if (end < firstEnd || end - 1 <= visit.expiredThrough) return undefined;
+      if (step !== undefined && fired > step && visit.isFullWithOneEvent) return fired;
       this.#emit(visit, end, "late");
     }
+  }
+
+  /** Of the windows that end no sooner than the current slice's first. */
+  #firstOpenEnd({ watermark, expiredThrough }: Visit<Slices>): number {
+    const passed = this.#clock === EVENT_TIME ? watermark : START_OF_TIME;
+    const firedThrough = Math.max(passed - this.#delayMs, expiredThrough);
+    const { firstEnd } = this.#slice;
+    return firstEnd - 1 > firedThrough ? firstEnd : this.#grid.firstEnd(firedThrough + 1);
   }
 
   #addToSlice(state: KeyState<Slices>, start: number, element: Element): { value: unknown } | undefined {
@@ -182,8 +195,11 @@ export class SliceOperator implements WindowsOperator<Slices> {
   }
 
   #resultOf(state: KeyState<Slices>, window: Window): unknown {
-    if (this.#grid.size > this.#grid.slide) return this.#aggregate.getResult(this.#merger.merge(state, window));
-    return this.#accumulated.read(state, state.head.byStart.get(window.start)!);
+    if (this.#grid.size <= this.#grid.slide)
+      return this.#accumulated.read(state, state.head.byStart.get(window.start)!);
+    const accumulator = this.#merger.merge(state, window);
+    state.workChars += roughChars(accumulator, LIMITS.stateChars);
+    return this.#aggregate.getResult(accumulator);
   }
 
   /** Drops the windows and slices that have fired and expired, and returns 1 if there were any. */

@@ -68,16 +68,17 @@ export class WindowOperator implements WindowsOperator<Panes> {
     return panes;
   }
 
-  onElement(visit: Visit<Panes>, element: Element): void {
+  onElement(visit: Visit<Panes>, element: Element, step?: number): number | undefined {
     const { assigner } = this.#windowing;
     const windows = assigner.assign(element.timestamp, assigner.ignoresEvents ? undefined : element.event);
     if (!Array.isArray(windows)) throw new Error(`an assigner must return an array of windows, not ${show(windows)}`);
     if (windows.length > LIMITS.windowsPerEvent) {
       throw new LimitError(`the event falls in ${windows.length} windows, past the limit of ${LIMITS.windowsPerEvent}`);
     }
-    let joined = 0;
-    for (const window of windows) {
-      const pane = this.#paneFor(visit, checkWindow(window));
+    let joined = step ? windows.slice(0, step).filter((window) => !this.#hasExpired(visit, window)).length : 0;
+    for (let index = step ?? 0; index < windows.length; index++) {
+      if (step !== undefined && index > step && visit.isFullWithOneEvent) return index;
+      const pane = this.#paneFor(visit, checkWindow(windows[index]));
       if (!pane) continue;
       joined++;
       this.#add(visit, pane, element);
@@ -85,6 +86,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
     if (joined > 0) visit.partlyLate += Number(joined < windows.length);
     else if (this.#clock === EVENT_TIME && element.timestamp <= visit.expiredThrough) visit.late(element);
     else visit.unassigned++;
+    return undefined;
   }
 
   fire(visit: Visit<Panes>, clock: Clock, through: number, limit: number): number {
