@@ -4,6 +4,7 @@ import { chart } from "./chart.ts";
 import { profile } from "./profile.ts";
 import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.ts";
 import { cost } from "./sections/cost.ts";
+import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
 import { senders } from "./sections/senders.ts";
 import { series } from "./sections/series.ts";
@@ -21,6 +22,7 @@ const SECTIONS = {
   cost,
   state,
   waking,
+  growth,
 };
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);

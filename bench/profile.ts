@@ -25,7 +25,7 @@ const STAGES = {
   "#wholeLines": "Decoding the body",
   read: "Decoding the body",
   distribute: "Reading time and key, grouping and packing",
-  "#feed": "Updating and encoding state",
+  feed: "Updating and encoding state",
   fireDue: "Closing windows",
   commit: "Building log records and pages",
   put: "SQLite",
