@@ -8,7 +8,19 @@ export type {
   WindowFunction,
 } from "./pipeline/functions.ts";
 export type { LateEvent, OpenWindow, Rejection, Result, SideOutput, StreamName, Timing } from "./pipeline/items.ts";
+export type {
+  CoGroupFunction,
+  CoProcess,
+  EventOf,
+  IntervalJoinOptions,
+  JoinOptions,
+  Pair,
+  WindowJoinOptions,
+} from "./pipeline/joins/options.ts";
 export type { KeyedStream } from "./pipeline/keyed.ts";
+export type { ConnectedStreams, OrderedStream } from "./pipeline/keyed-process.ts";
+export type { MatchOptions } from "./pipeline/patterns/matching.ts";
+export { type Pattern, type Steps, type StepTest, sequence } from "./pipeline/patterns/pattern.ts";
 export type { Pipeline, ValueOf } from "./pipeline/pipeline.ts";
 export type { QueryItem, QueryOptions, QueryPage } from "./pipeline/query.ts";
 export type { PipelineOptions } from "./pipeline/settings.ts";

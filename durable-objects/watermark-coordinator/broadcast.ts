@@ -1,5 +1,5 @@
 import { seriesIn } from "../../src/aggregates/series/series.ts";
-import type { Plan } from "../../src/pipeline/plan.ts";
+import { hasSeveralInputs, type Plan } from "../../src/pipeline/plan.ts";
 import { allCalls, shardAt } from "../../src/protocol/calls.ts";
 import type { BroadcastMemo } from "../../src/protocol/coordinator-api.ts";
 import { flushWatermark } from "../../src/protocol/flush-watermark.ts";
@@ -51,7 +51,7 @@ export class Broadcast {
     this.#host = host;
     this.#plan = plan;
     this.#owner = owner;
-    this.#targets = plan.views ?? [plan];
+    this.#targets = plan.views?.filter((view) => !hasSeveralInputs(view)) ?? [plan];
     this.#chained = this.#targets.some((target) => host.topology.downstreamOf(target).length > 0);
     const isDue = () =>
       this.#neededAt(host.now()) <= host.now() &&
@@ -65,7 +65,8 @@ export class Broadcast {
   }
 
   /** In a transaction: notes that a batch has come, and the earliest timer that its shards had. */
-  noteBatch(earliest: number): void {
+  noteBatch(timer: number): void {
+    const earliest = asAwaited(timer);
     const memo = this.#owner.memo();
     memo.earliest = orNull(Math.min(memo.earliest ?? NEVER, earliest));
     memo.sentQuiet = false;
@@ -134,7 +135,7 @@ export class Broadcast {
     this.#owner.amend((memo) => {
       noteSent(memo, watermark);
       memo.sentQuiet = advance.quiet && !this.#meanwhile.any;
-      memo.earliest = orNull(Math.min(earliest, this.#meanwhile.earliest));
+      memo.earliest = orNull(Math.min(asAwaited(earliest), this.#meanwhile.earliest));
     });
   }
 
@@ -152,13 +153,18 @@ export class Broadcast {
   }
 }
 
+/** A shard with work that is due at once names the start of time, which would be stored as no timer at all. */
+function asAwaited(timer: number): number {
+  return Math.max(timer, START_OF_TIME + 1);
+}
+
 function noteSent(memo: BroadcastMemo, watermark: number): void {
   memo.sent = Math.max(memo.sent, watermark);
   delete memo.trouble;
 }
 
 /** With plain windows on a grid, nothing fires or turns late until the watermark crosses an end or an expiry. */
-function canChange({ operation }: Plan, from: number, to: number): boolean {
+export function canChange({ operation }: Plan, from: number, to: number): boolean {
   if (operation.type !== "window") return true;
   const { assigner, trigger, latenessMs } = operation;
   const { grid } = assigner;

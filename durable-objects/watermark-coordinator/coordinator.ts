@@ -1,5 +1,5 @@
 import { type Fingerprint, fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
-import type { Plan } from "../../src/pipeline/plan.ts";
+import { hasSeveralInputs, type Plan } from "../../src/pipeline/plan.ts";
 import type {
   CollectorState,
   CoordinatorApi,
@@ -16,9 +16,11 @@ import { describeMs } from "../../src/time/duration.ts";
 import { emptyFrontier, FORGOTTEN_AT, HOLDS_AT, Sources, WAKES_AT } from "../../src/time/sources.ts";
 import type { Host } from "../base/host.ts";
 import type { StateSchema } from "../base/state.ts";
+import { Announcer } from "./announcer.ts";
 import { Broadcast } from "./broadcast.ts";
 import { Collector } from "./collector.ts";
 import type { Timekeeper } from "./gathering/owner.ts";
+import { progressOfInput } from "./input-progress.ts";
 import { coordinatorSavepoint } from "./savepoint.ts";
 import { Senders } from "./senders.ts";
 import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
@@ -47,6 +49,7 @@ const DRIFT_RETRY_SECONDS = 1;
 export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Parts> implements CoordinatorApi {
   protected readonly schema = SCHEMA;
   readonly #broadcast: Broadcast;
+  readonly #announcer: Announcer | undefined;
 
   constructor(host: Host, plan: Plan, index: number) {
     super(host, plan, index);
@@ -58,6 +61,11 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
       expectsGroup: () => this.gathering.groups.areFlowing,
       isSteady: () => this.gathering.expectsCommit,
       amend: (work) => this.amend(({ memo }, now) => work(memo.broadcast, now)),
+    });
+    this.#announcer = Announcer.for(host, plan, {
+      memo: () => this.parts.memo,
+      standing: () => this.standing(),
+      amend: (work) => this.amend((_parts, now) => work(now)),
     });
   }
 
@@ -126,7 +134,8 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
   /** A watermark is stored before anyone hears of it, so that it never seems to fall. */
   standing(): CoordinatorState {
     this.save();
-    return { watermark: this.#watermarkAt(this.host.now()), crowded: this.#isCrowded };
+    const activity = this.#announcer && this.parts.memo.announcer?.activity;
+    return { watermark: this.#watermarkAt(this.host.now()), crowded: this.#isCrowded, ...(activity && { activity }) };
   }
 
   override status(): CoordinatorStatus {
@@ -152,13 +161,17 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     return { memo, senders, sources: new Sources(this.plan.watermarks, tables.sources, memo.frontier) };
   }
 
-  protected accept({ sources }: Parts, reports: SourceProgress[], earliest: number, now: number): void {
+  protected accept({ sources, memo }: Parts, given: SourceProgress[], earliest: number, now: number): void {
+    const reports = hasSeveralInputs(this.plan)
+      ? given.flatMap((each) => progressOfInput(this.plan, memo, each))
+      : given;
     const checked = reports.map((report) => (isOutdated(report, sources, now) ? { ...report, belated: true } : report));
     if (checked.length > 0) sources.report(checked, now);
     for (const { source, excusedMs, belated } of checked) {
       if (excusedMs && !belated) sources.pauseIdleClock(source, now + excusedMs, now);
     }
     this.#broadcast.noteBatch(earliest);
+    this.#announcer?.noteBatch(now);
   }
 
   protected stateFor(urgent: boolean): CollectorState {
@@ -184,11 +197,13 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
 
   protected schedule({ senders, sources }: Parts, now: number): number {
     const timersAt = this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt));
-    return Math.min(timersAt, this.#broadcast.schedule(now), this.gathering.schedule(now));
+    const announcesAt = this.#announcer?.schedule(now) ?? NEVER;
+    return Math.min(timersAt, announcesAt, this.#broadcast.schedule(now), this.gathering.schedule(now));
   }
 
   protected dispatch(): void {
     this.#broadcast.dispatch();
+    this.#announcer?.dispatch();
     this.gathering.recovery.dispatch();
   }
 

@@ -1,8 +1,17 @@
+import { hasSeveralInputs } from "../../src/pipeline/plan.ts";
 import { type SavedRecord, timesOf } from "../../src/protocol/savepoint-format.ts";
 import type { Table } from "../../src/storage/table.ts";
 import { decode } from "../../src/support/codec.ts";
-import { START_OF_TIME } from "../../src/time/clock.ts";
-import { emptyFrontier, HOLDS_AT, type Progress, type Source, Sources } from "../../src/time/sources.ts";
+import { END_OF_TIME, START_OF_TIME } from "../../src/time/clock.ts";
+import {
+  emptyFrontier,
+  HOLDS_AT,
+  type Progress,
+  type Source,
+  Sources,
+  silenceAllowedMs,
+  WAKES_AT,
+} from "../../src/time/sources.ts";
 import { Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
 import { decodeSender, encodeSender } from "./sender-record.ts";
@@ -52,6 +61,11 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
     else if (!plan.upstream) {
       const source: Source = JSON.parse(record[3]);
       const times = timesOf(record).map((time, order) => (order === HOLDS_AT ? time : time + downtimeMs));
+      if (hasSeveralInputs(plan) && source.state === "active") {
+        // The input may have gone idle since the savepoint, and will not say so again.
+        Object.assign(source, { awaited: true, seenAt: host.now() - downtimeMs });
+        times[WAKES_AT] = Math.min(host.now() + silenceAllowedMs(plan.watermarks, source), END_OF_TIME);
+      }
       tables.sources.set(record[1], 0, JSON.stringify({ ...source, seenAt: source.seenAt + downtimeMs }), times);
     }
   },

@@ -1,6 +1,6 @@
 import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
-import type { BroadcastMemo, Sequence, SourceProgress } from "../../src/protocol/coordinator-api.ts";
+import type { Activity, BroadcastMemo, Sequence, SourceProgress } from "../../src/protocol/coordinator-api.ts";
 import type { RetryState } from "../../src/protocol/runtime.ts";
 import type { ShardPlace } from "../../src/protocol/shares.ts";
 import type { Frontier } from "../../src/time/sources.ts";
@@ -32,6 +32,24 @@ export interface UnconfirmedBatch {
 export interface CoordinatorMemo extends CollectorMemo {
   frontier: Frontier;
   broadcast: BroadcastMemo;
+  announcer?: AnnouncerMemo;
+  /** For a pipeline of several inputs, by name. */
+  inputs?: Record<string, InputMemo>;
+}
+
+export interface AnnouncerMemo {
+  activity: Activity;
+  /** What every listener is known to have, and since when. */
+  told?: { turn: number; watermark: number; at: number };
+  /** In ingestion time: when the last batch came. */
+  heardAt?: number;
+  trouble?: RetryState;
+}
+
+export interface InputMemo {
+  announced?: SourceProgress["announced"];
+  /** For another pipeline's results: the watermark of each of its shards. */
+  shards?: number[];
 }
 
 export interface RelayMemo extends CollectorMemo {

@@ -68,11 +68,18 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer
     async deliver({ origin, position, entries }) {
       await verify(host, next);
       const { watermark } = decodeEntry(entries.at(-1)!);
-      const { records, late, previews } = sortResults(linesOf(entries, DOWNSTREAM), next, source, watermark);
+      const { records, late, previews } = sortResults(
+        linesOf(entries, DOWNSTREAM),
+        next.readers?.[0] ?? next,
+        source,
+        watermark,
+      );
       const id = { sender: `$${origin}`, ticket: position.cursor, floor: position.cursor, keepUntil: NEVER };
       const input = { records, source, sender: id.sender, extras: late, filtered: previews };
       const split = new Split(next, input, { receivedAt: host.now(), skewMs: 0 });
-      const { earliest } = await distribute(host, next, { id, source, overtakes: false }, split.pieces());
+      // Where there are several inputs, the delivery puts this pipeline's name before the shard's number.
+      const delivery = { id, source: next.via === undefined ? source : String(shard), overtakes: false };
+      const { earliest } = await distribute(host, next, delivery, split.pieces());
       if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
       return undefined;
     },

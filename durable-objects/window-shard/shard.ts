@@ -1,9 +1,9 @@
 import { Engine } from "../../src/engine/engine.ts";
 import type { OpenWindow } from "../../src/pipeline/items.ts";
-import { isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
+import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
 import { unavailable } from "../../src/protocol/calls.ts";
 import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
-import { holdBackMs, STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
+import { STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
 import { groupsOf, shardOf } from "../../src/protocol/key-groups.ts";
 import type { OpenPage, OpenQuery } from "../../src/protocol/query-api.ts";
 import type {
@@ -213,7 +213,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   /** Asking for it also has the definition stored by a coordinator that would otherwise never see a batch. */
   #needsWatermark({ watermark }: ShardBatch, verified = false): boolean {
     const { quiet, engine } = this.parts.memo;
-    if (this.plan.shared && engine.counts.events === 0) return !verified;
+    if ((this.plan.shared || hasSeveralInputs(this.plan)) && engine.counts.events === 0) return !verified;
     return watermark === undefined && (quiet || (this.journal.isNew && !isCoordinated(this.plan)));
   }
 

@@ -1,5 +1,6 @@
 import type { Stamp } from "../aggregates/aggregate.ts";
 import type { Measurements } from "../aggregates/measured.ts";
+import type { Side } from "../pipeline/plan.ts";
 import { decode } from "../support/codec.ts";
 
 const TIMESTAMP = 0;
@@ -23,6 +24,8 @@ export interface PackedEvents {
   text: string;
   /** Each event's own id, where the pipeline deduplicates. */
   ids?: string[];
+  /** Each event's side, in a join. */
+  sides?: Side[];
 }
 
 /** An event that has passed the edge. */
@@ -32,11 +35,12 @@ export interface KeyedEvent {
   /** Encoded, on one line. */
   text: string;
   id?: string;
+  side?: Side;
   measurements?: readonly number[];
 }
 
 /** What is kept of an event that waits, beside its timestamp. */
-export type StoredEvent = [text: string, arrival: number, source: string, line: number];
+export type StoredEvent = [text: string, arrival: number, source: string, line: number, side?: Side];
 
 /** Gathers events as they come, and groups them by key at the end. */
 export class Packer {
@@ -47,6 +51,7 @@ export class Packer {
   #filled = 0;
   readonly #texts: string[] = [];
   readonly #ids: string[] = [];
+  readonly #sides: Side[] = [];
   #chars = 0;
   #width = 0;
 
@@ -55,7 +60,7 @@ export class Packer {
     return this.#keys.push(key) - 1;
   }
 
-  add(place: number, { timestamp, line, text, id, measurements }: KeyedEvent): void {
+  add(place: number, { timestamp, line, text, id, side, measurements }: KeyedEvent): void {
     const width = measurements?.length ?? 0;
     const numbers = this.#roomFor(FIRST_MEASUREMENT + width);
     let at = this.#filled;
@@ -69,6 +74,7 @@ export class Packer {
     this.#places.push(place);
     this.#texts.push(text);
     if (id !== undefined) this.#ids.push(id);
+    if (side !== undefined) this.#sides.push(side);
   }
 
   /** A counting sort. */
@@ -85,7 +91,8 @@ export class Packer {
     for (let event = 0; event < places.length; event++) order[keyEnds[places[event]!]!++] = event;
     const numbers = this.#numbers.slice(0, this.#filled);
     const ids = this.#ids.length > 0 ? this.#ids : undefined;
-    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text: this.#texts.join(""), ids };
+    const sides = this.#sides.length > 0 ? this.#sides : undefined;
+    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text: this.#texts.join(""), ids, sides };
   }
 
   #roomFor(count: number): Float64Array {
@@ -119,14 +126,15 @@ export class Element implements Stamp, Measurements {
     this.#stampedAt = stampedAt;
   }
 
-  static fromStored(timestamp: number, [text, arrival, source, line]: StoredEvent): Element {
+  static fromStored(timestamp: number, [text, arrival, source, line, side = 0]: StoredEvent): Element {
     const numbers = Float64Array.of(timestamp, line, text.length);
-    const packed = { keys: [], keyEnds: [], order: ONLY_EVENT, numbers, width: 0, text };
+    const packed = { keys: [], keyEnds: [], order: ONLY_EVENT, numbers, width: 0, text, sides: [side] };
     return new Element(packed, source, arrival).moveTo(0);
   }
 
   toStored(): StoredEvent {
-    return [this.text, this.arrival, this.source, this.line];
+    const { text, arrival, source, line, side } = this;
+    return side === 0 ? [text, arrival, source, line] : [text, arrival, source, line, side];
   }
 
   moveTo(index: number): this {
@@ -149,6 +157,10 @@ export class Element implements Stamp, Measurements {
 
   get id(): string | undefined {
     return this.#packed.ids?.[this.#at / (FIRST_MEASUREMENT + this.width)];
+  }
+
+  get side(): Side {
+    return this.#packed.sides?.[this.#at / (FIRST_MEASUREMENT + this.width)] ?? 0;
   }
 
   measurement(index: number): number {
@@ -182,7 +194,7 @@ export function select(
       if (!keepEvent(key, element.moveTo(index))) continue;
       const { timestamp, line, text, id } = element;
       const measurements = Array.from({ length: packed.width }, (_, at) => element.measurement(at));
-      packer.add(newPlace, { timestamp, line, text, id, measurements });
+      packer.add(newPlace, { timestamp, line, text, id, side: packed.sides && element.side, measurements });
     }
   }
   return packer.pack();

@@ -102,12 +102,13 @@ export class Visit<Head = unknown> {
     this.#emit({ stream: "results", json: `${json}}`, timestamp, role });
   }
 
-  sideOutput(name: string, value: unknown, window = GLOBAL_WINDOW): void {
+  sideOutput(name: string, value: unknown, window = GLOBAL_WINDOW, timestamp?: number): void {
     const stream = `outputs/${name}`;
     if (typeof name !== "string" || !isStreamName(stream)) {
       throw new Error(`${show(name)} cannot name a side output; use up to 64 letters, digits, "-" and "_"`);
     }
-    this.#emit({ stream, json: `{${this.#placeOf(window)},"value":${bounded(value)}}` });
+    const dated = timestamp === undefined ? "" : `,"timestamp":${timestamp}`;
+    this.#emit({ stream, json: `{${this.#placeOf(window)},"value":${bounded(value)}${dated}}` });
   }
 
   late({ event, timestamp, source }: Element): void {

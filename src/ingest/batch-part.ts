@@ -69,14 +69,14 @@ export class BatchPart {
   /** The last part also names the keys of earlier ones, so that their shards can release their watermarks. */
   shares(sender: string, isLast: boolean): Share[] {
     if (isLast) for (const key of this.#heldKeys) this.#addKey(key);
-    const { name: pipeline, shards } = this.#plan;
+    const { name: pipeline, shards, via } = this.#plan;
     // Rejections and filter counts go to the first key's shard. With no key, hash the sender, to spread the load.
     const group = groupOf(this.#places.keys().next().value ?? sender);
     const extras = { group, emissions: this.#emissions, filtered: this.filtered };
     const extrasShard = extras.emissions.length + extras.filtered > 0 ? shardOfGroup(group, shards) : undefined;
     if (extrasShard !== undefined) this.#packerOf(extrasShard);
     return [...this.#packers].map(([shard, packer]) => ({
-      ...{ pipeline, shard, shards, part: this.#number, holdsBack: !isLast },
+      ...{ pipeline, shard, via, shards, part: this.#number, holdsBack: !isLast },
       events: packer.pack(),
       extras: shard === extrasShard ? extras : undefined,
     }));

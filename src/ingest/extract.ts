@@ -4,7 +4,7 @@ import type { KeyedEvent } from "../engine/batch.ts";
 import { AbsentFields } from "../formats/absent-fields.ts";
 import type { DecodedRecord } from "../formats/records.ts";
 import { aggregatedFieldsOf } from "../pipeline/input-hints.ts";
-import { isCoordinated, type Plan, type Step } from "../pipeline/plan.ts";
+import { isCoordinated, type Plan, type Side, type Step } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import { encode } from "../support/codec.ts";
 import { show } from "../support/errors.ts";
@@ -35,7 +35,9 @@ export class Extractor {
   readonly arrival: Arrival;
   readonly absentFields: AbsentFields;
   readonly #texts: string[] = [];
-  readonly #plan: Plan;
+  readonly #plan: Plan & { side?: Side };
+  /** Reads the same records for the right side, where one input is on both. */
+  readonly #twin: Extractor | undefined;
   readonly #request: WatchedRequest | undefined;
   readonly #onlyKey: string | undefined;
   readonly #check: ((event: unknown) => void) | undefined;
@@ -44,7 +46,9 @@ export class Extractor {
   readonly #keepsSightings: boolean;
 
   /** With `onlyKey`, events of any other key are rejected. */
-  constructor(plan: Plan, arrival: Arrival, onlyKey?: string) {
+  constructor(fed: Plan, arrival: Arrival, onlyKey?: string) {
+    const [plan = fed, twin] = fed.readers ?? [];
+    this.#twin = twin && new Extractor(twin, arrival, onlyKey);
     const aggregate = plan.operation.type === "window" ? plan.operation.aggregate : undefined;
     this.#plan = plan;
     this.arrival = arrival;
@@ -64,8 +68,11 @@ export class Extractor {
     const [extracted, seen] = [into.length, this.timestamps.length];
     try {
       if (this.#request) event = this.#plan.enrich!(event, this.#request.arrival);
+      // The twin reads first, since the left side's steps may change the event.
+      const rights = this.#twin ? this.#twin.#eventsOf(record, event) : undefined;
       if (this.#plan.stepsBefore.length === 0) this.#date(record, event, into);
       else runSteps(this.#plan.stepsBefore, event, (each) => this.#date(record, each, into));
+      if (rights) into.push(...rights);
     } catch (error) {
       this.watermark = watermark;
       into.length = extracted;
@@ -88,9 +95,16 @@ export class Extractor {
     return { timestamps: new Float64Array(this.timestamps.slice(from)), events: this.#texts.slice(from) };
   }
 
+  #eventsOf(record: InputRecord & { event: unknown }, event: unknown): ExtractedEvent[] {
+    const events: ExtractedEvent[] = [];
+    this.extract(record, event, events);
+    return events;
+  }
+
   #date(record: InputRecord, event: unknown, into: ExtractedEvent[]): void {
     const { time, stepsBetween } = this.#plan;
-    const timestamp = time.timestampOf ? time.timestampOf(event) + this.arrival.skewMs : (record.timestamp ?? 0);
+    const { skewMs, receivedAt } = this.arrival;
+    const timestamp = time.timestampOf ? time.timestampOf(event) + skewMs : (record.timestamp ?? receivedAt);
     if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
     else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
   }
@@ -119,7 +133,7 @@ export class Extractor {
   }
 
   #group(record: InputRecord, event: unknown, timestamp: number): ExtractedEvent {
-    const { keyOf, deduplicate } = this.#plan;
+    const { keyOf, deduplicate, side } = this.#plan;
     const key = keyOf ? keyOf(event) : "";
     if (this.#onlyKey !== undefined && (key !== this.#onlyKey || !keyOf)) {
       throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
@@ -135,7 +149,7 @@ export class Extractor {
       throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
     }
     this.absentFields.see(event);
-    return { key, event, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements };
+    return { key, event, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements, side };
   }
 }
 

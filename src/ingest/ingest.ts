@@ -1,4 +1,4 @@
-import { inputOf, isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { inputsOf, isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { collectorOf, coordinatorOf, isUnknownMethod, verify } from "../protocol/calls.ts";
 import {
   type Claim,
@@ -21,11 +21,9 @@ type Outcome = Verdict & Pick<CollectorState, "watermark">;
 
 /** The way of a batch: claim its number, commit it in every shard, and only then report its source's progress. */
 export async function ingest(runtime: Runtime, plan: Plan, batch: Batch): Promise<Acknowledgement> {
-  const input = inputOf(plan)?.name;
-  if (input) {
-    const what = plan.shared ? "events" : "results";
-    throw new Problem(400, `pipeline "${plan.name}" takes the ${what} of "${input}"; send events there`);
-  }
+  const inputs = inputsOf(plan).map(({ name, views }) => `the ${views ? "events" : "results"} of "${name}"`);
+  if (inputs.length > 0)
+    throw new Problem(400, `pipeline "${plan.name}" takes ${inputs.join(" and ")}; send events there`);
   await verify(runtime, plan);
   const attempt = await Attempt.begin(runtime, plan, batch);
   const outcome = (await sendGathered(attempt)) ?? (await sendDirectly(attempt));

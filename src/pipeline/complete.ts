@@ -4,19 +4,25 @@ import { NEVER } from "../time/clock.ts";
 import { type WatermarkPolicy, watermarkPolicy } from "../time/policy.ts";
 import { sourceWatermarks } from "../time/watermarks.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
+import { withJointTime } from "./inputs/joint-time.ts";
+import { isJoin, withReaders } from "./inputs/readers.ts";
 import {
   type Draft,
   hasTimeWindows,
+  inputsOf,
   isCoordinated,
   layoutOf,
   type Plan,
   shardSource,
   type Timekeeping,
+  takesInOrder,
   type Windowing,
 } from "./plan.ts";
 
 /** Fills in what a draft left unsaid, and refuses every combination that could only fail once data arrives. */
-export function completePlan(draft: Draft, operation: Plan["operation"]): Plan {
+export function completePlan(given: Draft, operation: Plan["operation"]): Plan {
+  // As in Flink, a window takes both sides as a union, and only the other operators wait for an input that returns.
+  const draft = given.inputs ? withJointTime(withReaders(given), operation.type !== "window" && isJoin(given)) : given;
   const time = draft.time ?? inheritedTime(draft);
   const plan: Plan = { ...draft, time, watermarks: draft.watermarks ?? impliedPolicy(draft), operation, sinks: [] };
   const mistake = timeMistake(draft, plan) ?? (operation.type === "window" ? windowMistake(operation) : undefined);
@@ -43,7 +49,15 @@ function timeMistake(draft: Draft, plan: Plan): string | undefined {
   if (hasTimeWindows(plan) && !draft.time && !upstream) {
     return `windows need a time; add .eventTime("field").watermarks(…), .ingestionTime() or .processingTime()${where}`;
   }
-  if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows(plan) || operation.type === "process")) {
+  const waitsForWatermark = operation.type === "intervalJoin" || operation.type === "asOfJoin";
+  if (
+    plan.time.domain === "processing" &&
+    (waitsForWatermark || (takesInOrder(operation) && !draft.time && !upstream))
+  ) {
+    const step = operation.type === "process" ? "inOrder" : operation.type;
+    return `${step} needs a watermark; use .eventTime("field").watermarks(…) or .ingestionTime()${where}`;
+  }
+  if (draft.time?.domain === "event" && !draft.watermarks && (hasTimeWindows(plan) || operation.type !== "window")) {
     return `event time needs watermarks; add .watermarks(boundedOutOfOrderness("5s")) after eventTime${where}`;
   }
   if (plan.watermarks.scope === "key" && !plan.keyOf) return 'scope "key" needs keyBy; remove it, or group by a key';
@@ -85,5 +99,5 @@ function windowMistake(windowing: Windowing): string | undefined {
 }
 
 function chainLength(plan: Plan): number {
-  return plan.upstream ? 1 + chainLength(plan.upstream.plan) : 1;
+  return 1 + Math.max(0, ...inputsOf(plan).map((input) => (input.views ? 0 : chainLength(input))));
 }

@@ -7,7 +7,7 @@ import { hasTimeWindows, inputOf, type Plan } from "./plan.ts";
 export interface PipelineDescription {
   name: string;
   shards: number;
-  /** The pipeline whose results or shared events it takes, or null if it is posted to. */
+  /** The pipeline whose results or shared events it takes, or null if it is posted to. Of several, the first. */
   upstream: string | null;
   /** It ends in `.share()`: it feeds views, and has no results. */
   shared: boolean;

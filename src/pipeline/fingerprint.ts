@@ -3,7 +3,7 @@ import { membersInKind, withSettingsFrom } from "../aggregates/evolution/format-
 import { changesOfSeries, type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
-import { layoutOf, type Plan } from "./plan.ts";
+import { hasSeveralInputs, type Input, layoutOf, type Plan } from "./plan.ts";
 
 /** What a pipeline's stored state means, aspect by aspect, in words fit for a message. */
 export type Fingerprint = Record<string, string>;
@@ -39,25 +39,42 @@ export function untaggedMembersIn(fingerprint: Fingerprint): Members | undefined
 function kindsOf(plan: Plan): Fingerprint {
   const { operation, upstream, shared } = plan;
   const posted = shared ? `the shared "${shared.name}"` : "HTTP";
+  const several = hasSeveralInputs(plan) ? describeInputs(plan.inputs!) : undefined;
   const common = {
     shards: String(plan.shards),
     relays: String(plan.relays),
-    input: upstream ? `"${upstream.plan.name}" with ${upstream.plan.shards} shards` : posted,
+    input: upstream ? `"${upstream.plan.name}" with ${upstream.plan.shards} shards` : (several ?? posted),
     time: plan.time.kind,
     "watermark scope": plan.watermarks.scope,
     grouping: plan.keyOf ? "keyBy" : "windowAll",
   };
   if (plan.views) return { ...common, grouping: "none", windows: "none", state: "shared input" };
-  if (operation.type === "process") return { ...common, windows: "none", state: "keyed process" };
+  if (operation.type !== "window") return { ...common, windows: "none", state: operation.kind };
   const { assigner, trigger, aggregate, evictor } = operation;
   return {
     ...common,
     windows: assigner.kind ?? "custom",
     trigger: trigger ? (trigger.kind ?? "custom") : "default",
-    state: aggregate && !evictor ? (aggregate.kind ?? "custom aggregate") : "raw events",
+    state:
+      aggregate && !evictor
+        ? (aggregate.kind ?? "custom aggregate")
+        : `raw events${operation.hasSides ? " of two sides" : ""}`,
     layout: layoutOf(operation),
     emit: operation.emit,
   };
+}
+
+/** The order of a union's inputs means nothing. */
+function describeInputs(inputs: readonly Input[]): string {
+  const sides = [...Map.groupBy(inputs, ({ side }) => side).values()];
+  return sides
+    .map((own) =>
+      own
+        .map(({ plan }) => `"${plan.name}"`)
+        .sort()
+        .join(" and "),
+    )
+    .join(", joined with ");
 }
 
 /** Format 1 stored none of these, so its state takes on those of the first definition that opens it. */
@@ -70,7 +87,7 @@ function dependenciesOf({ upstream, operation, timeOptions, deduplicate }: Plan)
     ...(deduplicate && { "the id of deduplicate": deduplicate.label }),
     ...(upstream && { updates: upstream.updates }),
   };
-  if (operation.type === "process") return common;
+  if (operation.type !== "window") return common;
   const { assigner, trigger, aggregate, evictor } = operation;
   return {
     ...common,

@@ -26,7 +26,7 @@ export function inputHintsOf(plan: Plan): InputHints {
 
 /** Each view knows its input's steps as well as its own. A field is required only if all of them need it. */
 function hintsForViews({ columns, schema }: Plan, views: readonly Plan[]): InputHints {
-  const all = views.map((view) => hintsOf({ ...view, columns, schema }));
+  const all = views.flatMap((view) => view.readers ?? view).map((view) => hintsOf({ ...view, columns, schema }));
   const merged: Record<string, unknown> = {};
   for (const [name, value] of all.flatMap(Object.entries)) {
     const sofar = merged[name];

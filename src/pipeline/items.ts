@@ -63,6 +63,8 @@ export interface SideOutput<Value = unknown> {
   start: number | null;
   end: number | null;
   value: Value;
+  /** For a partial match: when its time was up. */
+  timestamp?: number;
 }
 
 /** An open window with the value that it would give now. */

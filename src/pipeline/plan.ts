@@ -9,6 +9,7 @@ import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import type { EventArrival, KeyedProcess, WindowFunction } from "./functions.ts";
 import type { StreamName } from "./items.ts";
+import type { PatternStep } from "./patterns/pattern.ts";
 import type { Sink } from "./sink.ts";
 
 /** A map, filter or flatMap: it hands `next` each event that comes of one. */
@@ -61,11 +62,47 @@ export interface Windowing {
   /** A shard adds these where the aggregate is a record. */
   versions?: RecordVersions;
   process?: WindowFunction<unknown, unknown>;
+  /** The window keeps the events of a join's two sides apart, and `process` gets both lists. */
+  hasSides?: true;
 }
 
-export interface Processing {
-  type: "process";
+/** An operation that has no windows. Its `kind` is part of what stored state means. */
+interface Windowless<Type> {
+  type: Type;
+  kind: string;
+}
+
+export interface Processing extends Windowless<"process"> {
   handlers: KeyedProcess;
+  inOrder?: true;
+  onOther?: KeyedProcess["onEvent"];
+}
+
+export interface IntervalJoining extends Windowless<"intervalJoin"> {
+  /** The bounds of a right event's time less a left one's. */
+  leastMs: number;
+  mostMs: number;
+  emitsUnmatched: Record<Side, boolean>;
+  maxPairs: number;
+}
+
+export interface Matching extends Windowless<"match"> {
+  steps: readonly PatternStep[];
+  withinMs: number;
+  skips: boolean;
+  maxPartials: number;
+}
+
+/** Left or right, in a join. */
+export type Side = 0 | 1;
+
+/** One input of a union or a join. */
+export interface Input {
+  plan: Plan;
+  updates: "late" | "all";
+  side?: Side;
+  /** The steps and the key that its events get, as if it were the only input. */
+  reader: Draft;
 }
 
 /** What the builder notes of how a pipeline reads its events, step by step. */
@@ -79,6 +116,11 @@ export interface Plan extends Settings, Reading {
   upstream?: { plan: Plan; updates: "late" | "all" };
   /** For a view: the input whose events, time and watermark it takes. */
   shared?: Plan;
+  /** For a union or a join, left side first. Unless they are all one pipeline, it has neither of the two above. */
+  inputs?: readonly Input[];
+  /** In the copy of such a plan that one input feeds: that input's readers, and its name if there are others. */
+  readers?: readonly (Plan & { side?: Side })[];
+  via?: string;
   /** For a shared input: the views that it feeds. The topology fills them in. */
   views?: readonly Plan[];
   /** For a shared input: what it left to the defaults, so that a view that needs it can be refused. */
@@ -97,7 +139,7 @@ export interface Plan extends Settings, Reading {
   /** Every field that the pipeline reads by name. */
   fields: readonly string[];
   deduplicate?: { idOf: (event: unknown) => string; withinMs: number; label: string; outlastsWindows: boolean };
-  operation: Windowing | Processing;
+  operation: Windowing | Processing | IntervalJoining | Windowless<"asOfJoin"> | Matching;
   sinks: readonly { stream: StreamName; sink: Sink<unknown, unknown>; maxDelayMs: number }[];
 }
 
@@ -119,14 +161,52 @@ export function hasTimeWindows({ operation }: Plan): boolean {
   return operation.type === "window" && !operation.assigner.isGlobal;
 }
 
+/** Whether a key's events wait for the watermark, and then come in order of time. */
+export function takesInOrder(operation: Plan["operation"]): boolean {
+  return operation.type === "match" || (operation.type === "process" && operation.inOrder === true);
+}
+
 /** Whether a coordinator keeps the pipeline's watermark. */
 export function isCoordinated({ time, watermarks }: Plan): boolean {
   return time.domain !== "processing" && watermarks.scope === "pipeline";
 }
 
-/** The pipeline whose events or results this one takes, if it is not posted to. */
-export function inputOf({ upstream, shared }: Pick<Plan, "upstream" | "shared">): Plan | undefined {
-  return upstream?.plan ?? shared;
+type Fed = Pick<Plan, "upstream" | "shared" | "inputs">;
+
+/** The first pipeline whose events or results this one takes, if it is not posted to. */
+export function inputOf({ upstream, shared, inputs }: Fed): Plan | undefined {
+  return upstream?.plan ?? shared ?? inputs?.[0]?.plan;
+}
+
+/** All of them, each once. */
+export function inputsOf(fed: Fed): Plan[] {
+  const plans = fed.inputs?.map(({ plan }) => plan) ?? [inputOf(fed) ?? []].flat();
+  return plans.filter(({ name }, index) => plans.findIndex((plan) => plan.name === name) === index);
+}
+
+/** Such a pipeline's own coordinator keeps its watermark, with the inputs as its sources. */
+export function hasSeveralInputs({ inputs }: Fed): boolean {
+  return inputs?.some(({ plan }) => plan.name !== inputs[0]!.plan.name) ?? false;
+}
+
+/** The nearest pipeline, from this one up, whose coordinator knows whether its sources are idle. */
+export function timeHeadOf(plan: Plan): Plan {
+  const input = plan.upstream?.plan ?? plan.shared;
+  return input ? timeHeadOf(input) : plan;
+}
+
+/** The time in which a shared input's events, or a pipeline's results, reach the next pipeline. */
+export function domainOfInput({ views, time: { domain } }: Plan): Timekeeping["domain"] {
+  return views || domain === "processing" ? domain : "event";
+}
+
+/** How far the watermark passed downstream trails: final results come out late, yet are dated at their window's end. */
+export function holdBackMs({ operation }: Plan): number {
+  // An interval join still takes an event that is dated at the watermark.
+  if (operation.type !== "window") return operation.type === "intervalJoin" ? 1 : 0;
+  // A session with a maximum stays open for the millisecond in which an event can touch its end.
+  const touchMs = operation.assigner.sessions?.maxMs === undefined ? 0 : 1;
+  return touchMs + (operation.emit === "final" ? operation.latenessMs : 0);
 }
 
 /** The source that an upstream shard is to the next pipeline. */

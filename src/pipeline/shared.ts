@@ -11,7 +11,10 @@ export class SharedInput<E = unknown, Input = E> extends Pipeline<never, E, Inpu
 /** The input's one shard gets no events. It only passes rejected lines on to the feed and the sinks. */
 export function sharedPlanOf(draft: Draft): Plan {
   const unstated = (["time", "watermarks"] as const).filter((aspect) => !draft[aspect]);
-  return completePlan({ ...draft, shards: 1, views: [], unstated }, { type: "process", handlers: { onEvent() {} } });
+  return completePlan(
+    { ...draft, shards: 1, views: [], unstated },
+    { type: "process", kind: "shared input", handlers: { onEvent() {} } },
+  );
 }
 
 /** A view goes on from where its input ends. Its events come dated, and its senders and sources are the input's. */

@@ -1,11 +1,4 @@
-import {
-  DefinitionError,
-  requireFunction,
-  requireKnownOptions,
-  requireNoOptions,
-  requireOneOf,
-  show,
-} from "../support/errors.ts";
+import { DefinitionError, requireFunction, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { membersMentioned } from "../support/function-reads.ts";
 import type { Json } from "../support/json.ts";
@@ -16,13 +9,16 @@ import type { WatermarkStrategy } from "../time/watermarks.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { EventArrival } from "./functions.ts";
 import { readingOfKey, requiring } from "./input-hints.ts";
+import { draftFrom, type FromOptions } from "./inputs/inputs.ts";
 import type { Result } from "./items.ts";
+import type { EventOf } from "./joins/options.ts";
 import { KeyedStream } from "./keyed.ts";
+import { keyedDraftOf } from "./keyed-draft.ts";
 import { explainAbsence, type KeyField, textReader } from "./keys.ts";
-import { Pipeline } from "./pipeline.ts";
+import type { Pipeline } from "./pipeline.ts";
 import { type Draft, inputOf, type Step, type Timekeeping } from "./plan.ts";
 import { type PipelineOptions, settingsOf } from "./settings.ts";
-import { SharedInput, sharedPlanOf, viewDraftOf } from "./shared.ts";
+import { SharedInput, sharedPlanOf } from "./shared.ts";
 import type { WindowedStream } from "./windowed.ts";
 
 /**
@@ -40,14 +36,6 @@ export function pipeline<E = Record<string, unknown>>(name: string, options: Pip
   return new Stream({ ...settingsOf(name, options), stepsBefore: [], stepsBetween: [], stepsAfter: [], fields: [] });
 }
 
-export interface FromOptions {
-  /**
-   * What becomes of a window's second and later results. With `"late"`, the default, they go to this pipeline's
-   * `late` stream, so that nothing counts twice. With `"all"` every result is an event, as in Flink.
-   */
-  updates?: "late" | "all";
-}
-
 /** Events before they are grouped. */
 export class Stream<E, Input = E> {
   readonly #draft: Draft;
@@ -60,20 +48,13 @@ export class Stream<E, Input = E> {
   from<Shared, Posted>(shared: SharedInput<Shared, Posted>): Stream<Shared, Posted>;
   /** Takes another pipeline's results as events, with their time and watermark. */
   from<Value>(other: Pipeline<Value>, options?: FromOptions): Stream<Result<Json<Value>>>;
-  from(other: Pipeline, options: FromOptions = {}): unknown {
-    if (!(other instanceof Pipeline)) {
-      throw this.#mistake(`from takes a finished pipeline, defined before this one, not ${show(other)}`);
-    }
+  /** Takes the events or results of all of these, under one watermark: that of the slowest input that is not idle. */
+  from<Inputs extends readonly Pipeline[]>(inputs: Inputs, options?: FromOptions): Stream<EventOf<Inputs[number]>>;
+  from(given: unknown, options: FromOptions = {}): unknown {
     if (!this.#isUntouched || this.#draft.schema) {
       throw this.#mistake("from must be the first step, and takes the place of a schema");
     }
-    if (other.plan.views) {
-      requireNoOptions(Object.keys(options).length > 0 ? [options] : [], "from, with a shared input,");
-      return new Stream(viewDraftOf(this.#draft, other.plan));
-    }
-    requireKnownOptions(options, "from", ["updates"]);
-    const updates = requireOneOf(options.updates ?? "late", "updates", ["late", "all"]);
-    return new Stream({ ...this.#draft, upstream: { plan: other.plan, updates } });
+    return new Stream(draftFrom(this.#draft, given, options));
   }
 
   /**
@@ -211,15 +192,7 @@ export class Stream<E, Input = E> {
   /** Gives each key its own windows. A key is text: `1` and `"1"` are one key. */
   keyBy(field: KeyField<E>, ...surplus: []): KeyedStream<E, Input> {
     requireNoOptions(surplus, "keyBy");
-    const fields = [...this.#draft.fields, ...namesOf(field)];
-    const keyOf = textReader(field, "keyBy", "key");
-    return new KeyedStream({
-      ...this.#draft,
-      ...readingOfKey(this.#draft, field),
-      fields,
-      keyOf,
-      keyField: accessedName(field),
-    });
+    return new KeyedStream(keyedDraftOf(this.#draft, field, "keyBy"));
   }
 
   /** Windows over all events together. One shard does all of the work. */
@@ -258,7 +231,7 @@ export class Stream<E, Input = E> {
   #step<Next>(step: Step): Stream<Next, Input> {
     const draft = this.#draft;
     if (draft.deduplicate) throw this.#mistake("deduplicate must come after every map, filter and flatMap");
-    const place = draft.time || draft.shared ? "stepsAfter" : "stepsBefore";
+    const place = draft.time || draft.shared || draft.inputs ? "stepsAfter" : "stepsBefore";
     return new Stream({ ...draft, [place]: [...draft[place], step] });
   }
 
@@ -266,8 +239,10 @@ export class Stream<E, Input = E> {
     const draft = this.#draft;
     if (draft.shared) throw this.#mistake(`a view takes its time from "${draft.shared.name}"; set ${time.kind} there`);
     if (draft.time) throw this.#mistake(`time is already set by ${draft.time.kind}; remove one of the two`);
-    if (draft.upstream && time.domain !== "processing") {
-      throw this.#mistake(`results bring their time with them; remove ${time.kind} and its watermarks after from`);
+    if (inputOf(draft) && time.domain !== "processing") {
+      throw this.#mistake(
+        `${draft.upstream ? "results" : "the inputs"} bring their time with them; remove ${time.kind} and its watermarks after from`,
+      );
     }
     return new Stream({ ...draft, time, fields: [...draft.fields, ...fields] });
   }

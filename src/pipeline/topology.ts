@@ -1,8 +1,9 @@
 import { DefinitionError, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
+import { fedBy } from "./inputs/readers.ts";
 import { KeyedStream } from "./keyed.ts";
 import { Pipeline } from "./pipeline.ts";
-import { inputOf, type Plan } from "./plan.ts";
+import { inputOf, inputsOf, type Plan } from "./plan.ts";
 import { Stream } from "./stream.ts";
 import { WindowedStream } from "./windowed.ts";
 
@@ -11,6 +12,8 @@ export type Pipelines = Pipeline | readonly Pipeline[];
 /** The pipelines of one Worker, and which feeds which. */
 export class Topology {
   readonly #plans = new Map<string, Plan>();
+  /** By input. */
+  readonly #fed = new Map<string, Plan[]>();
 
   constructor(pipelines: Pipelines) {
     const listed: unknown[] = [pipelines].flat();
@@ -21,13 +24,17 @@ export class Topology {
     }
     // This also visits what it adds, so that a whole chain comes in with its last pipeline.
     for (const plan of this.#plans.values()) {
-      const input = inputOf(plan);
-      if (!input) continue;
-      const known = this.#plans.get(input.name);
-      if (!known) this.#plans.set(input.name, input);
-      else if (known.operation !== input.operation) throw twoNamed(known.name);
+      for (const input of inputsOf(plan)) {
+        const known = this.#plans.get(input.name);
+        if (!known) this.#plans.set(input.name, input);
+        else if (known.operation !== input.operation) throw twoNamed(known.name);
+      }
     }
-    for (const plan of this.plans) if (plan.views) this.#plans.set(plan.name, withViews(plan, this.plans));
+    for (const plan of this.plans) {
+      for (const { name } of inputsOf(plan)) this.#fed.set(name, [...(this.#fed.get(name) ?? []), fedBy(plan, name)]);
+    }
+    for (const plan of this.plans)
+      if (plan.views) this.#plans.set(plan.name, withViews(plan, this.#fed.get(plan.name)));
   }
 
   get plans(): Plan[] {
@@ -38,20 +45,38 @@ export class Topology {
     return this.#plans.get(name);
   }
 
-  /** The pipelines that take this one's results. */
+  /** The pipelines that take this one's results, as it feeds them. */
   downstreamOf(plan: Plan): Plan[] {
-    return this.plans.filter(({ upstream }) => upstream?.plan.name === plan.name);
+    return plan.views ? [] : (this.#fed.get(plan.name) ?? []);
   }
 
   /** The pipeline and all that its events or results reach, each after those that feed it, whatever their order in the module. */
   chainFrom(plan: Plan): Plan[] {
-    const next = [...(plan.views ?? this.downstreamOf(plan))].sort((a, b) => (a.name < b.name ? -1 : 1));
-    return [plan, ...next.flatMap((each) => this.chainFrom(each))];
+    const next = (this.#fed.get(plan.name) ?? []).map(({ name }) => name).sort();
+    return lastOfEach([plan, ...next.flatMap((name) => this.chainFrom(this.find(name)!))]);
+  }
+
+  /** For a pipeline that is posted to: its chain, and those of all that feed a join in one of them. It comes first. */
+  joinedWith(plan: Plan): Plan[] {
+    if (inputOf(plan)) return this.chainFrom(plan);
+    const heads = new Set([plan.name]);
+    for (const head of heads)
+      for (const each of this.chainFrom(this.find(head)!)) for (const { name } of postedTo(each)) heads.add(name);
+    return lastOfEach([...heads].flatMap((name) => this.chainFrom(this.find(name)!)));
   }
 }
 
-function withViews(input: Plan, plans: Plan[]): Plan {
-  const views = plans.filter(({ shared }) => shared?.name === input.name);
+/** The pipelines at which this one's events come in. */
+export function postedTo(plan: Plan): Plan[] {
+  return inputOf(plan) ? lastOfEach(inputsOf(plan).flatMap(postedTo)) : [plan];
+}
+
+/** Where chains meet, a pipeline's last place is after all that feed it. */
+function lastOfEach(plans: Plan[]): Plan[] {
+  return plans.filter(({ name }, index) => plans.findLastIndex((plan) => plan.name === name) === index);
+}
+
+function withViews(input: Plan, views: Plan[] = []): Plan {
   const shards = views.reduce((total, view) => total + view.shards, 0);
   if (shards <= LIMITS.viewShards) return { ...input, views };
   throw new DefinitionError(

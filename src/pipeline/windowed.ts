@@ -28,6 +28,14 @@ export class WindowedStream<E, Input = E> {
     this.#windowing = windowing;
   }
 
+  /** Ends a window join or a coGroup, whose function gets the stored events of each side. */
+  static withSides<Value, E, Input>(
+    windows: WindowedStream<E, Input>,
+    process: WindowFunction<never, unknown>,
+  ): Pipeline<Value, E, Input> {
+    return windows.#with({ hasSides: true }).#finish(undefined, process);
+  }
+
   /** Decides when windows fire, in place of the firing at their end. */
   trigger(trigger: Trigger<E>, ...surplus: []): WindowedStream<E, Input> {
     requireNoOptions(surplus, "trigger");

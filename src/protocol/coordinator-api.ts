@@ -110,6 +110,15 @@ export interface SourceProgress extends Progress {
   excusedMs?: number;
   /** When a relay received it. */
   heardAt?: number;
+  /** From an input to a pipeline that has several. Its results are all in once their watermark is at `through`. */
+  announced?: Activity & { through: number };
+}
+
+/** What a pipeline's sources are doing. "quiet" is idle, with timers that the wall clock will yet fire. */
+export interface Activity {
+  state: "unheard" | "active" | "quiet" | "idle";
+  /** Rises with each change. */
+  turn: number;
 }
 
 /** What the edge reports once every shard has taken a batch. */
@@ -127,6 +136,8 @@ export interface CoordinatorState {
   watermark: number;
   /** It has as many sources as it may. */
   crowded: boolean;
+  /** Only if it feeds a pipeline of several inputs. */
+  activity?: Activity;
 }
 
 /** What a collector tells its callers. Only the answer to an urgent call has the watermark. */

@@ -1,11 +1,12 @@
 import type { Culprit } from "../engine/culprits.ts";
 import { edgeFingerprintOf } from "../pipeline/fingerprint.ts";
+import type { Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import { coordinatorOf, shardAt, unavailable } from "./calls.ts";
 import type { Runtime } from "./runtime.ts";
 import type { ShardBatch, Taken, TakeOptions } from "./shard-api.ts";
-import { type Delivery, placeName, type ShardPlace } from "./shares.ts";
+import { type Delivery, nameVia, placeName, type ShardPlace } from "./shares.ts";
 import type { Tally } from "./tally.ts";
 
 export interface Delivered {
@@ -44,26 +45,34 @@ export async function deliver(
 ): Promise<(Delivered | Problem)[]> {
   const outcomes: (Delivered | Problem)[] = deliveries.map(() => ({ tallies: [], earliest: NEVER }));
   let busyCalls = 0;
-  let woken: Promise<number> | undefined;
+  const woken = new Map<Plan | undefined, Promise<number>>();
+
+  /** Asks each coordinator once: the caller's, or that of a pipeline of several inputs. */
+  function wake(own: Plan | undefined, source: string): Promise<number> {
+    const ask = async () => (own ? (await coordinatorOf(runtime, own).wake(source)).watermark : options.wake(source));
+    return woken.get(own) ?? woken.set(own, ask()).get(own)!;
+  }
 
   /** Takes out of the queue what the shard has taken. */
   async function send(queue: QueuedShare[]): Promise<void> {
-    const { pipeline, shard } = queue[0]!;
+    const { pipeline, shard, via } = queue[0]!;
+    const place = { pipeline, shard, via };
     const plan = runtime.topology.find(pipeline);
     if (!plan) throw unavailable(`a deploy is under way, and "${pipeline}" is not known yet`);
-    const takeOptions = { ...options.optionsFor?.({ pipeline, shard }) };
-    let { watermark } = options;
+    const takeOptions = { ...options.optionsFor?.(place) };
+    takeOptions.settled &&= takeOptions.settled.map(({ sender, floor }) => ({ sender: nameVia(place, sender), floor }));
+    // A pipeline of several inputs has a watermark of its own, which none of them knows.
+    let watermark = via === undefined ? options.watermark : undefined;
     while (queue.length > 0) {
       const [first, ...more] = queue.map(({ batch }) => batch);
       const reply = await shardAt(runtime, plan, shard).take({ ...first!, watermark }, { ...takeOptions, more });
       if (reply.status === "taken") {
-        if (reply.more) options.onCommit?.({ pipeline, shard });
+        if (reply.more) options.onCommit?.(place);
         for (const taken of [reply, ...(reply.more ?? [])]) noteTaken(queue.shift()!, taken, reply.earliest);
       } else if (reply.status === "needsWatermark") {
-        if (plan.shared) await coordinatorOf(runtime, plan).verify(edgeFingerprintOf(plan));
+        if (plan.shared || via !== undefined) await coordinatorOf(runtime, plan).verify(edgeFingerprintOf(plan));
         takeOptions.verified = true;
-        woken ??= options.wake(first!.source);
-        watermark = await woken;
+        watermark = await wake(via === undefined ? undefined : plan, first!.source);
       } else if (++busyCalls > MAX_BUSY_CALLS) {
         throw new Problem(429, `shard ${shard} is still closing windows; send again shortly`, { retryAfter: 1 });
       }
@@ -93,8 +102,9 @@ export async function deliver(
 }
 
 function queuedSharesOf({ id, source, keyWatermark, overtakes, shares }: Delivery, owner: number): QueuedShare[] {
-  return shares.map(({ pipeline, shard, ...share }) => {
-    const batch = { ...share, id, source, keyWatermark, holdsBack: share.holdsBack || overtakes };
-    return { pipeline, shard, owner, batch };
+  return shares.map(({ pipeline, shard, via, ...share }) => {
+    const place = { pipeline, shard, via };
+    const names = { id: { ...id, sender: nameVia(place, id.sender) }, source: nameVia(place, source) };
+    return { ...place, owner, batch: { ...share, ...names, keyWatermark, holdsBack: share.holdsBack || overtakes } };
   });
 }

@@ -1,4 +1,4 @@
-import type { Plan } from "../pipeline/plan.ts";
+import { type Draft, inputsOf, type Plan } from "../pipeline/plan.ts";
 import type { Topology } from "../pipeline/topology.ts";
 
 /** A key to erase. */
@@ -32,17 +32,21 @@ export function ownSourceOf(key: string): string | undefined {
 
 export function erasedItems(topology: Topology, plan: Plan, { key, owners }: Erasure): ItemTest {
   const isOwner = owners.includes(plan.name);
-  const inputOf = (each: Plan) => (each.shared ?? each).name;
-  const readers = topology.plans.filter((each) => owners.includes(each.name) && inputOf(each) === inputOf(plan));
+  const inputs = [plan, ...inputsOf(plan).filter(({ views }) => views)].map(({ name }) => name);
+  // A join reads each input's keys in its own way.
+  const readers = topology.plans
+    .filter((each) => owners.includes(each.name))
+    .flatMap((each) => each.inputs?.map(({ reader }) => reader) ?? [each])
+    .filter(({ name, shared }) => name === plan.name || inputs.includes(shared?.name ?? ""));
   const otherReaders = readers.filter(({ name }) => name !== plan.name);
   const member = `"key":${JSON.stringify(key)}`;
   const source = ownSourceOf(key);
   const isMentioned = mentionOf(key);
 
   /** Where no key can be read from the input, any mention counts. */
-  function carriesKey({ text, event }: Item, plans: Plan[]): boolean {
+  function carriesKey({ text, event }: Item, plans: Draft[]): boolean {
     const input = text === undefined ? event : parsed(text);
-    if (plan.upstream && (input as Item | undefined)?.key === key) return true;
+    if (inputsOf(plan).some(({ views }) => !views) && (input as Item | undefined)?.key === key) return true;
     return plans.some((reader) => {
       const read = keyIn(reader, input);
       // Steps may change the key of raw text, and they must not run again.
@@ -69,12 +73,12 @@ function mentionOf(key: string): (text: string) => boolean {
   return (text) => key !== "" && pattern.test(text);
 }
 
-function hasSteps({ enrich, stepsBefore, stepsBetween, stepsAfter, shared }: Plan): boolean {
+function hasSteps({ enrich, stepsBefore, stepsBetween, stepsAfter, shared }: Draft): boolean {
   const steps = stepsBefore.length + stepsBetween.length + stepsAfter.length;
   return enrich !== undefined || steps > 0 || (shared !== undefined && hasSteps(shared));
 }
 
-function keyIn({ keyOf }: Plan, input: unknown): string | undefined {
+function keyIn({ keyOf }: Draft, input: unknown): string | undefined {
   try {
     return keyOf?.(input);
   } catch {

@@ -1,6 +1,7 @@
 import { isUnfitElsewhere } from "../pipeline/fingerprint.ts";
-import { isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
+import { announce, joinsBelow, listenersOf } from "./announcement.ts";
 import { allCalls, coordinatorOf, shardAt, unavailable, verify } from "./calls.ts";
 import { shardIndexes } from "./key-groups.ts";
 import type { Runtime } from "./runtime.ts";
@@ -29,11 +30,11 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
   async function flushFrom(stage: Plan, step: Advance): Promise<number> {
     const replies = await allCalls(shardIndexes(stage).map((index) => flushShard(stage, index, step)));
     let earliest = Math.min(NEVER, ...replies.map((reply) => reply.earliest));
-    const ofViews = await allCalls(stage.views?.map((view) => flushFrom(view, step)) ?? []);
+    const ofViews = await allCalls(stage.views?.filter(follows).map((view) => flushFrom(view, step)) ?? []);
     earliest = Math.min(earliest, ...ofViews);
     // A stalled shard passes no watermark on, so asking again at once would fire nothing downstream.
     const soonest = replies.some(({ stalled }) => stalled) ? step.watermark + STALLED_STEP_MS : START_OF_TIME;
-    for (const next of runtime.topology.downstreamOf(stage)) {
+    for (const next of runtime.topology.downstreamOf(stage).filter(follows)) {
       // One that no longer fits its state holds up no other. Its share waits in the outbox.
       const downstream = await flushNext(next, step).catch((error) => {
         if (!isUnfitElsewhere(error, stage.name)) throw error;
@@ -44,19 +45,38 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
     return earliest;
   }
 
-  async function flushNext(next: Plan, { patient }: Advance): Promise<number> {
+  async function flushNext(next: Plan, { patient }: Advance, flush = flushFrom): Promise<number> {
     if (!isCoordinated(next)) await verify(runtime, next);
     const watermark = isCoordinated(next) ? (await coordinatorOf(runtime, next).standing()).watermark : START_OF_TIME;
-    return flushFrom(next, { watermark, patient });
+    return flush(next, { watermark, patient });
   }
 
-  return flushFrom(plan, advance);
+  /** Goes on into pipelines of several inputs, once all that this one owes them has arrived. */
+  async function flushWithJoins(head: Plan, step: Advance): Promise<number> {
+    const listeners = listenersOf(runtime.topology, head);
+    const standing = listeners.length > 0 ? await coordinatorOf(runtime, head).standing() : undefined;
+    const earliest = await flushFrom(head, step);
+    for (const [name, own] of Map.groupBy(joinsBelow(runtime.topology, head), ({ join }) => join.name)) {
+      try {
+        if (standing)
+          await announce(
+            runtime,
+            listeners.filter(({ join }) => join.name === name),
+            standing,
+          );
+        await flushNext(own[0]!.join, step, flushWithJoins);
+      } catch (error) {
+        if (!isUnfitElsewhere(error, head.name)) throw error;
+      }
+    }
+    return earliest;
+  }
+
+  // With no request waiting, those pipelines' own coordinators take it from there.
+  return advance.patient ? flushFrom(plan, advance) : flushWithJoins(plan, advance);
 }
 
-/** How far the watermark passed downstream trails: final results come out late, yet are dated at their window's end. */
-export function holdBackMs({ operation }: Plan): number {
-  if (operation.type !== "window") return 0;
-  // A session with a maximum stays open for the millisecond in which an event can touch its end.
-  const touchMs = operation.assigner.sessions?.maxMs === undefined ? 0 : 1;
-  return touchMs + (operation.emit === "final" ? operation.latenessMs : 0);
+/** A pipeline of several inputs follows none of them alone. */
+function follows(next: Plan): boolean {
+  return !hasSeveralInputs(next);
 }

@@ -4,6 +4,13 @@ import type { BatchId, ShardBatch } from "./shard-api.ts";
 export interface ShardPlace {
   pipeline: string;
   shard: number;
+  /** The input that sends to it, if it has several. */
+  via?: string;
+}
+
+/** Two inputs may have senders and sources of one name, so a shard that takes both knows them by their input too. */
+export function nameVia({ via }: ShardPlace, name: string): string {
+  return via === undefined ? name : `${via}/${name}`;
 }
 
 export function placeName({ pipeline, shard }: ShardPlace): string {

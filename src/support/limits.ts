@@ -24,6 +24,14 @@ export const LIMITS = {
   /** The same with an evictor, which needs them all in memory. */
   evictedWindowChars: 16 * MIB,
   resultChars: 8 * MIB,
+  /** Of an interval join: the default for one event, and the most for one key's events of a batch. */
+  pairsPerEvent: 1000,
+  pairsPerBatch: 1_000_000,
+  pairsPerWindow: 100_000,
+  /** The default for one key. */
+  partialMatches: 10_000,
+  /** What a window join or a pattern emits for one window or one event, which cannot come in slices. */
+  burstChars: 16 * MIB,
   shards: 256,
   /** Of all the views of one input, which its coordinator calls at once. */
   viewShards: 512,

@@ -10,6 +10,7 @@ import { inputOf, type Plan } from "../pipeline/plan.ts";
 import type { QueryOptions, QueryPage } from "../pipeline/query.ts";
 import { Topology } from "../pipeline/topology.ts";
 import { feedOf } from "../protocol/calls.ts";
+import { show } from "../support/errors.ts";
 import type { Json } from "../support/json.ts";
 import { END_OF_TIME } from "../time/clock.ts";
 import { type Duration, nonNegativeMs } from "../time/duration.ts";
@@ -23,7 +24,12 @@ export interface HarnessOptions {
   env?: unknown;
 }
 
-interface SendOptions {
+interface InputOption {
+  /** Where there are several: the pipeline that is posted to, or its name. */
+  input?: Pipeline | string;
+}
+
+interface SendOptions extends InputOption {
   source?: string;
   watermark?: number;
   sentAt?: number;
@@ -53,7 +59,7 @@ export function testPipeline<Value, E>(
 /** Each method resolves once all that follows from it has happened. Each reader gives what is new since its last call. */
 export class Harness<Value, E> {
   readonly world: LocalRuntime;
-  readonly #first: Plan;
+  readonly #inputs: Plan[];
   readonly #last: Plan;
   readonly #cursors = new Map<string, string>();
 
@@ -61,25 +67,28 @@ export class Harness<Value, E> {
     const topology = new Topology(pipeline);
     this.world = new LocalRuntime(topology, now, env);
     this.#last = topology.find(pipeline.name)!;
-    this.#first = topology.plans.find((plan) => !inputOf(plan))!;
+    this.#inputs = topology.plans.filter((plan) => !inputOf(plan));
   }
 
   /** Sends one batch. */
-  send(events: readonly unknown[], options: SendOptions = {}): Promise<Acknowledgement> {
+  async send(events: readonly unknown[], options: SendOptions = {}): Promise<Acknowledgement> {
     const { source = "default", watermark, sentAt, headers, cf, sender } = options;
     const records = events.map((event, index) => ({ line: index + 1, event }));
     const request = { headers: Object.fromEntries(new Headers(headers)), cf, sender };
     const batch = { source, watermark, sentAt, records, request, wait: true };
-    return this.#settled(ingest(this.world, this.#first, batch)).catch(acknowledgementIn);
+    return this.#settled(ingest(this.world, this.#inputFor(options), batch)).catch(acknowledgementIn);
   }
 
-  /** Raises the watermark. */
-  async advance(to: number | "end"): Promise<void> {
-    await this.#settled(advance(this.world, this.#first, to === "end" ? END_OF_TIME : to));
+  /** Raises the watermark of one input, or of them all. */
+  async advance(to: number | "end", options: InputOption = {}): Promise<void> {
+    for (const input of options.input === undefined ? this.#inputs : [this.#inputFor(options)]) {
+      await this.#settled(advance(this.world, input, to === "end" ? END_OF_TIME : to));
+    }
   }
 
-  async setSource(source: string, change: { state?: SourceState; watermark?: number }): Promise<void> {
-    await this.#settled(updateSource(this.world, this.#first, { source, ...change }, true));
+  async setSource(source: string, change: { state?: SourceState; watermark?: number } & InputOption): Promise<void> {
+    const { state, watermark } = change;
+    await this.#settled(updateSource(this.world, this.#inputFor(change), { source, state, watermark }, true));
   }
 
   /** Lets wall-clock time pass: processing-time timers fire, and silent sources go idle. */
@@ -124,11 +133,19 @@ export class Harness<Value, E> {
 
   /** Erases a key here and in the pipelines before this one, as `DELETE /keys/:key?chain=true` does. */
   async erase(key: string): Promise<void> {
-    await this.#settled(erase(this.world, this.#first.name, key, { chain: true }));
+    for (const { name } of this.#inputs) await this.#settled(erase(this.world, name, key, { chain: true }));
   }
 
   status(): ReturnType<typeof statusOf> {
     return statusOf(this.world, this.#last);
+  }
+
+  #inputFor({ input }: InputOption): Plan {
+    const name = typeof input === "string" ? input : input?.name;
+    const [found, ...others] = this.#inputs.filter((plan) => name === undefined || plan.name === name);
+    if (found && others.length === 0) return found;
+    const cause = found ? "there are several inputs" : `${show(name)} is not an input that is posted to`;
+    throw new Error(`${cause}; give { input } as one of ${this.#inputs.map((plan) => show(plan.name)).join(", ")}`);
   }
 
   async #settled<T>(work: Promise<T>): Promise<T> {

@@ -47,6 +47,10 @@ export interface WatermarkPolicy {
   correctSkewOverMs: number;
   forgetAfterMs: number;
   maxSources: number;
+  /** By source: how long it is awaited, in place of `idleAfterMs`. */
+  awaitMs?: Readonly<Record<string, number>>;
+  /** A source that returns behind the watermark holds it there until it has caught up. */
+  waitsForReturning?: boolean;
 }
 
 const DEFAULTS: Required<WatermarkOptions> = {

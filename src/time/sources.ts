@@ -33,6 +33,8 @@ export interface Progress extends Partial<Sightings> {
   belated?: boolean;
   /** Why every event of its batch was refused. Such a batch does not show that the source is working either. */
   refusal?: string;
+  /** The source is only expected to speak, and counts as declared from now. */
+  awaited?: true;
 }
 
 /** The three orders in which sources are looked up: by watermark, by when `tick` has work, and by longest silence. */
@@ -73,6 +75,11 @@ export interface Frontier {
 export function emptyFrontier(): Frontier {
   const [watermark, highest] = [START_OF_TIME, START_OF_TIME];
   return { watermark, highest, movedAt: 0, active: 0, known: 0, declared: [], quietOffset: null, delays: {} };
+}
+
+/** How long the source may be silent before it goes idle. */
+export function silenceAllowedMs({ idleAfterMs, awaitMs }: WatermarkPolicy, { id, awaited }: Source): number {
+  return (awaited && awaitMs?.[id]) ?? idleAfterMs;
 }
 
 const SOURCES_PER_SLICE = 1000;
@@ -172,7 +179,7 @@ export class Sources {
   }
 
   idleAt(source: Source): number {
-    return source.seenAt + this.#policy.idleAfterMs;
+    return source.seenAt + silenceAllowedMs(this.#policy, source);
   }
 
   /** Stops the idle clock of a source that has been told to wait. */
@@ -236,7 +243,7 @@ export class Sources {
   }
 
   #apply(
-    { source: id, watermark, state = "active", belated, refusal, timestamps, events }: Progress,
+    { source: id, watermark, state = "active", belated, refusal, awaited, timestamps, events }: Progress,
     now: number,
   ): void {
     const source = this.get(id) ?? this.#meet(id, now);
@@ -245,7 +252,7 @@ export class Sources {
       delete this.#frontier.refusal;
     if (!belated && refusal === undefined) {
       source.seenAt = Math.max(source.seenAt, now);
-      delete source.awaited;
+      source.awaited = awaited;
       this.#setState(source, state);
     }
     if (timestamps) source.newest = recordDelays(this.#frontier.delays, source.newest, timestamps);
@@ -288,7 +295,8 @@ export class Sources {
   #save(source: Source): void {
     const active = source.state === "active";
     const limitsLag = this.#policy.maxLagMs !== NEVER;
-    const holds = active && (source.watermark >= this.#frontier.watermark || (limitsLag && source.holds));
+    const holdsFromBehind = this.#policy.waitsForReturning || (limitsLag && source.holds);
+    const holds = active && (source.watermark >= this.#frontier.watermark || holdsFromBehind);
     source.holds = holds && limitsLag ? true : undefined;
     if (active) this.#lead = Math.max(this.#lead, source.watermark);
     this.#table.set(source.id, 0, JSON.stringify(source), [

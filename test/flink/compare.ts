@@ -30,7 +30,7 @@ export async function differenceFrom(answers, script, player = inProcess(script)
   return describe(script, script.steps.length - 1, `Flink:    no failure\nTidegate: ${JSON.stringify(rejected)}`);
 }
 
-function describe({ steps, ...job }, index, what) {
+export function describe({ steps, ...job }, index, what) {
   const played = steps.slice(0, index + 1).map((step) => JSON.stringify(step).slice(0, 500));
   return [`step ${index} of ${JSON.stringify(job)}`, ...played, what.slice(0, 4000)].join("\n");
 }

@@ -6,12 +6,12 @@ import { pipelineAt, scratch } from "../support/server.ts";
 import { nameOf } from "./pipelines.ts";
 
 /** Serves each script's pipeline in workerd until the test ends. */
-export async function serveScripts(t, scripts) {
+export async function serveScripts(t, scripts, module = "pipelines.ts") {
   const file = join(scratch(), "pipelines.ts");
   const jobs = scripts.map((script) => ({ ...script, steps: undefined }));
   writeFileSync(
     file,
-    `import { pipelineFor } from ${JSON.stringify(join(import.meta.dirname, "pipelines.ts"))};
+    `import { pipelineFor } from ${JSON.stringify(join(import.meta.dirname, module))};
     export default ${JSON.stringify(jobs)}.map(pipelineFor);`,
   );
   const server = await startServer(file);

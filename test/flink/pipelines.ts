@@ -28,7 +28,7 @@ function windowsOf(stream, { assigner, keyed }) {
 
 const distance = (a, b) => Math.abs(a.v - b.v);
 
-const ASSIGNERS = {
+export const ASSIGNERS = {
   tumbling: ({ size, offset }) => tidegate.tumbling(size, { offset }),
   sliding: ({ size, slide, offset }) => tidegate.sliding(size, slide, { offset }),
   cumulating: ({ size, step, offset }) => tidegate.cumulating(size, step, { offset }),

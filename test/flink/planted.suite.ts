@@ -22,6 +22,12 @@ const OFF_BY_ONE = [
     "Math.min(time, context.window.end)",
   ],
   ["windows/evictors.ts", "timestamp > newest", "timestamp >= newest"],
+  ["engine/joins/interval-join-operator.ts", "timestamp < visit.watermark", "timestamp <= visit.watermark"],
+  ["engine/joins/interval-join-operator.ts", "place[0] > timestamp +", "place[0] >= timestamp +"],
+  ["engine/joins/interval-join-operator.ts", "[1], 0)", "[1], 1)"],
+  ["engine/joins/as-of-join-operator.ts", "last(left[0] + 1)", "last(left[0])"],
+  ["engine/patterns/match-operator.ts", "this.#clock) <= timestamp", "this.#clock) < timestamp"],
+  ["engine/patterns/partials.ts", "run[0] <= lastEvent", "run[0] < lastEvent"],
 ];
 
 function compareWith(...change) {

@@ -13,8 +13,11 @@ registerHooks({
   },
 });
 
-const { differenceFrom } = await import("./compare.ts");
-const { readRecording } = await import("./recording.ts");
+const isOfJoins = /joins|patterns|sources/.test(file);
+const { differenceFrom } = await import(isOfJoins ? "./joins/compare.ts" : "./compare.ts");
+const { RECORDINGS, readRecording } = await import("./recording.ts");
 let difference: string | undefined;
-for (const { script, answers } of readRecording()) difference ??= await differenceFrom(answers, script);
+for (const { script, answers } of readRecording(isOfJoins ? RECORDINGS.joins : RECORDINGS.windows)) {
+  difference ??= await differenceFrom(answers, script);
+}
 console.log(difference ?? "no difference");

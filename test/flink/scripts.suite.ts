@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { assertSameAs } from "./compare.ts";
 import { playInFlink } from "./flink.ts";
-import { readRecording, record } from "./recording.ts";
+import { RECORDINGS, readRecording, record } from "./recording.ts";
 import { scriptsFor, triggerTypes } from "./scripts.ts";
 
 const FIRST_SEED = Number(process.env.FLINK_SEED ?? 0);
@@ -53,7 +53,9 @@ test("the scripts pair every assigner, trigger, evictor, lateness and function t
   }
 });
 
-test("the recording is what Flink answers", async () => {
-  const isCurrent = JSON.stringify(readRecording()) === JSON.stringify(await record());
-  assert.ok(isCurrent, "record it again with: node test/flink/recording.ts");
+test("the recordings are what Flink answers", async () => {
+  for (const recording of Object.values(RECORDINGS)) {
+    const isCurrent = JSON.stringify(readRecording(recording)) === JSON.stringify(await record(recording));
+    assert.ok(isCurrent, "record them again with: node test/flink/recording.ts");
+  }
 });

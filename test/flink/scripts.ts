@@ -23,7 +23,7 @@ export function triggerTypes(trigger) {
   return trigger ? [trigger.type, ...triggerTypes(trigger.inner)] : [];
 }
 
-const MERGING = ["session", "dynamicSession", "overlapping"];
+export const MERGING = ["session", "dynamicSession", "overlapping"];
 const ASSIGNERS = ["tumbling", "tumbling", "sliding", "sliding", "sliding", "session", ...MERGING];
 const FUNCTIONS = ["reduce", "aggregate", "builtIn", "apply", "process", "reduce+process", "aggregate+process"];
 
@@ -50,7 +50,7 @@ function windowJob(random, { time, wall, unit }) {
   };
 }
 
-function assignerFor(random, unit) {
+export function assignerFor(random, unit) {
   const type = random.pick([...ASSIGNERS, "global", "count", "scales"]);
   if (type === "global") return { type };
   if (type === "count") return { type, size: random.int(1, 5), slide: random.pick([undefined, random.int(1, 4)]) };
@@ -135,7 +135,7 @@ function stepsFor(random, script, unit) {
  * Flink loses a merged session's events when a new event's own window has exactly the session's bounds, which takes a
  * gap that varies. departures.suite.ts shows it. This drops every event that could fit so.
  */
-function dropExactFits({ time, keyed, assigner, now }, steps) {
+export function dropExactFits({ time, keyed, assigner, now }, steps) {
   const edges = new Set();
   for (const step of steps) {
     now += step.elapse ?? step.jump ?? 0;

@@ -27,11 +27,11 @@ interface WindowChange {
 export class Changes {
   readonly #windows = new Map<string, WindowChange>();
   readonly #newest = new Map<string, Entry>();
-  readonly #isProcess: boolean;
+  readonly #isWindowless: boolean;
   readonly #revises: boolean;
 
   constructor({ operation }: Plan) {
-    this.#isProcess = operation.type === "process";
+    this.#isWindowless = operation.type !== "window";
     // After a purge, and in a count window that slides, a firing is about other events than the one before.
     this.#revises =
       operation.type === "window" && !operation.trigger?.purges && !(operation.assigner.isGlobal && operation.evictor);
@@ -70,7 +70,7 @@ export class Changes {
     const key = keyCode(result.key);
     if (start !== null && end !== null) return { window: placeOf(key, start, end - start), end };
     if (this.#revises) return { window: placeOf(key, START_OF_TIME, 0), end: END_OF_TIME };
-    return { window: placeOf(key, timestamp, this.#isProcess ? position : revision), end: timestamp };
+    return { window: placeOf(key, timestamp, this.#isWindowless ? position : revision), end: timestamp };
   }
 
   #supersede(window: Place): void {

@@ -1,7 +1,7 @@
 import { allCalls, shardAt } from "../../../src/protocol/calls.ts";
 import type { SourceProgress, Submission } from "../../../src/protocol/coordinator-api.ts";
 import { idOfSender } from "../../../src/protocol/shard-api.ts";
-import { type Delivery, placeName } from "../../../src/protocol/shares.ts";
+import { type Delivery, nameVia, placeName } from "../../../src/protocol/shares.ts";
 import { NO_TALLY, type Tally, totalOf } from "../../../src/protocol/tally.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import { NEVER } from "../../../src/time/clock.ts";
@@ -33,7 +33,7 @@ export class Recovery {
     const listed = batches.flatMap(({ sequence, attempt, progress }, index): UnconfirmedBatch[] => {
       const delivery = deliveries[index];
       if (!delivery) return [];
-      const places = delivery.shares.map(({ pipeline, shard }) => ({ pipeline, shard }));
+      const places = delivery.shares.map(({ pipeline, shard, via }) => ({ pipeline, shard, ...(via && { via }) }));
       const plain = progress && { progress: { ...progress, timestamps: Array.from(progress.timestamps ?? []) } };
       return [{ sequence: sequence!, attempt, ticket: delivery.id.ticket, places, ...plain }];
     });
@@ -113,7 +113,10 @@ export class Recovery {
       [...Map.groupBy(shares, placeName).values()].map(async (own) => {
         const { pipeline, shard } = own[0]!;
         const plan = this.#host.topology.find(pipeline);
-        const tickets = own.map(({ batch }) => ({ sender: idOfSender(batch.sequence.sender), ticket: batch.ticket }));
+        const tickets = own.map(({ batch, ...place }) => ({
+          sender: nameVia(place, idOfSender(batch.sequence.sender)),
+          ticket: batch.ticket,
+        }));
         // A view that a deploy has removed no longer counts.
         const reply = plan && (await shardAt(this.#host, plan, shard).tallies(tickets));
         own.forEach(({ batch }, index) => {

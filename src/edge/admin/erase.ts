@@ -1,5 +1,5 @@
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import type { Plan } from "../../pipeline/plan.ts";
+import { inputOf, inputsOf, type Plan } from "../../pipeline/plan.ts";
 import { allCalls, coordinatorOf, feedOf, shardAt } from "../../protocol/calls.ts";
 import { type Erasure, ownSourceOf } from "../../protocol/erasure.ts";
 import type { FeedErasure } from "../../protocol/feed-api.ts";
@@ -48,19 +48,26 @@ export async function erase(
   if (owners.length === 0) throw new Problem(400, `pipeline "${plan.name}" has no keys, so there is none to erase`);
   const erasure = { key: readKey(key), owners };
 
+  const isNamed = (each: Plan) => named.some(({ name }) => name === each.name);
+
   async function eraseFrom(each: Plan): Promise<void> {
-    const next = topology.downstreamOf(each).filter((after) => named.includes(after));
+    const next = topology.downstreamOf(each).filter(isNamed);
     await eraseIn(runtime, each, erasure, next);
     await allCalls(next.map(eraseFrom));
   }
   // The input and its other views may have the key's events as they came.
-  const input = topology.find((plan.shared ?? plan).name)!;
-  const fed = [input, ...(input.views ?? [])];
+  const shared = inputsOf(plan).flatMap(({ name, views }) => (views ? topology.find(name)! : []));
+  const inputs = shared.length > 0 ? shared : [plan];
+  const fed = [
+    ...new Map(inputs.flatMap((input) => [input, ...(input.views ?? [])]).map((each) => [each.name, each])).values(),
+  ];
   await allCalls(fed.filter(isAllowed).map(eraseFrom));
   const source = ownSourceOf(erasure.key);
-  if (source && !input.upstream && isAllowed(input)) await coordinatorOf(runtime, input).forgetSource(source);
+  for (const input of inputs.filter((each) => !inputOf(each) && isAllowed(each))) {
+    if (source) await coordinatorOf(runtime, input).forgetSource(source);
+  }
 
-  const downstream = named.flatMap((each) => topology.downstreamOf(each)).filter((each) => !named.includes(each));
+  const downstream = named.flatMap((each) => topology.downstreamOf(each)).filter((each) => !isNamed(each));
   return {
     pipelines: owners,
     hint: hintAt(

@@ -26,7 +26,7 @@ export interface PipelineObjects {
 /** The pipelines that an admin's request is about, each before those that it feeds. */
 export function plansOf({ topology }: Runtime, plan: Plan, { chain }: AdminOptions): Plan[] {
   // A shared input's senders and its views' state make sense only together.
-  return chain || plan.views ? topology.chainFrom(plan) : [plan];
+  return chain || plan.views ? topology.joinedWith(plan) : [plan];
 }
 
 /** With no `stored`, the objects of the deployed definition, which answer only once they run it. */

@@ -6,8 +6,13 @@ import { type AdminOptions, callEach, objectsOf, plansOf, statefulOf, storedObje
 const IN_FLIGHT_MS = 250;
 
 /** Deletes all of a pipeline's state and streams. Returns the names of the pipelines that it reset. */
-export async function reset(runtime: Runtime, plan: Plan, options: AdminOptions = {}): Promise<string[]> {
-  const stored = await storedObjectsOf(runtime, plansOf(runtime, plan, options));
+export function reset(runtime: Runtime, plan: Plan, options: AdminOptions = {}): Promise<string[]> {
+  return resetAll(runtime, resetWith(runtime, plan, options));
+}
+
+/** Each of `plans` comes before those that it feeds. */
+export async function resetAll(runtime: Runtime, plans: Plan[]): Promise<string[]> {
+  const stored = await storedObjectsOf(runtime, plans);
   const pipelines = stored.map(({ plan: each, fingerprint }) => {
     const most = (role: "shards" | "relays") => String(Math.max(Number(fingerprint[role]), each[role]));
     return objectsOf(runtime, each, { shards: most("shards"), relays: most("relays") });
@@ -24,4 +29,12 @@ export async function reset(runtime: Runtime, plan: Plan, options: AdminOptions 
     runtime.notes.verified.delete(each.name);
   }
   return pipelines.map((each) => each.plan.name);
+}
+
+/** A join's other inputs keep their state, except a shared input that would be left with no view that has any. */
+function resetWith(runtime: Runtime, plan: Plan, options: AdminOptions): Plan[] {
+  const downstream = new Set(runtime.topology.chainFrom(plan).map(({ name }) => name));
+  return plansOf(runtime, plan, options).filter(
+    ({ name, views }) => downstream.has(name) || views?.every((view) => downstream.has(view.name)),
+  );
 }

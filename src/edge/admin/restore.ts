@@ -8,7 +8,7 @@ import { Problem, show } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
 import { callEach, objectsOf, type PipelineObjects, plansOf, statefulOf, storedObjectsOf } from "./pipeline-objects.ts";
 import { placeAll } from "./placement.ts";
-import { reset } from "./reset.ts";
+import { reset, resetAll } from "./reset.ts";
 
 /** Locks an empty pipeline, or an empty chain, until the restore is finished. Returns the restore's id. */
 export async function beginRestore(runtime: Runtime, plan: Plan, header: SavepointHeader): Promise<string> {
@@ -21,7 +21,7 @@ export async function beginRestore(runtime: Runtime, plan: Plan, header: Savepoi
   // Nothing is touched until every object runs the definition that it is to be restored under.
   await callEach(statefulOf(plans.map((each) => objectsOf(runtime, each))), (object) => object.inspect());
   const stored = await storedObjectsOf(runtime, plans);
-  if ((await stored[0]!.coordinator.inspect()).hold?.reason === "restore") await reset(runtime, plan, { chain });
+  if ((await stored[0]!.coordinator.inspect()).hold?.reason === "restore") await resetAll(runtime, plans);
   else await prepareEmpty(runtime, stored);
   const id = [runtime.randomId(), Math.max(0, runtime.now() - header.takenAt), ...(chain ? ["chain"] : [])].join(".");
   const { pipelines } = restoreOf(runtime, plan, id);

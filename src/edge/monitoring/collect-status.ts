@@ -8,6 +8,7 @@ import type { ShardStatus } from "../../protocol/shard-api.ts";
 import { SENDER_MEMORY_MS } from "../../protocol/shard-api.ts";
 import { Problem } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
+import { type HoldingInput, holdingInputOf } from "./inputs.ts";
 
 /** One consumer of the shards' output: the feed, a pipeline downstream or a sink. */
 export interface SinkStatus {
@@ -41,6 +42,7 @@ export interface CollectedStatus {
   retriesSafeForMs: number;
   sinks: SinkStatus[];
   views: ViewStatus[];
+  holding: HoldingInput | undefined;
 }
 
 export async function collectStatus(runtime: Runtime, plan: Plan): Promise<CollectedStatus> {
@@ -68,6 +70,7 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   return {
     ...{ plan, now: runtime.now(), coordinator, shards, counts, nextDue, gapEndsAt, retriesSafeForMs },
     sinks: sinksOf(shards),
+    holding: await holdingInputOf(runtime, plan, coordinator),
     views: views.map(({ name, problem }) => ({ name, problem })),
   };
 }

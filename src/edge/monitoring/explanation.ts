@@ -1,8 +1,11 @@
+import { hasSeveralInputs, inputOf } from "../../pipeline/plan.ts";
+import { postedTo } from "../../pipeline/topology.ts";
 import { show } from "../../support/errors.ts";
 import { describeTime, END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { describeMs } from "../../time/duration.ts";
-import type { Source } from "../../time/sources.ts";
+import { type Source, silenceAllowedMs } from "../../time/sources.ts";
 import type { CollectedStatus } from "./collect-status.ts";
+import type { HoldingInput } from "./inputs.ts";
 
 /** What a pipeline's time is doing, in one word. */
 export type TimeState =
@@ -38,7 +41,9 @@ export function explain(status: CollectedStatus): Explanation {
     };
   }
   if (plan.upstream) return { state: "upstream", sentence: onUpstream(status) };
+  if (holder && status.holding) return { state: "held", sentence: onInput(holder, status.holding, status) };
   if (holder) return { state: "held", sentence: heldBy(holder, status) };
+  if (hasSeveralInputs(plan) && coordinator.quietOffset === null) return onInputs(status);
   if (coordinator.active > 0) return { state: "behind", sentence: allBehind(status) };
   if (coordinator.quietOffset !== null) return { state: "quiet", sentence: runningOn(status) };
   return { state: "idle", sentence: allIdle(status) };
@@ -58,7 +63,8 @@ function noEvents({ plan, counts: { rejected, filtered } }: CollectedStatus): st
   ];
   if (fates.length > 0) return `No event has reached a window yet: ${fates.join(" and ")}.`;
   if (plan.upstream) return `No results have come from pipeline ${show(plan.upstream.plan.name)} yet; see its status.`;
-  if (plan.shared) return `No events have come yet; post some to pipeline ${show(plan.shared.name)}.`;
+  const posted = postedTo(plan).map(({ name }) => show(name));
+  if (inputOf(plan)) return `No events have come yet; post some to pipeline ${posted.join(" or ")}.`;
   return "No events have come yet; post some to /events.";
 }
 
@@ -88,13 +94,46 @@ function onUpstream(status: CollectedStatus): string {
   return `${subjectOf(status)} waits for the watermark of pipeline ${show(name)}, which follows its results; see its status.`;
 }
 
-function heldBy(holder: Source, status: CollectedStatus): string {
+function onInputs(status: CollectedStatus): Explanation {
+  const active = status.coordinator.sources.filter(({ state }) => state === "active").map(({ id }) => show(id));
+  const waits = `${subjectOf(status)} waits`;
+  if (active.length > 0) {
+    const sentence = `${waits} for input ${active.join(" or ")}, which is behind the watermark, so its events may be late.`;
+    return { state: "behind", sentence };
+  }
+  return {
+    state: "idle",
+    sentence: `${waits}, as every input is idle; send a later event, set whenQuiet: "advance" on an input, or POST /advance.`,
+  };
+}
+
+function onInput(holder: Source, { input, head, coordinator }: HoldingInput, status: CollectedStatus): string {
+  const waits = `${subjectOf(status)} waits for input ${show(input.name)}`;
+  const own = coordinator?.holder;
+  if (own && !hasSeveralInputs(head)) {
+    const source = `source ${show(own.id)}${head.name === input.name ? "" : ` of ${show(head.name)}`}`;
+    return heldBy(
+      own,
+      { ...status, plan: { ...head, operation: status.plan.operation }, coordinator },
+      `input ${show(input.name)}, and there for ${source}`,
+    );
+  }
+  if (!holder.awaited || own) return `${waits}; see its status.`;
+  const leftMs = holder.seenAt + silenceAllowedMs(status.plan.watermarks, holder) - status.now;
+  const prospect =
+    leftMs === NEVER
+      ? 'it never goes idle, unless one of its sources is marked "idle"'
+      : `it goes idle ${inTime(leftMs)}`;
+  return `${waits}, which has no active source; ${prospect}.`;
+}
+
+function heldBy(holder: Source, status: CollectedStatus, name = `source ${show(holder.id)}`): string {
   const { plan, now, nextDue } = status;
   const { idleAfterMs, rule } = plan.watermarks;
   if (holder.watermark < status.coordinator.watermark) {
     return `${subjectOf(status)} waits for the most advanced source, which the watermark trails by maxLag while source ${show(holder.id)} is further behind.`;
   }
-  const waits = `${subjectOf(status)} waits for source ${show(holder.id)}`;
+  const waits = `${subjectOf(status)} waits for ${name}`;
   const silentMs = now - holder.seenAt;
   const prospect =
     idleAfterMs === NEVER
@@ -108,7 +147,7 @@ function heldBy(holder: Source, status: CollectedStatus): string {
     return `${waits}, which has no watermark yet${rule?.boundMs === undefined ? `: ${remedy}` : ""}.`;
   }
   if (silentMs >= SENDING_MS) return `${waits}, silent for ${describeMs(silentMs)}; ${prospect}.`;
-  if (nextDue === NEVER) return `The watermark follows source ${show(holder.id)}, and no window waits for it.`;
+  if (nextDue === NEVER) return `The watermark follows ${name}, and no window waits for it.`;
   const due = Math.max(nextDue, holder.watermark + 1);
   const needed =
     rule?.boundMs === undefined
@@ -148,7 +187,7 @@ function allIdle(status: CollectedStatus): string {
 /** The next timer is known to be a window's end only where windows have no other timers. */
 function subjectOf({ plan: { operation }, nextDue, now }: CollectedStatus): string {
   if (nextDue === NEVER) return "The watermark";
-  if (operation.type === "process" || operation.trigger) return `The timer at ${describeTime(nextDue, now)}`;
+  if (operation.type !== "window" || operation.trigger) return `The timer at ${describeTime(nextDue, now)}`;
   const time = describeTime(nextDue + 1, now);
   return operation.latenessMs > 0 ? `The window that ends or expires at ${time}` : `The window ending ${time}`;
 }

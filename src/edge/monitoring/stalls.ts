@@ -1,4 +1,4 @@
-import { inputOf, type Plan } from "../../pipeline/plan.ts";
+import { hasSeveralInputs, inputOf, type Plan } from "../../pipeline/plan.ts";
 import { show } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { describeMs } from "../../time/duration.ts";
@@ -20,7 +20,7 @@ function refusedSource({ coordinator: { refusal }, counts, now }: CollectedStatu
 
 function slowSource({ plan, coordinator, now }: CollectedStatus): string | undefined {
   const { watermark, highest, holder, sources } = coordinator;
-  if (plan.upstream || watermark === END_OF_TIME) return undefined;
+  if (plan.upstream || hasSeveralInputs(plan) || watermark === END_OF_TIME) return undefined;
   const [slowest] = sources
     .filter((source) => source.state === "active" && source.watermark > START_OF_TIME)
     .sort((a, b) => a.watermark - b.watermark);

@@ -6,7 +6,7 @@ import { shardOf } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { type Advice, adviceFrom } from "../../time/advice.ts";
 import { END_OF_TIME, orNull, START_OF_TIME } from "../../time/clock.ts";
-import type { Source, SourceState } from "../../time/sources.ts";
+import { type Source, type SourceState, silenceAllowedMs } from "../../time/sources.ts";
 import { type CollectedStatus, collectStatus, type SinkStatus, type ViewStatus } from "./collect-status.ts";
 import { explain, type TimeState } from "./explanation.ts";
 import { warningsOf } from "./warnings.ts";
@@ -32,6 +32,7 @@ export interface PipelineStatus extends PipelineDescription {
   watermark: number | null;
   /** The wall clock less the watermark. Null with no watermark, and once time has ended. */
   lagMs: number | null;
+  /** A source. With several inputs: an input and, after a slash, the source that holds it. */
   heldBy: string | null;
   heldSince: number | null;
   /** Every source is idle, and the watermark runs on with the wall clock. */
@@ -69,7 +70,7 @@ export async function statusOf(runtime: Runtime, plan: Plan): Promise<PipelineSt
     state,
     watermark: orNull(watermark),
     lagMs: watermark === START_OF_TIME || watermark === END_OF_TIME ? null : now - watermark,
-    heldBy: holder?.id ?? null,
+    heldBy: holder ? [holder.id, found.holding?.coordinator?.holder?.id ?? []].flat().join("/") : null,
     heldSince: holder ? Math.max(holder.movedAt, coordinator.movedAt) : null,
     quiet: coordinator.quietOffset !== null,
     explanation: [sentence, ...warnings].join(" "),
@@ -95,7 +96,7 @@ function sourceStatusOf(source: Source, { plan, coordinator, now }: CollectedSta
     watermark: orNull(watermark),
     // A source that was told to wait counts as seen until it may return.
     seenAt: Math.min(seenAt, now),
-    idleAt: state === "active" ? orNull(seenAt + plan.watermarks.idleAfterMs) : null,
+    idleAt: state === "active" ? orNull(seenAt + silenceAllowedMs(plan.watermarks, source)) : null,
     awaited: awaited ?? false,
     behind: watermark < coordinator.watermark,
   };

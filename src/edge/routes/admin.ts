@@ -68,8 +68,8 @@ function wantsChain(c: EdgeContext): boolean {
 
 /** Later requests need no such check: they work only under a lock that the first one took. */
 function requireWholeChain({ var: { runtime, plan, grant } }: EdgeContext): void {
-  if (runtime.topology.chainFrom(plan).every(({ name }) => grant?.pipelines?.includes(name) ?? true)) return;
-  throw new Problem(403, `the token is not for every pipeline downstream of "${plan.name}"`);
+  if (runtime.topology.joinedWith(plan).every(({ name }) => grant?.pipelines?.includes(name) ?? true)) return;
+  throw new Problem(403, `the token is not for every pipeline downstream of "${plan.name}" or joined with it`);
 }
 
 /** Pipelines of a chain that are saved or reset apart no longer agree on what has passed between them. */

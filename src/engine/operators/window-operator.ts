@@ -37,7 +37,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
   readonly #waitsForEnd: boolean;
   readonly #contents: Contents;
 
-  constructor(windowing: Windowing, clock: Clock) {
+  constructor(windowing: Windowing, clock: Clock, contents?: Contents) {
     const { trigger, evictor, aggregate, process, emit, latenessMs } = windowing;
     const atEnd = clock === EVENT_TIME ? eventTimeTrigger() : processingTimeTrigger();
     this.#windowing = windowing;
@@ -45,7 +45,8 @@ export class WindowOperator implements WindowsOperator<Panes> {
     this.#times = new PaneTimes(clock, clock === EVENT_TIME ? latenessMs : 0);
     this.#trigger = emit === "final" ? SILENT : (trigger ?? atEnd);
     this.#waitsForEnd = this.#trigger === atEnd;
-    if (evictor) this.#contents = new Evicted(evictor, aggregate);
+    if (contents) this.#contents = contents;
+    else if (evictor) this.#contents = new Evicted(evictor, aggregate);
     else this.#contents = aggregate ? new Accumulated(aggregate, process !== undefined) : new Listed(false);
   }
 

@@ -30,7 +30,12 @@
       <artifactId>flink-test-utils-junit</artifactId>
       <version>${flink.version}</version>
     </dependency>
-    <!-- CUMULATE exists only in SQL. -->
+    <dependency>
+      <groupId>org.apache.flink</groupId>
+      <artifactId>flink-cep</artifactId>
+      <version>${flink.version}</version>
+    </dependency>
+    <!-- CUMULATE and the temporal join exist only in SQL. -->
     <dependency>
       <groupId>org.apache.flink</groupId>
       <artifactId>flink-table-api-java-bridge</artifactId>

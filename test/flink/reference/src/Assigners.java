@@ -13,18 +13,19 @@ import org.apache.flink.streaming.api.windowing.triggers.ProcessingTimeTrigger;
 import org.apache.flink.streaming.api.windowing.triggers.Trigger;
 import org.apache.flink.streaming.api.windowing.windows.TimeWindow;
 import org.apache.flink.streaming.api.windowing.windows.Window;
+import org.apache.flink.util.TaggedUnion;
 
 /** Flink's assigners, and twins of the custom ones in pipelines.ts. */
 @SuppressWarnings({"unchecked", "rawtypes"})
 final class Assigners {
-  static WindowAssigner<Event, Window> of(JsonNode script) {
+  static WindowAssigner<Object, Window> of(JsonNode script) {
     JsonNode spec = script.get("assigner");
     boolean event = script.get("time").asText().equals("event");
     Duration size = duration(spec, "size");
     Duration slide = duration(spec, "slide");
     Duration offset = duration(spec, "offset");
     long sizeMs = size.toMillis();
-    SessionWindowTimeGapExtractor<Event> gap = given -> sizeMs * (1 + given.v % 3);
+    SessionWindowTimeGapExtractor<Object> gap = given -> sizeMs * (1 + eventIn(given).v % 3);
     Object assigner = switch (spec.get("type").asText()) {
       case "tumbling" -> event ? TumblingEventTimeWindows.of(size, offset) : TumblingProcessingTimeWindows.of(size, offset);
       case "sliding" ->
@@ -40,16 +41,21 @@ final class Assigners {
     return (WindowAssigner) assigner;
   }
 
+  /** A window join gives its assigner each event tagged with its side. */
+  private static Event eventIn(Object given) {
+    return (Event) (given instanceof TaggedUnion<?, ?> tagged ? tagged.isOne() ? tagged.getOne() : tagged.getTwo() : given);
+  }
+
   static Duration duration(JsonNode spec, String name) {
     return Duration.ofMillis(spec.path(name).asLong());
   }
 
-  private static Trigger<Event, TimeWindow> atEnd(boolean event) {
+  private static Trigger<Object, TimeWindow> atEnd(boolean event) {
     return (Trigger) (event ? EventTimeTrigger.create() : ProcessingTimeTrigger.create());
   }
 
   /** From none to three tumbling windows of growing size, by the event's value. */
-  private static final class Scales extends WindowAssigner<Event, TimeWindow> {
+  private static final class Scales extends WindowAssigner<Object, TimeWindow> {
     private final long size;
     private final boolean event;
 
@@ -59,10 +65,10 @@ final class Assigners {
     }
 
     @Override
-    public Collection<TimeWindow> assignWindows(Event given, long timestamp, WindowAssignerContext context) {
+    public Collection<TimeWindow> assignWindows(Object given, long timestamp, WindowAssignerContext context) {
       long time = event ? timestamp : context.getCurrentProcessingTime();
       var windows = new ArrayList<TimeWindow>();
-      for (long scale = 1; scale <= given.v % 4; scale++) {
+      for (long scale = 1; scale <= eventIn(given).v % 4; scale++) {
         long start = time - Math.floorMod(time, size * scale);
         windows.add(new TimeWindow(start, start + size * scale));
       }
@@ -70,7 +76,7 @@ final class Assigners {
     }
 
     @Override
-    public Trigger<Event, TimeWindow> getDefaultTrigger() {
+    public Trigger<Object, TimeWindow> getDefaultTrigger() {
       return atEnd(event);
     }
 
@@ -86,7 +92,7 @@ final class Assigners {
   }
 
   /** Sessions that merge when they overlap, but not when they only touch. */
-  private static final class Overlapping extends MergingWindowAssigner<Event, TimeWindow> {
+  private static final class Overlapping extends MergingWindowAssigner<Object, TimeWindow> {
     private final long size;
     private final boolean event;
 
@@ -96,7 +102,7 @@ final class Assigners {
     }
 
     @Override
-    public Collection<TimeWindow> assignWindows(Event given, long timestamp, WindowAssignerContext context) {
+    public Collection<TimeWindow> assignWindows(Object given, long timestamp, WindowAssignerContext context) {
       long time = event ? timestamp : context.getCurrentProcessingTime();
       return List.of(new TimeWindow(time, time + size));
     }
@@ -116,7 +122,7 @@ final class Assigners {
     }
 
     @Override
-    public Trigger<Event, TimeWindow> getDefaultTrigger() {
+    public Trigger<Object, TimeWindow> getDefaultTrigger() {
       return atEnd(event);
     }
 

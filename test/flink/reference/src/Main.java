@@ -13,7 +13,8 @@ public class Main {
       JsonNode script = json.readTree(line);
       try {
         var cumulates = script.at("/assigner/type").asText().equals("cumulating");
-        System.out.println(cumulates ? Cumulate.play(script) : new Run(script).play());
+        if (script.has("kind")) System.out.println(Joined.play(script));
+        else System.out.println(cumulates ? Cumulate.play(script) : new Run(script).play());
       } catch (Throwable failure) {
         System.err.println("Flink failed on the script with seed " + script.path("seed"));
         failure.printStackTrace();

@@ -119,7 +119,7 @@ final class Run {
     return read(WindowOperator.Context.class, "window", read(WindowOperator.class, "triggerContext", operator));
   }
 
-  private static Object read(Class<?> owner, String name, Object from) throws Exception {
+  static Object read(Class<?> owner, String name, Object from) throws Exception {
     Field field = owner.getDeclaredField(name);
     field.setAccessible(true);
     return field.get(from);
