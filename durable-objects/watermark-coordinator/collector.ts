@@ -49,7 +49,7 @@ export abstract class Collector<
 
   async report({ progress, earliest, finished, urgent = false }: Report): Promise<ReportReply> {
     const earlier = this.transact((parts, now) => {
-      const outcome = finished && parts.senders.finish(finished, progress, now);
+      const outcome = finished && this.gathering.recovery.finish(finished, progress, now);
       if (outcome instanceof Problem) return outcome;
       this.accept(parts, outcome?.released ?? (progress ? [progress] : []), earliest, now);
       return outcome?.earlier;

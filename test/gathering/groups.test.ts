@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { tumbling } from "tidegate";
 import { Cloud } from "../simulation/cloud.ts";
+import { injected } from "../simulation/faults.ts";
 import { atRate, counting, fleet, keyed, post, quantile, total } from "./support.ts";
 
 const slowest = (answers) => Math.max(...answers.map(({ tookMs }) => tookMs));
@@ -92,4 +93,17 @@ test("a sink gets full deliveries, each within maxDelay of its oldest item", asy
   assert.equal(deliveries.flatMap(({ items }) => items).length, 100);
   assert.ok(deliveries.length <= 11, `${deliveries.length} deliveries`);
   for (const { at, items } of deliveries) assert.ok(at - items[0].value <= 10_100);
+});
+
+test("a batch whose answer was given before an eviction is a duplicate, even while the shards cannot confirm it", async () => {
+  const cloud = new Cloud(counting({ shards: 1 }));
+  for (const seq of [0, 1]) assert.equal((await cloud.finish(post(cloud, "s", seq))).duplicate, false);
+  cloud.objects.get("p/coordinator/0").evict();
+  const shard = cloud.objects.get("p/shard/0");
+  const receive = shard.receive.bind(shard);
+  shard.receive = (method, args, reply) =>
+    method === "tallies" ? reply({ error: injected("no answer") }) : receive(method, args, reply);
+  assert.equal((await cloud.finish(post(cloud, "s", 1))).duplicate, true);
+  shard.receive = receive;
+  assert.equal(await total(cloud), 2);
 });

@@ -35,7 +35,8 @@ export async function simulate(seed) {
     cloud.faults = {};
   });
   await cloud.finish(Promise.all([sendAll(cloud, scenario, senders, ledger), lookOn(cloud, readers)]), PATIENT_MS);
-  await settle(cloud);
+  // Where each key has its own clock, an event's window fires and expires by alarms of its own.
+  await settle(cloud, MAX_REQUESTS_TO_SETTLE + (scenario.scope === "key" ? 2 * ledger.size : 0));
 
   const streamsOf = await cloud.finish(Promise.all(readers.map((reader) => reader.readAll())));
   const byName = Object.fromEntries(cloud.topology.plans.map(({ name }, index) => [name, streamsOf[index]]));
@@ -79,11 +80,11 @@ async function lookOn(cloud, readers) {
 }
 
 /** From here on no request comes, so whatever is left must happen by alarms. */
-async function settle(cloud) {
+async function settle(cloud, maxRequests) {
   const requests = new Map();
   cloud.onRequest = ({ name }) => {
     requests.set(name, (requests.get(name) ?? 0) + 1);
-    if (requests.get(name) > MAX_REQUESTS_TO_SETTLE) cloud.violate(`${name} does not come to rest`);
+    if (requests.get(name) > maxRequests) cloud.violate(`${name} does not come to rest`);
   };
   await cloud.runFor(3 * PATIENT_MS);
 }

@@ -117,7 +117,6 @@ export class Gathering {
     delivered: (Delivered | Problem | undefined)[],
     now: number,
   ) {
-    const { senders } = this.#owner.parts();
     const reports = batches.flatMap(({ heldBack = [] }) => heldBack);
     let earliest = NEVER;
     const replies = batches.map((batch, index): SubmitReply | Problem => {
@@ -131,7 +130,7 @@ export class Gathering {
       }
       if (claim.state !== "done" && !outcome) return { state: "unfinished" };
       const tally: Tally = claim.state === "done" ? claim.tally : totalOf(outcome!.tallies);
-      const finished = sequence && senders.finish({ sequence, tally, attempt }, progress, now);
+      const finished = sequence && this.recovery.finish({ sequence, tally, attempt }, progress, now);
       if (finished instanceof Problem) return finished;
       if (sequence && claim.state !== "done") this.#settlements.add(shares, sequence.sender, claim.id.ticket);
       reports.push(...(finished?.released ?? (progress ? [progress] : [])));

@@ -1,13 +1,15 @@
 import { allCalls, shardAt } from "../../../src/protocol/calls.ts";
-import type { SourceProgress, Submission } from "../../../src/protocol/coordinator-api.ts";
+import type { Finish, SourceProgress, Submission } from "../../../src/protocol/coordinator-api.ts";
 import { idOfSender } from "../../../src/protocol/shard-api.ts";
 import { type Delivery, nameVia, placeName } from "../../../src/protocol/shares.ts";
 import { NO_TALLY, type Tally, totalOf } from "../../../src/protocol/tally.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import { NEVER } from "../../../src/time/clock.ts";
+import type { Progress } from "../../../src/time/sources.ts";
 import { UNSAVED_MS } from "../../base/actor.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../../base/background-task.ts";
 import type { Host } from "../../base/host.ts";
+import type { Finished } from "../senders.ts";
 import type { CollectorMemo, UnconfirmedBatch, UnconfirmedGroup } from "../state.ts";
 import type { GatheringOwner } from "./owner.ts";
 
@@ -54,6 +56,21 @@ export class Recovery {
     this.#running.delete(number);
   }
 
+  /**
+   * In a transaction: finishes a batch. If another try of it is still to be recovered, that one may have been
+   * answered as new, so no try is from here on.
+   */
+  finish(finish: Finish, progress: Progress | undefined, now: number): Finished | Problem {
+    const { sequence, attempt, tally } = finish;
+    const isOtherTry = (batch: UnconfirmedBatch) =>
+      batch.sequence.sender === sequence.sender && batch.sequence.seq === sequence.seq && batch.attempt !== attempt;
+    const { senders } = this.#owner.parts();
+    if (!this.#abandoned().some(({ batches }) => batches.some(isOtherTry)))
+      return senders.finish(finish, progress, now);
+    const finished = senders.finish({ sequence, tally }, progress, now);
+    return finished instanceof Problem ? finished : { earlier: tally, ...finished };
+  }
+
   /** What a call must wait for, lest it find the state behind an answer that was given. It never rejects. */
   pending(): Promise<void> | undefined {
     return this.#isDue() ? this.#task.run().catch(() => {}) : undefined;
@@ -87,13 +104,13 @@ export class Recovery {
       });
       throw error;
     });
-    this.#owner.transact(({ memo, senders }, now) => {
+    this.#owner.transact(({ memo }, now) => {
       const released = batches.flatMap((batch): SourceProgress[] => {
         const { sequence, attempt, progress, places } = batch;
         const own = tallies.get(batch) ?? [];
         // One that some shard lacks was never acknowledged, and its claim stays open for the sender's retry.
         if (own.length < places.length) return [];
-        const finished = senders.finish({ sequence, attempt, tally: totalOf(own) }, progress, now);
+        const finished = this.finish({ sequence, attempt, tally: totalOf(own) }, progress, now);
         return finished instanceof Problem ? [] : finished.released;
       });
       // That their sources were alive was stored with the claims.
