@@ -25,6 +25,7 @@ export function identityOf(row: object, plan: Plan, arrival: EventArrival | unde
 function identitiesIn(plan: Plan, given: unknown, arrival?: EventArrival): unknown[] {
   const { keyOf, deduplicate, operation, views = [] } = plan;
   const aggregate = operation.type === "window" ? operation.aggregate : undefined;
+  const readers = views.flatMap((view) => view.readers ?? view);
   return outcomesOf(plan, given, arrival).map(({ event }) => {
     aggregate?.check?.(event);
     const values = (aggregate?.exactFields ?? []).map((name) => {
@@ -32,7 +33,7 @@ function identitiesIn(plan: Plan, given: unknown, arrival?: EventArrival): unkno
       // An exact sum needs the text only where the number has fewer digits.
       return inputHintsOf(plan).numberFields?.includes(name) && !losesDigits(text) ? null : text;
     });
-    return [keyOf?.(event), deduplicate?.idOf(event), values, views.map((view) => identitiesInView(view, event))];
+    return [keyOf?.(event), deduplicate?.idOf(event), values, readers.map((view) => identitiesInView(view, event))];
   });
 }
 

@@ -118,3 +118,20 @@ test("a row that a function refuses is not changed until it passes", () => {
     [-1, -1, 2],
   );
 });
+
+test("the keys of a join stay apart on both sides, where functions make them", () => {
+  const input = (name) => pipeline(name).eventTime("t").watermarks(monotonous()).share();
+  const [left, right] = [input("left"), input("right")];
+  const joined = pipeline("joined")
+    .from(left)
+    .keyBy((row) => `#${row.id}`)
+    .asOfJoin(right, { on: (row) => `#${row.id}` });
+  for (const name of ["left", "right"]) {
+    const rows = rowsOf({ plan: new Topology(joined).find(name) }, FILE);
+    assert.deepEqual(
+      rows.map(({ id }) => String(id)),
+      KEYS,
+      name,
+    );
+  }
+});
