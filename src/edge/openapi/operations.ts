@@ -40,6 +40,7 @@ function stream(id: string, summary: string, item: string): Operation {
       limit: { ...whole, minimum: 1 },
       key: described(text, "Only this key's items."),
       ack: described(flag, "On a WebSocket: wait for each message's cursor to be sent back."),
+      messages: described({ ...whole, minimum: 2 }, "For server-sent events: ask to reconnect after this many."),
     },
     answer: { ...json(object({ items: listOf(ref(item)), cursor: text })), "text/event-stream": text },
     socket: "Each message is a page.",
