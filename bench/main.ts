@@ -6,6 +6,7 @@ import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.t
 import { cost } from "./sections/cost.ts";
 import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
+import { queries, readers } from "./sections/reading.ts";
 import { senders } from "./sections/senders.ts";
 import { series } from "./sections/series.ts";
 import { state, waking } from "./sections/state.ts";
@@ -23,6 +24,8 @@ const SECTIONS = {
   state,
   waking,
   growth,
+  queries,
+  readers,
 };
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
