@@ -1,4 +1,5 @@
 export * from "./aggregates/index.ts";
+export { cumulating } from "./cumulating/cumulating.ts";
 export type {
   EventArrival,
   KeyedContext,
@@ -27,6 +28,8 @@ export type { PipelineOptions } from "./pipeline/settings.ts";
 export type { SharedInput } from "./pipeline/shared.ts";
 export { pipeline, type Stream } from "./pipeline/stream.ts";
 export type { WindowedStream } from "./pipeline/windowed.ts";
+export * from "./series/index.ts";
+export { session } from "./sessions/session.ts";
 export * from "./sinks/index.ts";
 export { DefinitionError } from "./support/errors.ts";
 export type { Field } from "./support/field.ts";

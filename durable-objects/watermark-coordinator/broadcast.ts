@@ -1,4 +1,4 @@
-import { seriesIn } from "../../src/aggregates/series/series.ts";
+import { seriesIn } from "../../src/aggregates/series.ts";
 import { hasSeveralInputs, type Plan } from "../../src/pipeline/plan.ts";
 import { allCalls, shardAt } from "../../src/protocol/calls.ts";
 import type { BroadcastMemo } from "../../src/protocol/coordinator-api.ts";

@@ -5,8 +5,4 @@ export { approxDistinctCount, distinctCount } from "./distinct.ts";
 export { approxMostFrequent, type Frequency, mostFrequent } from "./frequent.ts";
 export { first, last, maxBy, minBy, topN } from "./picks.ts";
 export { approxQuantile, quantile } from "./quantiles.ts";
-export { type CounterOptions, increase, rate } from "./series/counters.ts";
-export { integral, timeWeightedMean } from "./series/levels.ts";
-export type { SeriesOptions } from "./series/series.ts";
-export { durationIn } from "./series/states.ts";
 export { variance } from "./variance.ts";

@@ -1,26 +1,20 @@
 import { evolving } from "../aggregates/evolution/evolving.ts";
-import { seriesIn } from "../aggregates/series/series.ts";
+import { seriesIn } from "../aggregates/series.ts";
 import { layoutOf, type Plan, takesInOrder, type Windowing } from "../pipeline/plan.ts";
 import { type Clock, EVENT_TIME, WALL_TIME } from "../time/clock.ts";
-import { CappedSessionOperator } from "./capped-sessions/capped-session-operator.ts";
-import { CumulatingOperator } from "./cumulating/cumulating-operator.ts";
+import { inZone } from "../windows/calendar/zoning.ts";
 import { InOrderOperator } from "./in-order/in-order-operator.ts";
 import { AsOfJoinOperator } from "./joins/as-of-join-operator.ts";
 import { ConnectOperator } from "./joins/connect-operator.ts";
 import { IntervalJoinOperator } from "./joins/interval-join-operator.ts";
 import { TwoSided } from "./joins/two-sided.ts";
-import type { Operator } from "./operators/operator.ts";
+import type { Operator, WindowsOperator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
 import { WindowOperator } from "./operators/window-operator.ts";
+import { OWN_OPERATORS } from "./own-operators.ts";
 import { MatchOperator } from "./patterns/match-operator.ts";
-import { SeriesOperator } from "./series/series-operator.ts";
-
-const BY_LAYOUT = {
-  "separate windows": WindowOperator,
-  "shared slices": SliceOperator,
-  "shared steps": CumulatingOperator,
-};
+import { droppingSeries } from "./stored-series.ts";
 
 /** The operator that runs a plan: one that keeps windows, inside those that it needs round it. */
 export function operatorFor({ operation, time, watermarks }: Plan): Operator<unknown> {
@@ -32,17 +26,21 @@ export function operatorFor({ operation, time, watermarks }: Plan): Operator<unk
       ? new InOrderOperator(inner, { delayMs: 0, late: "refuse" })
       : inner;
   }
-  const windows = (windowing: Windowing) =>
-    windowing.hasSides
-      ? new WindowOperator(windowing, clock, new TwoSided())
-      : new BY_LAYOUT[layoutOf(operation)](withEvolution(windowing), clock);
-  const withSeries = (windowing: Windowing): Operator<object> =>
-    seriesIn(windowing.aggregate).length > 0
-      ? new SeriesOperator(windowing, clock, watermarks.scope, windows)
-      : windows(windowing);
-  if (operation.assigner.sessions?.maxMs === undefined) return withSeries(operation);
-  const capped = new CappedSessionOperator(operation, clock, withSeries);
-  return clock === WALL_TIME ? capped : new InOrderOperator(capped, { delayMs: operation.latenessMs, late: "pass" });
+  const [series] = seriesIn(operation.aggregate);
+  const windows = (windowing: Windowing) => inLayout(layoutOf(operation), withEvolution(windowing), clock);
+  const withSeries = (windowing: Windowing) =>
+    series
+      ? OWN_OPERATORS.series.get(series.rule)!({ windowing, clock, watermarks, inner: windows })
+      : droppingSeries(windows(windowing));
+  const { sessions } = operation.assigner;
+  const outer = sessions && OWN_OPERATORS.sessions.get(sessions);
+  return outer ? outer({ windowing: operation, clock, watermarks, inner: withSeries }) : withSeries(operation);
+}
+
+function inLayout(layout: ReturnType<typeof layoutOf>, windowing: Windowing, clock: Clock): WindowsOperator<object> {
+  if (layout === "shared slices") return new SliceOperator(windowing, clock);
+  if (layout === "shared steps") return OWN_OPERATORS.steps.get(inZone(windowing.assigner).steps!)!(windowing, clock);
+  return new WindowOperator(windowing, clock, windowing.hasSides ? new TwoSided() : undefined);
 }
 
 function windowless(operation: Exclude<Plan["operation"], Windowing>, clock: Clock): Operator<object> {

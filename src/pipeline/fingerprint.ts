@@ -1,6 +1,6 @@
 import type { Aggregate } from "../aggregates/aggregate.ts";
 import { membersInKind, withSettingsFrom } from "../aggregates/evolution/format-1.ts";
-import { changesOfSeries, type Members, membersOf } from "../aggregates/evolution/members.ts";
+import { type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
 import { hasSeveralInputs, type Input, layoutOf, type Plan } from "./plan.ts";
@@ -106,13 +106,11 @@ export function edgeFingerprintOf(plan: Plan): Fingerprint {
 
 /** Each change that is not allowed, as a phrase such as `shards from 4 to 8`. */
 export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
-  const [before, after] = [membersIn(stored), current[MEMBERS] && membersIn(current)];
-  const ofSeries = before && after && changesOfSeries(before, after);
+  const areRecords = membersIn(stored) && current[MEMBERS];
   return Object.keys(stored)
-    .filter((aspect) => aspect in current && aspect !== MEMBERS && !(aspect === "state" && ofSeries))
+    .filter((aspect) => aspect in current && aspect !== MEMBERS && !(aspect === "state" && areRecords))
     .filter((aspect) => !mayChange(aspect, stored[aspect]!, current[aspect]!))
-    .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`)
-    .concat(ofSeries || []);
+    .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
 }
 
 /** Refuses to go on with state that was written under another definition. */

@@ -1,4 +1,4 @@
-import { seriesIn } from "../aggregates/series/series.ts";
+import { seriesIn } from "../aggregates/series.ts";
 import { DefinitionError } from "../support/errors.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
 import type { Plan, Windowing } from "./plan.ts";

@@ -1,6 +1,5 @@
 import type { Dependencies } from "../support/dependencies.ts";
 import { DefinitionError, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
-import { NEVER } from "../time/clock.ts";
 import { type Duration, positiveMs, toMs } from "../time/duration.ts";
 import { Grid } from "./grid.ts";
 import type { Trigger } from "./trigger.ts";
@@ -82,27 +81,6 @@ export function sliding(size: Duration, slide: Duration, options: AlignOptions =
   const sizeMs = positiveMs(size, "the size of sliding");
   const slideMs = positiveMs(slide, "the slide of sliding");
   return onGrid(`sliding(${sizeMs} ms, ${slideMs} ms`, sizeMs, slideMs, options);
-}
-
-/**
- * Bursts of events, each ended by a silence of `gap`, which may depend on the event. A session's end includes the gap.
- * With `max`, it also ends that long after its start.
- */
-export function session<E = unknown>(
-  gap: Duration | ((event: E) => Duration),
-  options: { max?: Duration } = {},
-): Assigner<E> {
-  requireKnownOptions(options, "session", ["max"]);
-  const maxMs = options.max === undefined ? undefined : positiveMs(options.max, "the max of session");
-  const gapMs = typeof gap === "function" ? undefined : positiveMs(gap, "the gap of session");
-  const gapOf = (event: E) => (typeof gap === "function" ? positiveMs(gap(event), "the session's gap") : gapMs!);
-  return {
-    kind: `session(${gapMs === undefined ? "by event" : `${gapMs} ms`}${maxMs === undefined ? "" : `, max ${maxMs} ms`})`,
-    merge: "touching",
-    sessions: { gapMs, maxMs },
-    ignoresEvents: gapMs !== undefined,
-    assign: (start, event) => [{ start, end: start + Math.min(gapOf(event), maxMs ?? NEVER) }],
-  };
 }
 
 /** One endless window for each key. It needs a trigger. */

@@ -1,7 +1,6 @@
-export { type Assigner, globalWindow, session, sliding, tumbling, type WindowMerge } from "./assigners.ts";
+export { type Assigner, globalWindow, sliding, tumbling, type WindowMerge } from "./assigners.ts";
 export { type CalendarOptions, type CalendarUnit, calendar } from "./calendar/calendar.ts";
 export type { State, Timers } from "./context.ts";
-export { cumulating } from "./cumulating.ts";
 export {
   countEvictor,
   deltaEvictor,

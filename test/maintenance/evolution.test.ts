@@ -79,19 +79,41 @@ test("a savepoint of several versions is restored under yet another, to other sh
   ]);
 });
 
-test("members beside a series evolve, and a change of the series is refused", async () => {
-  const server = serveLocally(tens({ used: t.increase("v") }));
+test("series and the members beside them are added, changed and removed", async () => {
+  const server = serveLocally(tens({ n: t.count() }));
   const p = server.pipeline("p");
   await sent(p, at(1, 5));
   server.deploy(tens({ n: t.count(), used: t.increase("v") }));
   await sent(p, at(2, 7), at(11, 10));
-  await p.advance(100);
+  server.deploy(tens({ added: t.increase("w"), low: t.min("v"), n: t.count(), used: t.increase("v") }));
+  await sent(p, at(12, 11, 100), at(21, 20, 130));
+  await p.advance(29);
   assert.deepEqual(await values(p), [
-    { n: null, used: 2 },
-    { n: 1, used: 3 },
+    { added: null, low: null, n: 2, used: null },
+    { added: null, low: null, n: 2, used: 4 },
+    { added: 30, low: 20, n: 1, used: 9 },
   ]);
-  server.deploy(tens({ n: t.count(), used: t.increase("w") }));
-  assert.match((await p.send([at(200)])).json.detail, /series from used: increase\("v"\).* to used: increase\("w"\)/);
+  server.deploy(tens({ added: t.increase("w"), used: t.increase("w"), n: t.count() }));
+  await sent(p, at(31, 0, 135), at(41));
+  await p.advance(39);
+  assert.deepEqual(await values(p), [{ added: 5, used: 0, n: 1 }]);
+  server.deploy(tens({ n: t.count() }));
+  await sent(p, at(42));
+  await p.advance("end");
+  assert.deepEqual([await values(p), await p.read("rejected")], [[{ n: 2 }], []]);
+});
+
+test("the readings of a series that is removed are deleted", async () => {
+  for (const left of [{}, { mean: t.timeWeightedMean("v") }]) {
+    const server = serveLocally(tens({ n: t.count(), used: t.increase("v"), ...left }));
+    const p = server.pipeline("p");
+    await sent(p, ...Array.from({ length: 300 }, (_, time) => at(time, 987_654)));
+    const holdsReadings = async () => (await save(p)).some((line) => line.includes("987654"));
+    assert.ok(await holdsReadings());
+    server.deploy(tens({ n: t.count(), ...left }));
+    await p.advance("end");
+    assert.equal(await holdsReadings(), false);
+  }
 });
 
 test("one aggregate cannot become a record, nor a record one aggregate", async () => {

@@ -40,6 +40,9 @@ test("a feature that is not imported is not bundled", () => {
     "approxDistinctCount",
     "approxQuantile",
     "calendar",
+    "cumulating",
+    "increase",
+    "session",
     "deltaTrigger",
     "timeEvictor",
     "webhook",
@@ -47,6 +50,9 @@ test("a feature that is not imported is not bundled", () => {
   ]) {
     assert.ok(everything.includes(`function ${feature}(`), feature);
     assert.ok(!small.includes(`function ${feature}(`), feature);
+  }
+  for (const operator of ["SeriesOperator", "CumulatingOperator", "CappedSessionOperator"]) {
+    assert.deepEqual([everything.includes(operator), small.includes(operator)], [true, false], operator);
   }
   assert.ok(!everything.includes("src/dashboard"));
 });

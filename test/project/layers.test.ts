@@ -11,7 +11,7 @@ const LAYERS = [
   ["src/windows", "src/aggregates", "src/formats"],
   ["src/pipeline"],
   ["src/engine", "src/sinks", "src/client"],
-  ["src/protocol"],
+  ["src/series", "src/cumulating", "src/sessions", "src/protocol"],
   ["src/ingest"],
   ["durable-objects/base", "src/edge/http"],
   [

@@ -1,6 +1,5 @@
 import { type Dependencies, mayChange } from "../../support/dependencies.ts";
 import type { Aggregate } from "../aggregate.ts";
-import { seriesOf } from "../series/series.ts";
 
 /** A record of aggregates as plain data, in the order in which its accumulator holds them. */
 export type Members = [name: string, member: Member | Members][];
@@ -9,8 +8,6 @@ export type Members = [name: string, member: Member | Members][];
 export interface Member {
   kind: string;
   settings?: Dependencies;
-  /** A series also keeps readings beside its windows, which a deploy cannot make up. */
-  isSeries?: true;
 }
 
 export interface NamedMember extends Member {
@@ -25,7 +22,7 @@ export function membersOf({ members = {} }: Aggregate): Members {
       const member = members[name]!;
       if (member.members) return [name, membersOf(member)];
       const { kind = "custom", stateDependsOn: settings } = member;
-      return [name, { kind, ...(settings && { settings }), ...(seriesOf(member) && { isSeries: true as const }) }];
+      return [name, { kind, ...(settings && { settings }) }];
     });
 }
 
@@ -43,20 +40,6 @@ export function hasSamePath(a: NamedMember, b: NamedMember): boolean {
 /** For each of the members `after`, the index in `before` of the one whose state it goes on with, or -1. */
 export function originsOf(before: readonly NamedMember[], after: readonly NamedMember[]): number[] {
   return after.map((member) => before.findIndex((old) => hasSamePath(old, member) && canGoOn(old, member)));
-}
-
-/** The changes to a record that are refused, each as a phrase. */
-export function changesOfSeries(stored: Members, current: Members): string[] {
-  const seriesIn = (members: Members) => listMembers(members).filter(({ isSeries }) => isSeries);
-  const [before, after] = [seriesIn(stored), seriesIn(current)];
-  if (before.length === after.length && !originsOf(before, after).includes(-1)) return [];
-  const describe = (series: NamedMember[]) => series.map(describeMember).join(", ") || "none";
-  return [`the record's series from ${describe(before)} to ${describe(after)}`];
-}
-
-export function describeMember({ path, kind, settings = {} }: NamedMember): string {
-  const details = Object.entries(settings).map(([name, value]) => `${name} ${value}`);
-  return `${path.join(".")}: ${kind}${details.length > 0 ? ` (${details.join("; ")})` : ""}`;
 }
 
 function canGoOn({ kind, settings = {} }: Member, next: Member): boolean {

@@ -1,10 +1,10 @@
-import { requireKnownOptions, show } from "../../support/errors.ts";
-import { type Field, labelOf } from "../../support/field.ts";
-import { LIMITS } from "../../support/limits.ts";
-import { partitionPoint } from "../../support/sorted.ts";
-import type { Aggregate } from "../aggregate.ts";
-import { overTexts } from "../values.ts";
-import { defineSeries, READING, type SeriesOptions } from "./series.ts";
+import type { Aggregate } from "../aggregates/aggregate.ts";
+import { overTexts } from "../aggregates/values.ts";
+import { requireKnownOptions, show } from "../support/errors.ts";
+import { type Field, labelOf } from "../support/field.ts";
+import { LIMITS } from "../support/limits.ts";
+import { partitionPoint } from "../support/sorted.ts";
+import { defineSeries, READING, type SeriesOptions } from "./define.ts";
 
 /** In order of state. One whose time was taken back stays, with 0. Lists are several times quicker to store than a Map. */
 type Durations = [states: string[], ms: number[]];

@@ -1,11 +1,11 @@
-import type { Windowing } from "../../pipeline/plan.ts";
-import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
-import type { Assigner } from "../../windows/assigners.ts";
-import { maxTimestamp, type Window } from "../../windows/window.ts";
-import type { Element } from "../batch.ts";
-import type { CellStore } from "../cell-store.ts";
-import type { Operator, SkippedTimer } from "../operators/operator.ts";
-import type { Visit } from "../visit.ts";
+import type { Element } from "../engine/batch.ts";
+import type { CellStore } from "../engine/cell-store.ts";
+import type { Operator, SkippedTimer } from "../engine/operators/operator.ts";
+import type { Visit } from "../engine/visit.ts";
+import type { Windowing } from "../pipeline/plan.ts";
+import { type Clock, EVENT_TIME, NEVER } from "../time/clock.ts";
+import type { Assigner } from "../windows/assigners.ts";
+import { maxTimestamp, type Window } from "../windows/window.ts";
 
 /** The windows' own head, with the key's newest session added. That is remembered a while after it has closed. */
 type Head = { session: Window | undefined };

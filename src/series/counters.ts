@@ -1,10 +1,10 @@
-import { DefinitionError, requireKnownOptions, show } from "../../support/errors.ts";
-import { labelOf } from "../../support/field.ts";
-import { type Duration, positiveMs } from "../../time/duration.ts";
-import type { Aggregate } from "../aggregate.ts";
-import { type NumberField, overNumbers } from "../numeric.ts";
-import { addToTotal, divideTotal, mergeTotals, type Total } from "../total.ts";
-import { defineSeries, READING, type SeriesOptions } from "./series.ts";
+import type { Aggregate } from "../aggregates/aggregate.ts";
+import { type NumberField, overNumbers } from "../aggregates/numeric.ts";
+import { addToTotal, divideTotal, mergeTotals, type Total } from "../aggregates/total.ts";
+import { DefinitionError, requireKnownOptions, show } from "../support/errors.ts";
+import { labelOf } from "../support/field.ts";
+import { type Duration, positiveMs } from "../time/duration.ts";
+import { defineSeries, READING, type SeriesOptions } from "./define.ts";
 
 export interface CounterOptions extends SeriesOptions {
   /** The count at which the counter shows 0 again, such as 65536 for 16 bits. A drop is then a wrap, not a restart. */

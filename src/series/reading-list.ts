@@ -1,4 +1,4 @@
-import type { Reading } from "../../aggregates/series/summary.ts";
+import type { Reading } from "./summary.ts";
 
 /**
  * A few readings in order of time: each one's time, counted from `origin`, and then its value. This is several times

@@ -1,4 +1,4 @@
-import type { SeriesRule } from "./series.ts";
+import type { SeriesRule } from "../aggregates/series.ts";
 
 export type Reading = [time: number, value: unknown];
 

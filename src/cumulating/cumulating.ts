@@ -1,9 +1,11 @@
+import { OWN_OPERATORS } from "../engine/own-operators.ts";
 import { DefinitionError, requireKnownOptions, show } from "../support/errors.ts";
 import { DAY_MS } from "../time/civil.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
-import { type AlignOptions, type Assigner, type Periods, type Steps, tumbling } from "./assigners.ts";
-import { byZone } from "./calendar/zoning.ts";
-import type { Window } from "./window.ts";
+import { type AlignOptions, type Assigner, type Periods, type Steps, tumbling } from "../windows/assigners.ts";
+import { byZone } from "../windows/calendar/zoning.ts";
+import type { Window } from "../windows/window.ts";
+import { CumulatingOperator } from "./cumulating-operator.ts";
 
 /**
  * Running totals: windows that share a period's start, and end at each step until the period does.
@@ -36,6 +38,7 @@ function inSteps<E>(kind: string, whole: Assigner<E>, stepMs: number): Assigner 
     throw new DefinitionError(`cumulating takes a duration or calendar(…), not ${whole.kind ?? show(whole)}`);
   }
   const steps = stepsOf(periods, stepMs);
+  OWN_OPERATORS.steps.set(steps, (windowing, clock) => new CumulatingOperator(windowing, clock));
   const windowAfter = (time: number): Window => ({ start: periods.at(time).start, end: steps.endAfter(time) });
   return {
     kind,

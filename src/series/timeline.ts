@@ -1,8 +1,7 @@
-import type { Neighbours, Reading } from "../../aggregates/series/summary.ts";
-import { NEVER, START_OF_TIME } from "../../time/clock.ts";
-import type { CellStore } from "../cell-store.ts";
-import { HeldEvents } from "../held-events.ts";
-import type { PackedTimeline } from "../stored-series.ts";
+import type { CellStore } from "../engine/cell-store.ts";
+import { HeldEvents } from "../engine/held-events.ts";
+import type { PackedTimeline } from "../engine/stored-series.ts";
+import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import {
   countBefore,
   insert,
@@ -13,6 +12,7 @@ import {
   takeFirst,
   timeAt,
 } from "./reading-list.ts";
+import type { Neighbours, Reading } from "./summary.ts";
 
 /** Where the windows that have not expired begin. */
 export interface WindowStarts {

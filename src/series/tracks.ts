@@ -1,9 +1,9 @@
-import { type Aggregate, toAggregate } from "../../aggregates/aggregate.ts";
-import { measuredFormOf, withMeasuredForm } from "../../aggregates/measured.ts";
-import { type Series, seriesOf } from "../../aggregates/series/series.ts";
-import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "../../aggregates/series/summary.ts";
-import { hashText } from "../../support/hash.ts";
-import type { Element } from "../batch.ts";
+import { type Aggregate, toAggregate } from "../aggregates/aggregate.ts";
+import { measuredFormOf, withMeasuredForm } from "../aggregates/measured.ts";
+import { type Series, seriesOf } from "../aggregates/series.ts";
+import type { Element } from "../engine/batch.ts";
+import { hashText } from "../support/hash.ts";
+import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "./summary.ts";
 import type { Timeline } from "./timeline.ts";
 
 /** One series of a pipeline's aggregate, and the key and event that the operator has at hand. */

@@ -1,16 +1,16 @@
-import type { Timing } from "../../pipeline/items.ts";
-import type { Windowing } from "../../pipeline/plan.ts";
-import { type Clock, EVENT_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
-import { inZone } from "../../windows/calendar/zoning.ts";
-import type { Window } from "../../windows/window.ts";
-import type { Element } from "../batch.ts";
-import type { CellStore } from "../cell-store.ts";
-import { Accumulated } from "../operators/accumulated.ts";
-import type { Held } from "../operators/contents.ts";
-import { evaluate } from "../operators/evaluate.ts";
-import type { SkippedTimer, WindowsOperator } from "../operators/operator.ts";
-import { SortedMap, type SortedRoot } from "../sorted-map.ts";
-import type { Firing, Visit } from "../visit.ts";
+import type { Element } from "../engine/batch.ts";
+import type { CellStore } from "../engine/cell-store.ts";
+import { Accumulated } from "../engine/operators/accumulated.ts";
+import type { Held } from "../engine/operators/contents.ts";
+import { evaluate } from "../engine/operators/evaluate.ts";
+import type { SkippedTimer, WindowsOperator } from "../engine/operators/operator.ts";
+import { SortedMap, type SortedRoot } from "../engine/sorted-map.ts";
+import type { Firing, Visit } from "../engine/visit.ts";
+import type { Timing } from "../pipeline/items.ts";
+import type { Windowing } from "../pipeline/plan.ts";
+import { type Clock, EVENT_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
+import { inZone } from "../windows/calendar/zoning.ts";
+import type { Window } from "../windows/window.ts";
 
 type StepKey = readonly [end: number, start: number];
 type Pending = [held: Held, zone?: string];
@@ -59,7 +59,8 @@ export class CumulatingOperator implements WindowsOperator<Steps> {
     return { pending: new SortedMap(state, pending), closed: new SortedMap(state, closed), count };
   }
 
-  onElement(visit: Visit<Steps>, element: Element): void {
+  /** It may stop between the closed steps that a late event revises, and `from` is then how far on the next ends. */
+  onElement(visit: Visit<Steps>, element: Element, from?: number): number | undefined {
     const { state, expiredThrough } = visit;
     const { assigner } = this.#windowing;
     const zone = assigner.zoning?.zoneOf(element.event);
@@ -67,21 +68,24 @@ export class CumulatingOperator implements WindowsOperator<Steps> {
     const period = periods!.at(element.timestamp);
     if (period.end - 1 <= expiredThrough) {
       visit.late(element);
-      return;
+      return undefined;
     }
     const firedThrough = this.#firedThrough(visit);
-    let end = steps!.endAfter(element.timestamp);
+    let end = from ? element.timestamp + from : steps!.endAfter(element.timestamp);
     if (end - 1 <= expiredThrough) {
       visit.partlyLate++;
       end = steps!.endAfter(Math.max(element.timestamp, Math.min(expiredThrough, firedThrough) + 1));
     }
+    const firstEnd = end;
     for (; end - 1 <= firedThrough; end = steps!.endAfter(end)) {
+      if (from !== undefined && end > firstEnd && visit.isFullWithOneEvent) return end - element.timestamp;
       const step = state.head.closed.get([end, period.start]) ?? [[], 0, []];
       this.#contents.add(state, step[0], element);
       this.#close(visit, [end, period.start], step, "late");
-      if (end === period.end) return;
+      if (end === period.end) return undefined;
     }
     this.#changePending(state.head, [end, period.start], zone, (held) => this.#contents.add(state, held, element));
+    return undefined;
   }
 
   fire(visit: Visit<Steps>, clock: Clock, through: number, limit: number): number {

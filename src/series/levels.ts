@@ -1,9 +1,9 @@
-import { requireKnownOptions } from "../../support/errors.ts";
-import { type Duration, positiveMs } from "../../time/duration.ts";
-import type { Aggregate } from "../aggregate.ts";
-import { type NumberField, overNumbers } from "../numeric.ts";
-import { addProductToTotal, divideTotal, mergeTotals, type Total } from "../total.ts";
-import { defineSeries, READING, type SeriesOptions } from "./series.ts";
+import type { Aggregate } from "../aggregates/aggregate.ts";
+import { type NumberField, overNumbers } from "../aggregates/numeric.ts";
+import { addProductToTotal, divideTotal, mergeTotals, type Total } from "../aggregates/total.ts";
+import { requireKnownOptions } from "../support/errors.ts";
+import { type Duration, positiveMs } from "../time/duration.ts";
+import { defineSeries, READING, type SeriesOptions } from "./define.ts";
 
 /** Each value times how long it held, in seconds or `per`: `integral("kilowatts", { per: "1h" })` gives kWh. */
 export function integral<E>(

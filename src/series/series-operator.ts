@@ -1,14 +1,15 @@
-import type { WindowFunction } from "../../pipeline/functions.ts";
-import type { Plan, Windowing } from "../../pipeline/plan.ts";
-import { DAY_MS } from "../../time/civil.ts";
-import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../../time/clock.ts";
-import { inZone } from "../../windows/calendar/zoning.ts";
-import type { Window } from "../../windows/window.ts";
-import type { Element } from "../batch.ts";
-import type { CellStore } from "../cell-store.ts";
-import type { Operator, SkippedTimer, WindowsOperator } from "../operators/operator.ts";
-import { dropSeries, hasSeries, type PackedSeries, type PackedTimeline } from "../stored-series.ts";
-import type { Visit } from "../visit.ts";
+import type { Element } from "../engine/batch.ts";
+import type { CellStore } from "../engine/cell-store.ts";
+import type { Operator, SkippedTimer, WindowsOperator } from "../engine/operators/operator.ts";
+import type { OperatorParts } from "../engine/own-operators.ts";
+import { dropSeries, hasSeries, type PackedSeries, type PackedTimeline } from "../engine/stored-series.ts";
+import type { Visit } from "../engine/visit.ts";
+import type { WindowFunction } from "../pipeline/functions.ts";
+import type { Windowing } from "../pipeline/plan.ts";
+import { DAY_MS } from "../time/civil.ts";
+import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time/clock.ts";
+import { inZone } from "../windows/calendar/zoning.ts";
+import type { Window } from "../windows/window.ts";
 import { type KeyZone, zoneAfter } from "./key-zone.ts";
 import { Timeline, type WindowStarts } from "./timeline.ts";
 import { summarising, type Track } from "./tracks.ts";
@@ -27,6 +28,9 @@ type Head = { series: SeriesState };
 /** Releasing this many readings counts as one timer. */
 const READINGS_PER_TIMER = 16;
 const MAX_RELEASED_BY_EVENT = 1000;
+/** A revision may stop between spans. They are short, unless a search of them all would be long. */
+const STARTS_PER_SPAN = 16;
+const MAX_SPANS = 4096;
 
 /**
  * Windows whose aggregate has series. Another operator keeps the windows, whose accumulators summarise their own
@@ -41,15 +45,11 @@ export class SeriesOperator implements Operator<Head> {
   /** A key's own watermark is forgotten while the key is silent, and an event-time timer would prevent that. */
   readonly #forgetClock: Clock;
   readonly #forgetAfterMs: number;
+  readonly #revisedSpanMs: number;
   /** The visit in which the tracks last took an event. */
   #lastVisit: Visit | undefined;
 
-  constructor(
-    windowing: Windowing,
-    clock: Clock,
-    scope: Plan["watermarks"]["scope"],
-    windowsFor: (windowing: Windowing) => WindowsOperator<object>,
-  ) {
+  constructor({ windowing, clock, watermarks, inner }: OperatorParts<WindowsOperator<object>>) {
     const { aggregate, finish } = summarising(windowing.aggregate!, this.#tracks);
     const process: WindowFunction<unknown, unknown> = (summaries, context) => {
       // An open window's last values are known to hold only until the present.
@@ -58,14 +58,17 @@ export class SeriesOperator implements Operator<Head> {
       return windowing.process ? windowing.process(value, context) : value;
     };
     const { grid, periods, sessions } = inZone(windowing.assigner);
-    this.#windows = windowsFor({ ...windowing, aggregate, process, carriesIn: true });
+    this.#windows = inner({ ...windowing, aggregate, process, carriesIn: true });
     this.#windowing = windowing;
     this.#clock = clock;
     this.#latenessMs = clock === EVENT_TIME ? windowing.latenessMs : 0;
-    this.#forgetClock = scope === "key" ? WALL_TIME : clock;
+    this.#forgetClock = watermarks.scope === "key" ? WALL_TIME : clock;
     // A window that starts within the gap can get its first event until it expires. Twice its length allows for the clocks.
     const windowMs = 2 * (grid?.size ?? periods?.lengthMs ?? sessions?.gapMs ?? 0) + this.#latenessMs;
-    this.#forgetAfterMs = Math.max(...this.#tracks.map(({ series }) => series.maxGapMs)) + windowMs;
+    const neededMs = Math.max(...this.#tracks.map(({ series }) => series.maxGapMs)) + windowMs;
+    this.#forgetAfterMs = Math.max(neededMs, watermarks.scope === "key" ? watermarks.forgetAfterMs : 0);
+    const apartMs = grid?.slide ?? periods?.lengthMs ?? this.#latenessMs;
+    this.#revisedSpanMs = Math.max(apartMs * STARTS_PER_SPAN, Math.ceil(this.#latenessMs / MAX_SPANS));
   }
 
   createHead(state: CellStore): Head {
@@ -89,30 +92,27 @@ export class SeriesOperator implements Operator<Head> {
     return this.#headOf(this.#windows.unpack(packed.windows, state), state, packed);
   }
 
-  onElement(visit: Visit<Head>, element: Element): void {
-    const { series } = visit.state.head;
+  /** An even step is twice the windows' own. An odd one goes on with the revision of later windows. */
+  onElement(visit: Visit<Head>, element: Element, step?: number): number | undefined {
+    const { head } = visit.state;
     const { timestamp } = element;
-    this.#turnTo(series);
-    // Only before a key's first event of a batch, so that the batch's own order makes none of them late.
-    if (this.#lastVisit !== visit) this.#release(visit, MAX_RELEASED_BY_EVENT);
-    this.#lastVisit = visit;
-    if (series.timelines.some(({ releasedThrough }) => timestamp <= releasedThrough)) {
-      visit.late(element);
-      return;
-    }
-    const zone = this.#zoneWith(visit.state.head, element);
-    const { lateEvents } = visit;
+    this.#turnTo(head.series);
     for (const track of this.#tracks) track.read(element);
-    this.#windows.onElement(visit, element);
-    if (visit.lateEvents > lateEvents) return;
-    for (const { timeline, reading } of this.#tracks) if (reading) timeline.add(reading[0], reading[1]);
-    const seenAt = this.#forgetClock === WALL_TIME ? visit.now : timestamp;
-    if (seenAt > series.seenBy || zone !== series.zone) {
-      series.seenBy = Math.max(series.seenBy, seenAt + Math.min(this.#forgetAfterMs, DAY_MS));
-      series.zone = zone;
-      visit.state.headChanged = true;
+    if (step && step % 2 === 1) return this.#reviseLaterWindows(visit, timestamp, step);
+    // Only before a key's first event of a batch, so that the batch's own order makes none of them late.
+    if (this.#lastVisit !== visit && !step) this.#release(visit, MAX_RELEASED_BY_EVENT);
+    this.#lastVisit = visit;
+    if (head.series.timelines.some(({ releasedThrough }) => timestamp <= releasedThrough)) {
+      visit.late(element);
+      return undefined;
     }
-    if (timestamp < visit.watermark) this.#reviseLaterWindows(visit, timestamp);
+    const zone = this.#zoneWith(head, element);
+    const { lateEvents } = visit;
+    const stoppedAt = this.#windows.onElement(visit, element, step && step / 2);
+    if (stoppedAt) return 2 * stoppedAt;
+    if (visit.lateEvents > lateEvents) return undefined;
+    this.#keepReadings(visit, timestamp, zone);
+    return timestamp < visit.watermark ? this.#reviseLaterWindows(visit, timestamp, step && 0) : undefined;
   }
 
   fire(visit: Visit<Head>, clock: Clock, through: number, limit: number): number {
@@ -176,15 +176,32 @@ export class SeriesOperator implements Operator<Head> {
     return zoneAfter(head.series.zone, { zone, start }, { hasWindows: !this.#windows.isEmpty(head), newest });
   }
 
-  /** Fires again the closed windows into which the event's readings are now carried. */
-  #reviseLaterWindows(visit: Visit<Head>, timestamp: number): void {
-    if (this.#latenessMs === 0 || this.#windowing.emit === "final") return;
+  #keepReadings({ state, now }: Visit<Head>, timestamp: number, zone: KeyZone | undefined): void {
+    const { series } = state.head;
+    for (const { timeline, reading } of this.#tracks) if (reading) timeline.add(reading[0], reading[1]);
+    const seenAt = this.#forgetClock === WALL_TIME ? now : timestamp;
+    if (seenAt <= series.seenBy && zone === series.zone) return;
+    series.seenBy = Math.max(series.seenBy, seenAt + Math.min(this.#forgetAfterMs, DAY_MS));
+    series.zone = zone;
+    state.headChanged = true;
+  }
+
+  /** Fires again the closed windows into which the event's readings are now carried, a span of starts at a time. */
+  #reviseLaterWindows(visit: Visit<Head>, timestamp: number, step: number | undefined): number | undefined {
+    if (this.#latenessMs === 0 || this.#windowing.emit === "final") return undefined;
     let lastStart = timestamp;
     for (const { timeline, reading, series } of this.#tracks) {
       const next = timeline.from(timestamp + 1)?.[0] ?? NEVER;
-      if (reading) lastStart = Math.max(lastStart, Math.min(next, timestamp + series.maxGapMs));
+      if (reading) lastStart = Math.max(lastStart, Math.min(next, timestamp + series.maxGapMs, visit.watermark));
     }
-    this.#windows.revise(visit, timestamp + 1, lastStart);
+    const spanMs = this.#revisedSpanMs;
+    const first = Math.floor((step ?? 0) / 2);
+    for (let span = first; timestamp + span * spanMs < lastStart; span++) {
+      if (step !== undefined && span > first && visit.isFullWithOneEvent) return 2 * span + 1;
+      const after = timestamp + span * spanMs;
+      this.#windows.revise(visit, after + 1, Math.min(after + spanMs, lastStart));
+    }
+    return undefined;
   }
 
   /** Lets go of the readings that nothing more can come before, and returns how many. */

@@ -1,4 +1,4 @@
-import { show } from "../../support/errors.ts";
+import { show } from "../support/errors.ts";
 
 /** The zone of a key's windows, and the time up to which its readings were in windows of another. */
 export type KeyZone = [name: string, otherThrough?: number];
