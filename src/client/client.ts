@@ -8,6 +8,10 @@ import { type PostOptions, post } from "./post.ts";
 import { memoryQueue, type Queue } from "./queue.ts";
 import type { Trouble } from "./trouble.ts";
 
+type AnyPipeline = { plan: unknown; sink: unknown; types?: { input: unknown } };
+/** Without a type argument there is no pipeline, and any object may be sent. */
+type InputOf<P extends AnyPipeline> = [P] extends [never] ? Record<string, unknown> : NonNullable<P["types"]>["input"];
+
 export interface ClientOptions<E = unknown> extends PostOptions {
   token?: Token;
   /** Whose watermark the events move. */
@@ -39,13 +43,19 @@ export interface Client<E> {
  * Sends events to a pipeline in numbered batches, so that each is counted once however often it is tried.
  *
  * @example
- * const client = createClient<Click>("https://example.com/v1/pipelines/clicks", { token });
+ * const client = createClient<typeof clicks>("https://example.com/v1/pipelines/clicks", { token });
  * client.send({ page: "/pricing", at: Date.now() });
  */
+export function createClient<P extends AnyPipeline = never>(
+  url: string | URL,
+  options?: ClientOptions<InputOf<P>>,
+): Client<InputOf<P>>;
+/** The same with the type of the events, in place of a pipeline's. */
 export function createClient<E extends object = Record<string, unknown>>(
   url: string | URL,
-  options: ClientOptions<E> = {},
-): Client<E> {
+  options?: ClientOptions<E>,
+): Client<E>;
+export function createClient<E>(url: string | URL, options: ClientOptions<E> = {}): Client<E> {
   requireKnown(options, "token source queue queueBytes batchBytes batchMs onError wait fetch timeoutMs");
   const { document, indexedDB } = browser;
   const { source, queueBytes = 5e6, batchBytes = document ? 32_000 : 256_000, batchMs = 1000 } = options;

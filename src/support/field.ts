@@ -2,10 +2,17 @@ import { DefinitionError, show } from "./errors.ts";
 import { memberReturned, membersRead } from "./function-reads.ts";
 
 /** A member of the event, or a path that starts at one, such as `gps.lat` or `rx[0].rssi`. */
-export type FieldName<E> = unknown extends E ? string : (keyof E & string) | `${keyof E & string}${"." | "["}${string}`;
+export type FieldName<E, T = unknown> = unknown extends E
+  ? string
+  : MemberName<E, T> | `${keyof E & string}${"." | "["}${string}`;
+
+/** Where a number is wanted and text is not, it leaves out the members that can hold no number. */
+type MemberName<E, T> = [T] extends [number | null | undefined]
+  ? { [Name in keyof E & string]: NonNullable<E[Name]> extends string | boolean ? never : Name }[keyof E & string]
+  : keyof E & string;
 
 /** Where to find something in an event: by name, or with a function. */
-export type Field<E, T = unknown> = FieldName<E> | ((event: E) => T);
+export type Field<E, T = unknown> = FieldName<E, T> | ((event: E) => T);
 
 /** A name with dots or brackets is first a literal name, then a path. */
 export function readerOf<E>(field: Field<E>, owner: string): (event: E) => unknown {

@@ -45,6 +45,14 @@ export function describeMs(ms: number): string {
   return `${Number(amount.toFixed(Math.abs(amount) < 10 ? 1 : 0))} ${name}`;
 }
 
+/** Writes the milliseconds in a kind, such as `tumbling(3600000 ms)`, as a definition would: `tumbling(1h)`. */
+export function withShortDurations(kind: string): string {
+  return kind.replace(/(\d+) ms\b/g, (_text, ms) => {
+    const [unit, size] = Object.entries(UNIT_MS).findLast(([, each]) => ms % each === 0)!;
+    return `${ms / size}${unit}`;
+  });
+}
+
 function parse(text: string): number {
   const match = /^(-?\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text);
   // Rounding absorbs binary fractions, as in 1.1 * 1000.

@@ -118,12 +118,25 @@ test("installed from a git URL, it does the same", async () => {
   await assertWorks(projectWith(`git+file://${repository}`));
 });
 
-test("init makes a project that passes its test, type-checks, runs, and is served and bundled by wrangler", async () => {
+const STARTS = { site: /\/pricing/, fleet: /north/, billing: /0\.0015/ };
+
+for (const [start, sample] of Object.entries(STARTS)) {
+  test(`init --start ${start} makes a project that passes its tests in workerd, type-checks and runs`, () => {
+    const folder = join(scratch(), start);
+    run(packed, bin(packed), "init", folder, "--start", start);
+    install(folder);
+    assert.match(run(folder, "npm", "test"), /2 passed/);
+    run(folder, "npm", "run", "typecheck");
+    assert.match(run(folder, "npm", "run", "sample"), sample);
+  });
+}
+
+test("init makes a project that passes its tests, type-checks, runs, and is served and bundled by wrangler", async () => {
   const folder = join(scratch(), "My Windows");
   run(packed, bin(packed), "init", folder);
   assert.match(readFileSync(join(folder, "wrangler.toml"), "utf8"), /^name = "my-windows"$/m);
   install(folder);
-  assert.match(run(folder, "npm", "test"), /pass 1/);
+  assert.match(run(folder, "npm", "test"), /2 passed/);
   run(folder, "npm", "run", "typecheck");
   assert.match(run(folder, "npm", "run", "sample"), /attic/);
   assert.match(run(folder, "npx", "wrangler", "deploy", "--dry-run"), /WindowShard/);

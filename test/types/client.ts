@@ -1,5 +1,5 @@
 import { boundedOutOfOrderness, count, pipeline, tumbling } from "tidegate";
-import { createClient, subscribe } from "tidegate/client";
+import { type Client, createClient, subscribe } from "tidegate/client";
 
 type Reading = { sensor: string; at: number };
 declare const url: string;
@@ -22,3 +22,19 @@ const client = createClient<Reading>(url, { onError: ({ events }) => events sati
 client.send({ sensor: "a", at: 0 });
 // @ts-expect-error A field is missing.
 client.send({ sensor: "a" });
+
+const typed = createClient<typeof readings>(url, { onError: ({ events }) => events satisfies Reading[] | undefined });
+typed.send({ sensor: "a", at: 0 });
+// @ts-expect-error A field is missing.
+typed.send({ sensor: "a" });
+
+const mapped = pipeline<Reading>("mapped")
+  .map(({ at }) => ({ time: at }))
+  .share();
+createClient<typeof mapped>(url).send({ sensor: "a", at: 0 });
+// @ts-expect-error A sender gives what comes before the map.
+createClient<typeof mapped>(url).send({ time: 0 });
+
+createClient(url).send({ anything: 1 });
+export const inferred: Client<Reading> = createClient(url);
+export const wrap = <E extends object>(event: E) => createClient<E>(url).send(event);

@@ -76,3 +76,11 @@ timed.map(({ celsius }) => ({ celsius })).keyBy("sensor");
 tumbling("1 minute");
 // @ts-expect-error: a window needs a key
 timed.window(tumbling("1m"));
+
+type Sale = { at: number; shop: string; cents: number; tip?: number | null; either: string | number; extra: unknown };
+const sales = pipeline<Sale>("sales").processingTime().keyBy("shop").window(tumbling("1m"));
+sales.aggregate({ a: sum("cents"), b: sum("tip"), c: sum("either"), d: sum("extra"), e: sum("extra.cents") });
+// @ts-expect-error The field is text.
+sales.aggregate(sum("shop"));
+// @ts-expect-error The same in a record.
+sales.aggregate({ total: sum("shop") });

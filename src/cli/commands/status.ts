@@ -1,7 +1,7 @@
 import type { PipelineStatus, SourceStatus } from "../../edge/monitoring/status.ts";
 import { printable } from "../../support/printable.ts";
 import { describeTime } from "../../time/clock.ts";
-import { describeMs } from "../../time/duration.ts";
+import { describeMs, withShortDurations } from "../../time/duration.ts";
 import type { Command } from "../command.ts";
 import { RemotePipeline, TOKEN_OPTION } from "../remote.ts";
 
@@ -21,7 +21,13 @@ export const status: Command = {
 
 function report(found: PipelineStatus): string[] {
   const { name, windows, time, now, explanation, sources, sourceCount } = found;
-  const lines = [`${name}: ${windows}, ${time} time`, "", explanation, "", ...columns(facts(found))];
+  const lines = [
+    `${name}: ${withShortDurations(windows)}, ${time} time`,
+    "",
+    explanation,
+    "",
+    ...columns(facts(found)),
+  ];
   if (sources.length === 0) return lines;
   const listed = sources.slice(0, LISTED_SOURCES).map((source) => sourceRow(source, now));
   lines.push("", ...columns([["Source", "State", "Watermark", "Last seen"], ...listed]));

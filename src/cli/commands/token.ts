@@ -1,3 +1,5 @@
+import { existsSync, readFileSync } from "node:fs";
+import { parseEnv } from "node:util";
 import { mintToken } from "../../edge/access/tokens.ts";
 import type { Scope } from "../../edge/http/context.ts";
 import { DefinitionError } from "../../support/errors.ts";
@@ -11,7 +13,7 @@ export const token: Command = {
   summary: "Mint a signed token for some pipelines and scopes",
   arguments: [],
   options: {
-    secret: { value: "S", help: "the Worker's secret (default $TIDEGATE_SECRET)" },
+    secret: { value: "S", help: "the Worker's secret (default $TIDEGATE_SECRET, or else that of ./.dev.vars)" },
     scope: { value: "NAME", multiple: true, help: "ingest (the default), read or admin; may be repeated" },
     pipeline: { value: "NAME", multiple: true, help: "a pipeline that it is for (default all); may be repeated" },
     expires: { value: "DURATION", help: "how long it works, such as 12h or 90d (default for ever)" },
@@ -21,8 +23,9 @@ export const token: Command = {
   },
   example: "tidegate token --pipeline clicks --origin https://example.com --source web",
   async run(_args, options) {
-    const secret = textOption(options, "secret") ?? process.env.TIDEGATE_SECRET;
-    if (!secret?.trim()) throw new UsageError("the secret is missing; set TIDEGATE_SECRET, or give --secret");
+    const secret = textOption(options, "secret") ?? process.env.TIDEGATE_SECRET ?? localSecret();
+    if (!secret?.trim())
+      throw new UsageError("the secret is missing; set TIDEGATE_SECRET, here or in .dev.vars, or give --secret");
     const expires = textOption(options, "expires");
     try {
       const minted = await mintToken(secret, {
@@ -42,6 +45,13 @@ export const token: Command = {
     }
   },
 };
+
+/** The one that `wrangler dev` uses. */
+function localSecret(): string | undefined {
+  const secret = existsSync(".dev.vars") ? parseEnv(readFileSync(".dev.vars", "utf8")).TIDEGATE_SECRET : undefined;
+  if (secret) console.error("tidegate: using the secret in .dev.vars; a deployed Worker may have another");
+  return secret;
+}
 
 /** An option that is repeated, or that lists its values with commas. */
 function listOption(options: Options, name: string): string[] | undefined {
