@@ -78,6 +78,11 @@ export class Journal<Memo extends object, Name extends string> {
 
   /** Writes what has changed, if anything has. Call it inside a transaction, and drop the journal if that fails. */
   commit(now: number): void {
+    // Packing these for the log would only double them in memory.
+    if (this.#byNumber.some((table) => table.changedChars > LOG_BYTES.most)) {
+      this.checkpoint(now);
+      return;
+    }
     const memo = encode(this.memo);
     const runs = Array.from(this.#byNumber, (table) => table?.takeChanges());
     if (memo === this.#storedMemo && runs.every((run) => !run)) return;

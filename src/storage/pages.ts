@@ -136,7 +136,7 @@ export class Pages {
     if (old) this.#forget(old);
     // A large page takes several rows, and a shorter one written over it would leave the last ones behind.
     if (old && (merged.count === 0 || wasLarge)) this.#remove(old);
-    return split(merged).map((run, index) => {
+    return Array.from(split(merged), (run, index) => {
       const first = run.positionAt(0);
       const [row, from] = old && index === 0 ? [old.row, Math.min(old.from, first)] : [this.#nextRow++, first];
       const page = new Page(row, from, boundsOf(run));
@@ -187,20 +187,21 @@ function kept(run: Run, pageCount: number, expiry: Expiry | undefined): Run {
   return shareBytes < SPLIT_BYTES ? shrunkTo(shareBytes, live, expiry, expiry.limit!) : live;
 }
 
-function split(run: Run): Run[] {
-  if (run.bytes < SPLIT_BYTES) return run.count > 0 ? [run] : [];
+function* split(run: Run): Generator<Run> {
+  if (run.bytes < SPLIT_BYTES) {
+    if (run.count > 0) yield run;
+    return;
+  }
   const targetBytes = run.bytes / Math.round(run.bytes / PAGE_BYTES);
-  const runs: Run[] = [];
   for (let from = 0, to = 1; to <= run.count; to++) {
     const bytes = run.startAt(to) - run.startAt(from) + ((to - from) * run.columns.length) / run.count;
     // Entries with one position must share a page, or a lookup would miss some.
     if (to === run.count || (bytes >= targetBytes && run.positionAt(to) !== run.positionAt(to - 1))) {
       // Through bytes, since a slice of the text would keep the whole of it alive.
-      runs.push(Run.fromBytes(Run.of([{ run, from, to }], run.orders).toBytes()));
+      yield Run.fromBytes(Run.of([{ run, from, to }], run.orders).toBytes());
       from = to;
     }
   }
-  return runs;
 }
 
 function boundsOf(run: Run): number[] {

@@ -142,6 +142,13 @@ export class Table {
     return this.#unlogged.length > 0;
   }
 
+  /** The size of the changes that `takeChanges` would give. */
+  get changedChars(): number {
+    let chars = 0;
+    for (const { text } of this.#unlogged) chars += text.length;
+    return chars;
+  }
+
   /** For the journal: the changes since it last asked. */
   takeChanges(): Run | undefined {
     if (!this.hasChanges) return undefined;
