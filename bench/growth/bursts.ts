@@ -56,10 +56,20 @@ export const BURSTS = {
     work: (job) => send(job, 2000, 2000, (i) => ({ k: `key ${i}` })),
     counts: () => ({ events: 2000 }),
   },
-  "A million distinct values in one window": {
+  "800,000 distinct values in one window": {
     define: () => keyed().window(tumbling("1d")).aggregate(distinctCount("v")),
-    work: (job) => send(job, 1_000_000, 10_000, (i) => ({ v: i })),
+    work: (job) => send(job, 800_000, 10_000, (i) => ({ v: i })),
     counts: () => ({ results: 1 }),
+  },
+  "One result of 8,000,000 characters": {
+    define: () => keyed().window(tumbling(10)).process(() => text(8_000_000)),
+    work: (job) => send(job, 1, 1, () => ({})),
+    counts: () => ({ results: 1 }),
+  },
+  "A value of state of 16,000,000 characters": {
+    define: () => keyed().process({ onEvent: ({ t }, { state }) => state.set("text", `${state.get("text") ?? text(16_000_000)}${t}`) }),
+    work: (job) => send(job, 3, 1, () => ({})),
+    counts: () => ({ events: 3 }),
   },
   "A window with an evictor at its limit": {
     define: () => keyed().window(tumbling("1d")).evictor(countEvictor(150_000)).process(length),

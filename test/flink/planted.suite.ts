@@ -11,7 +11,7 @@ const OFF_BY_ONE = [
   [SLICES, "lastEnd - 1 <= expiredThrough", "lastEnd <= expiredThrough"],
   [WINDOWS, "(window) <= visit.expiredThrough", "(window) < visit.expiredThrough"],
   [WINDOWS, "timestamp <= visit.expiredThrough", "timestamp < visit.expiredThrough"],
-  ["engine/operators/panes.ts", ".start <= window.end", ".start < window.end"],
+  ["engine/operators/assignment.ts", "pane.start > window.end", "pane.start >= window.end"],
   ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],
   [SLICES, "timestamp >= this.#slice.end", "timestamp > this.#slice.end"],
