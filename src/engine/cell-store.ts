@@ -84,7 +84,7 @@ export class CellStore {
   }
 
   /** A cell whose value the caller will change or replace. */
-  change(slot: number): { value: unknown } {
+  change(slot: number): { value: unknown; readonly chars: number } {
     const cell = this.#cell(slot);
     if (!cell.changed) this.#changedSlots?.push(slot);
     cell.changed = true;

@@ -77,6 +77,16 @@ export class SortedMap<Key extends SortKey, Value> {
     return isNew;
   }
 
+  /** Puts a small value under a key no lower in place of the highest entry, if that lies in the root. Returns whether it did. */
+  replaceLast(key: Key, value: Value): boolean {
+    const entry = this.root[this.root.length - 1];
+    if (entry?.length !== 2) return false;
+    entry[0] = key;
+    entry[1] = value;
+    this.#state.headChanged = true;
+    return true;
+  }
+
   /** Returns whether the key was there. */
   delete(key: Key): boolean {
     const { root } = this;

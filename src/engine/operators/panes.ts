@@ -16,7 +16,7 @@ type TimerKey = readonly [clock: number, time: number, end: number, start: numbe
 /** The pane that is being changed, and how it is filed meanwhile. */
 interface Current {
   pane: Pane;
-  key: PaneKey;
+  filedEnd: number;
   hadEvents: boolean;
   timers: TimerKey[] | undefined;
   isLast: boolean;
@@ -37,6 +37,8 @@ export class Panes {
   #timers: SortedMap<TimerKey, 0> | undefined;
   #withEvents: number;
   #current: Current | undefined;
+  /** The last pane as it was filed, while no other has been opened. A growing session comes back to it. */
+  #last: Pane | undefined;
 
   constructor(state: CellStore, times: PaneTimes, packed?: PackedPanes) {
     this.#state = state;
@@ -65,23 +67,24 @@ export class Panes {
     if (this.#current && compareWindows(this.#current.pane, window) === 0) return this.#current.pane;
     this.#file();
     const key: PaneKey = [window.end, window.start];
-    return this.#makeCurrent(key, this.#panes.get(key), false);
+    return this.#makeCurrent(unpackPane(key, this.#panes.get(key)), false);
   }
 
   /** The pane that ends last. Its end may be raised. */
   last(): Pane | undefined {
     if (this.#current?.isLast) return this.#current.pane;
     this.#file();
+    if (this.#last) return this.#makeCurrent(this.#last, true);
     const entry = this.#panes.last();
-    return entry && this.#makeCurrent(entry[0], entry[1], true);
+    return entry && this.#makeCurrent(unpackPane(...entry), true);
   }
 
   /** Takes a pane out. Its contents, timers and variables are the caller's to delete. */
   remove(window: Window): Pane {
     const pane = this.open(window);
-    const { key, hadEvents, timers } = this.#current!;
+    const { filedEnd, hadEvents, timers } = this.#current!;
     this.#current = undefined;
-    this.#panes.delete(key);
+    this.#panes.delete([filedEnd, pane.start]);
     this.#withEvents -= Number(hadEvents);
     for (const timer of timers ?? []) this.#timers?.delete(timer);
     return pane;
@@ -125,11 +128,11 @@ export class Panes {
     return earliest;
   }
 
-  #makeCurrent(key: PaneKey, packed: PackedPane | undefined, isLast: boolean): Pane {
-    const pane = unpackPane(key, packed);
+  #makeCurrent(pane: Pane, isLast: boolean): Pane {
+    this.#last = undefined;
     this.#current = {
       pane,
-      key,
+      filedEnd: pane.end,
       hadEvents: pane.held.length > 0,
       timers: this.#timers && this.#timersOf(pane),
       isLast,
@@ -141,10 +144,15 @@ export class Panes {
   /** Stores the current pane as it now is. */
   #file(): void {
     if (!this.#current) return;
-    const { pane, key, hadEvents, timers } = this.#current;
+    const { pane, filedEnd, hadEvents, timers, isLast } = this.#current;
     this.#current = undefined;
-    if (pane.end !== key[0]) this.#panes.delete(key);
-    this.#panes.set([pane.end, pane.start], packPane(pane));
+    const key: PaneKey = [pane.end, pane.start];
+    const packed = packPane(pane);
+    if (isLast && !pane.rare && this.#panes.replaceLast(key, packed)) this.#last = pane;
+    else {
+      if (pane.end !== filedEnd) this.#panes.delete([filedEnd, pane.start]);
+      this.#panes.set(key, packed);
+    }
     this.#withEvents += Number(pane.held.length > 0) - Number(hadEvents);
     if (timers) this.#reindex(timers, this.#timersOf(pane));
     else if (!this.#panes.hasAtMost(MAX_UNINDEXED)) {

@@ -21,6 +21,8 @@ import { type Lingering, type PackedSlices, Slices } from "./slices.ts";
 /** How many expired slices or windows one call drops at most. */
 const MAX_CLEANUPS = 2000;
 const SALVAGED_SLICES = 100;
+/** A larger accumulator may be due to be stored in parts. */
+const MAX_RECENT_CHARS = 8 * 1024;
 
 /**
  * Tumbling and sliding windows with the default trigger. An event updates one slice however many windows it is in,
@@ -69,6 +71,7 @@ export class SliceOperator implements WindowsOperator<Slices> {
       this.#slice = this.#grid.sliceAt(timestamp);
       visit.openCell = undefined;
     }
+    visit.openCell ??= this.#recentCell(visit);
     if (visit.openCell) this.#accumulated.addToCell(visit.openCell, element);
     else if (step || this.#join(visit, element)) return this.#fireLate(visit, step);
     return undefined;
@@ -131,6 +134,15 @@ export class SliceOperator implements WindowsOperator<Slices> {
     for (const [end] of [...closed]) this.#emit(visit, end, "late");
   }
 
+  /** Most events go where their key's last one went, in an earlier batch, and then need no look-up. */
+  #recentCell(visit: Visit<Slices>): { value: unknown } | undefined {
+    const { state } = visit;
+    const { recentStart, recentSlot } = state.head;
+    if (recentStart !== this.#slice.start || this.#firstOpenEnd(visit) !== this.#slice.firstEnd) return undefined;
+    const cell = state.change(recentSlot);
+    return cell.chars <= MAX_RECENT_CHARS ? cell : undefined;
+  }
+
   /** Takes an event of the current slice the long way. Returns whether some of its windows have fired. */
   #join(visit: Visit<Slices>, element: Element): boolean {
     const { timestamp } = element;
@@ -144,6 +156,7 @@ export class SliceOperator implements WindowsOperator<Slices> {
     const cell = this.#addToSlice(state, start, element);
     const openEnd = this.#firstOpenEnd(visit);
     if (openEnd <= lastEnd) state.head.awaitEnd(openEnd);
+    state.head.recentStart = cell && openEnd === firstEnd ? start : NEVER;
     if (openEnd === firstEnd) visit.openCell = cell;
     else if (firstEnd - 1 <= expiredThrough) visit.partlyLate++;
     return openEnd > firstEnd;
@@ -178,11 +191,13 @@ export class SliceOperator implements WindowsOperator<Slices> {
     if (openBefore === undefined) slices.insert(start, held);
     else if (openBefore !== held[0]) slices.byStart.set(start, held);
     this.#merger.noteChange(state, start);
+    slices.recentSlot = held[0] as number;
     return cell;
   }
 
   #emit(visit: Visit<Slices>, end: number, timing: Timing): void {
     const slices = visit.state.head;
+    slices.recentStart = NEVER;
     const known = slices.lingering.get(end);
     const [revision, variables]: Lingering = known ?? [0, []];
     const window = this.#windowEnding(end);
@@ -216,6 +231,7 @@ export class SliceOperator implements WindowsOperator<Slices> {
       } else if (slice && isOver(this.#grid.lastEnd(slice[0]))) {
         this.#accumulated.clear(state, slice[1]);
         slices.byStart.delete(slice[0]);
+        slices.recentStart = NEVER;
         this.#merger.noteExpiry(state, slice[0]);
       } else break;
     }

@@ -46,6 +46,9 @@ export class Slices {
   nextEnd = NEVER;
   /** The lingering windows, and those from `nextEnd` on that have a slice. */
   openCount = 0;
+  /** Not stored: the slice that the last event went to and the slot that took it, if nothing has fired since. */
+  recentStart = NEVER;
+  recentSlot = 0;
   readonly #state: CellStore;
   readonly #grid: Grid;
 
@@ -122,6 +125,7 @@ export class Slices {
   moveOn(): void {
     this.nextEnd = this.endAfter(this.nextEnd);
     this.openCount--;
+    this.recentStart = NEVER;
     this.#state.headChanged = true;
   }
 
