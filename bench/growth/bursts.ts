@@ -62,12 +62,18 @@ export const BURSTS = {
     counts: () => ({ results: 1 }),
   },
   "One result of 8,000,000 characters": {
-    define: () => keyed().window(tumbling(10)).process(() => text(8_000_000)),
+    define: () =>
+      keyed()
+        .window(tumbling(10))
+        .process(() => text(8_000_000)),
     work: (job) => send(job, 1, 1, () => ({})),
     counts: () => ({ results: 1 }),
   },
   "A value of state of 16,000,000 characters": {
-    define: () => keyed().process({ onEvent: ({ t }, { state }) => state.set("text", `${state.get("text") ?? text(16_000_000)}${t}`) }),
+    define: () =>
+      keyed().process({
+        onEvent: ({ t }, { state }) => state.set("text", `${state.get("text") ?? text(16_000_000)}${t}`),
+      }),
     work: (job) => send(job, 3, 1, () => ({})),
     counts: () => ({ events: 3 }),
   },

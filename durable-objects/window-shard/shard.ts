@@ -39,6 +39,7 @@ import { keepOnly } from "./restored-output.ts";
 import { Sampler } from "./sampler.ts";
 import { shardSavepoint } from "./savepoint.ts";
 import { emptyShardMemo, SHARD_TABLES, type ShardMemo, type ShardTable } from "./state.ts";
+import { type BatchMemo, completerOf, noteFed, noteFinished } from "./unfinished-batch.ts";
 
 const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   tables: SHARD_TABLES,
@@ -48,7 +49,7 @@ const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
 };
 
 interface Parts {
-  memo: ShardMemo;
+  memo: BatchMemo;
   tables: Journal<ShardMemo, ShardTable>["tables"];
   engine: Engine;
   versions: StoredVersions | undefined;
@@ -57,9 +58,11 @@ interface Parts {
 
 /** A call runs this many slices of timers, or of an erasure, at most, and leaves the rest to the next call or the alarm. */
 const SLICES_PER_CALL = 8;
+/** The same for a batch, whose sender would like to know what came of it. */
+const SLICES_PER_BATCH = 32;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
-export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardApi {
+export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<ShardApi, "take"> {
   protected readonly schema = SCHEMA;
   readonly #sender: OutboxSender;
   readonly #sampler = new Sampler();
@@ -77,7 +80,20 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
     );
   }
 
-  take(first: ShardBatch, { more = [], settled = [], unhurried = false, verified }: TakeOptions = {}): TakeReply {
+  async take(first: ShardBatch, options: TakeOptions = {}): Promise<TakeReply> {
+    const reply = this.#take(first, options);
+    const { memo } = this.parts;
+    if (!memo.unfinished || reply.status === "needsWatermark") return reply;
+    const more = reply.status === "taken" ? (reply.more ?? []) : [];
+    const complete = completerOf(memo, options.more?.[more.length - 1] ?? first);
+    // What was taken is durable, so a failure from here on must not reach the sender. The alarm goes on with it.
+    const earliest = await this.#finishBatch().catch(() => START_OF_TIME);
+    if (reply.status !== "taken") return reply;
+    complete?.(more.at(-1) ?? reply);
+    return { ...reply, earliest };
+  }
+
+  #take(first: ShardBatch, { more = [], settled = [], unhurried = false, verified }: TakeOptions): TakeReply {
     const { memo, tables, engine } = this.parts;
     const refusal = this.#refusalOf(first);
     if (refusal) throw refusal;
@@ -92,11 +108,13 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
       const taken: Taken[] = [];
       // The caller sends again whatever is left.
       for (const batch of [first, ...more]) {
-        if (this.#refusalOf(batch) || !engine.fireDue(now)) break;
+        if (this.#refusalOf(batch) || !this.#fireDue(now)) break;
         taken.push(this.#feed(batch, batch === first ? arriving : new ArrivingBatch(batch, tables.receipts), now));
+        noteFed(memo, batch);
+        if (memo.unfinished) break;
       }
       if (taken.length === 0) return { status: "busy" };
-      if (taken.length > more.length) engine.fireDue(now);
+      if (taken.length > more.length && !memo.unfinished) this.#fireDue(now);
       for (const sender of settled) settle(tables.receipts, sender, now);
       return { status: "taken", ...taken[0]!, more: taken.slice(1), earliest: engine.nextTimer(EVENT_TIME) };
     });
@@ -119,7 +137,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
         engine.advance(watermark);
         memo.quiet ||= quiet;
         stalled = patient === true && this.#isFull(memo);
-        return stalled || engine.fireDue(now);
+        return stalled || this.#fireDue(now);
       });
       if (drain) await this.#sender.drain();
     }
@@ -131,7 +149,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
   windows(key: string): { items: OpenWindow[]; watermark: number } {
     const { engine } = this.parts;
     const now = this.host.now();
-    return { items: engine.openWindows(key, now), watermark: engine.watermarkOf(key, now) };
+    return { items: engine.previews(key, now).list(), watermark: engine.watermarkOf(key, now) };
   }
 
   async openWindows(query: OpenQuery): Promise<OpenPage> {
@@ -187,8 +205,8 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
     return { memo, tables, engine, versions, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
-  protected onAlarm({ engine, memo }: Parts, now: number): void {
-    if (!this.#isFull(memo)) engine.fireDue(now);
+  protected onAlarm({ memo }: Parts, now: number): void {
+    if (!this.#isFull(memo)) this.#fireDue(now);
   }
 
   protected schedule(parts: Parts, now: number): number {
@@ -202,6 +220,23 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
 
   protected dispatch(): void {
     this.#sender.dispatch();
+  }
+
+  #fireDue(now: number): boolean {
+    const { engine, memo, tables } = this.parts;
+    const isDone = engine.fireDue(now);
+    if (isDone && memo.unfinished) noteFinished(memo, tables.receipts, groupsOf(this.index, this.plan.shards), now);
+    return isDone;
+  }
+
+  /** Goes on with the events that wait, so that the answer can count them. Returns the earliest event-time timer. */
+  async #finishBatch(): Promise<number> {
+    for (let slice = 0; slice < SLICES_PER_BATCH && this.parts.memo.unfinished; slice++) {
+      await this.#sender.drain();
+      if (this.#isFull(this.parts.memo)) break;
+      this.transact((_parts, now) => this.#fireDue(now));
+    }
+    return this.parts.engine.nextTimer(EVENT_TIME);
   }
 
   #refusalOf({ shards, id }: ShardBatch): Problem | undefined {
@@ -229,7 +264,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements ShardA
     const nextId = () => `${memo.outbox.origin}-${memo.items++}`;
     const entries = [...toBlocks(engine.drain(), nextId, this.#chained)];
     const before = memo.passedOn;
-    if (this.#chained && !memo.engine.firing)
+    if (this.#chained && !memo.engine.firing && !memo.unfinished)
       memo.passedOn = Math.max(before, this.#watermarkDownstream(memo.engine.watermark));
     if (entries.length === 0 && memo.passedOn > before) entries.push({});
     entries.forEach((blocks, index) => {

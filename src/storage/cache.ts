@@ -53,7 +53,7 @@ export interface Caches {
 
 const MIB = 1024 * 1024;
 
-export function createCaches(pageBytes = 46 * MIB, keyBytes = 10 * MIB): Caches {
+export function createCaches(pageBytes = 46 * MIB, keyBytes = 16 * MIB): Caches {
   return { pages: new Budget(pageBytes), keys: new Budget(keyBytes) };
 }
 
