@@ -1,4 +1,4 @@
-import { METERS } from "../src/cli/cost/prices.ts";
+import { METERS } from "../src/support/prices.ts";
 
 /** Starts counting a metered Worker's requests and rows. The function that it gives says what has been used since. */
 export async function startMeter({ server }) {

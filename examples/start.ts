@@ -51,7 +51,7 @@ async function main(): Promise<void> {
     import.meta.dirname,
   );
   const server = await startWorker(script, { port });
-  console.log(`Dashboard  ${server.origin}/
+  console.log(`Dashboard  ${server.origin}/?live#temperatures
 API        ${server.origin}/v1/pipelines
 
 The events are simulated: a made-up fleet sends them out of order, and some are stragglers.

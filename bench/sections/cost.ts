@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { METERS, OBJECT_GIGABYTES } from "../../src/cli/cost/prices.ts";
+import { METERS, OBJECT_GIGABYTES } from "../../src/support/prices.ts";
 import { cpuSeconds, printTable } from "../measure.ts";
 import { dollarsAMillion, startMeter } from "../meter.ts";
 import { post, startTidegate } from "../workerd.ts";

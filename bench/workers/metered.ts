@@ -1,6 +1,6 @@
 // Counts what Cloudflare would bill. Local workerd runs every object in one isolate, so one tally sees them all.
 import { createWorker } from "tidegate/worker";
-import { MESSAGES_A_REQUEST } from "../../src/cli/cost/prices.ts";
+import { MESSAGES_A_REQUEST } from "../../src/support/prices.ts";
 
 const meter = { workerRequests: 0, objectRequests: 0, rowsWritten: 0, rowsRead: 0 };
 
@@ -15,7 +15,7 @@ function metered(Class) {
         const rows = cursor.toArray();
         meter.rowsWritten += cursor.rowsWritten;
         meter.rowsRead += cursor.rowsRead;
-        return { toArray: () => rows };
+        return { toArray: () => rows, rowsWritten: cursor.rowsWritten };
       };
       for (const name of ["setAlarm", "deleteAlarm"]) {
         const method = storage[name].bind(storage);

@@ -1,9 +1,11 @@
 import { fingerprintOf, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
+import type { Activity } from "../../src/protocol/activity.ts";
 import { type MaintenanceApi, refusalUnder } from "../../src/protocol/maintenance-api.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { invariant, Problem } from "../../src/support/errors.ts";
 import { NEVER } from "../../src/time/clock.ts";
+import { activityIn, type Totals, withActivity } from "./activity.ts";
 import { AlarmPacer } from "./alarm-pacer.ts";
 import { backOffMs } from "./background-task.ts";
 import type { Host } from "./host.ts";
@@ -36,6 +38,8 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   #alarmAt: number | undefined;
   #isAmended = false;
   #failedAlarms = 0;
+  /** The totals that the stored activity takes in. */
+  #counted: Totals = {};
 
   constructor(host: Host, plan: Plan, index: number) {
     this.host = host;
@@ -82,6 +86,15 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     this.transact(() => {
       this.journal.memo.reminder = time;
     });
+  }
+
+  /** Whether it has stored anything, under whatever definition. */
+  isStored(): boolean {
+    return this.#loaded ? !this.#loaded.journal.isNew : !this.host.disk.isEmpty;
+  }
+
+  activity(): Activity | undefined {
+    return activityIn(this.journal.memo.activity);
   }
 
   maintenance(): MaintenanceApi {
@@ -155,6 +168,8 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
         const hasFallen = watermarks().some((watermark, at) => watermark < before[at]!);
         invariant(!hasFallen, "a watermark only rises");
         invariant(!Number.isNaN(dueAt), "what is due has a time");
+        // Only where a row is written anyway.
+        if (commits && journal.hasUncommittedEntries) this.#noteActivity(journal.memo, now);
         if (commits) journal.commit(now);
         this.#isAmended = !commits;
         this.#ensureAlarm(commits ? dueAt : Math.min(dueAt, now + UNSAVED_MS), now);
@@ -168,6 +183,12 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     return result;
   }
 
+  #noteActivity(memo: Memo, now: number): void {
+    const totals = { ...this.host.usage, ...this.schema.totals?.(memo) };
+    memo.activity = withActivity(memo.activity, this.#counted, totals, now);
+    this.#counted = totals;
+  }
+
   #open(): { journal: Journal<Memo, Name>; parts: Parts } {
     if (!this.#loaded) {
       const journal = this.#readJournal();
@@ -175,6 +196,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
       const { hold } = journal.memo;
       if (hold && hold.reason !== "savepoint") throw refusalUnder(hold, this.plan, this.host.now());
       this.#takeOnDefinition(journal);
+      Object.assign(this.#counted, this.schema.totals?.(journal.memo));
       this.#loaded = { journal, parts: this.assemble(journal) };
     }
     return this.#loaded;

@@ -1,6 +1,7 @@
 import type { Runtime } from "../../src/protocol/runtime.ts";
 import type { Caches } from "../../src/storage/cache.ts";
 import type { Disk } from "../../src/storage/disk.ts";
+import type { Totals } from "./activity.ts";
 
 /** What an object needs from its surroundings, beside what the edge does. */
 export interface Host extends Runtime {
@@ -10,6 +11,8 @@ export interface Host extends Runtime {
   readonly env: unknown;
   /** Whether rows and calls cost money, so that work waits to share them. Under a manual clock nothing waits. */
   readonly isMetered: boolean;
+  /** What this instance has been billed for so far, where that is counted. */
+  readonly usage?: Totals;
   /** Null clears the alarm. It is undone with the transaction that it is called in. */
   setAlarm(time: number | null): void;
   /** Keeps the object alive for work that no caller waits for. */

@@ -1,4 +1,5 @@
-import { type Fingerprint, fingerprintOf, restoredFingerprint } from "../../src/pipeline/fingerprint.ts";
+import { type Fingerprint, fingerprintOf, requireFit, restoredFingerprint } from "../../src/pipeline/fingerprint.ts";
+import { NO_JURISDICTION } from "../../src/pipeline/region.ts";
 import {
   type MaintenanceApi,
   type MaintenanceLock,
@@ -89,6 +90,15 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
       } catch (error) {
         // State that does not fit the definition can be saved, but not run.
         if (!(error instanceof Problem)) throw error;
+      }
+    },
+    claimJurisdiction(jurisdiction) {
+      if (!journal.isNew) requireFit(plan.name, memo.fingerprint, { jurisdiction });
+      else if (jurisdiction !== NO_JURISDICTION) {
+        write(() => {
+          memo.fingerprint = { jurisdiction };
+          journal.commit(host.now());
+        });
       }
     },
     wipe: () =>

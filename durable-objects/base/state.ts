@@ -4,6 +4,7 @@ import type { MaintenanceLock } from "../../src/protocol/maintenance-api.ts";
 import type { SavedRecord } from "../../src/protocol/savepoint-format.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import type { TableShape } from "../../src/storage/table.ts";
+import type { ActivityMemo, Totals } from "./activity.ts";
 import type { Host } from "./host.ts";
 
 export interface ActorMemo {
@@ -12,6 +13,7 @@ export interface ActorMemo {
   hold?: MaintenanceLock;
   /** When the first token of the object's sockets expires. */
   reminder?: number;
+  activity?: ActivityMemo;
 }
 
 /** One object, with its storage open. */
@@ -28,6 +30,8 @@ export interface StateSchema<Memo extends ActorMemo, Name extends string> {
   emptyMemo(host: Host, plan: Plan): Memo;
   /** The watermarks in the memo. Each may only rise. */
   watermarks?(memo: Memo): number[];
+  /** The totals in the memo whose rise is kept by the minute. */
+  totals?(memo: Memo): Totals;
   /** Absent for a role that savepoints leave out. */
   savepoint?: RoleSavepoint<Memo, Name>;
 }

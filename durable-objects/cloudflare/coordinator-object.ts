@@ -1,6 +1,8 @@
 import { cloudflareRuntime } from "../../src/protocol/bindings.ts";
 import { type SocketHandler, type SocketHandlerFactory, TERMS_HEADER } from "../../src/protocol/ingest-socket.ts";
+import type { Answer } from "../../src/protocol/runtime.ts";
 import { Problem } from "../../src/support/errors.ts";
+import { MESSAGES_A_REQUEST } from "../../src/support/prices.ts";
 import { problemResponse } from "../../src/support/problems.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import { withOwnObject } from "../roles.ts";
@@ -18,10 +20,18 @@ export abstract class CoordinatorObject extends TidegateObject {
   protected abstract readonly socketHandlers: SocketHandlerFactory;
   #madeHandler: SocketHandler | undefined;
 
+  /** A status also says what the object has been billed for. */
+  override async call(method: string, args: unknown[], definition?: string): Promise<Answer> {
+    const answer = await super.call(method, args, definition);
+    if (method !== "status" || !("value" in answer)) return answer;
+    return { value: { ...(answer.value as object), activity: (this.actor as Coordinator).activity() } };
+  }
+
   /** Only the edge can reach this, with terms of its own making. */
-  override fetch(request: Request): Response {
+  override async fetch(request: Request): Promise<Response> {
     const { 0: theirs, 1: ours } = new WebSocketPair();
     try {
+      await this.checkJurisdiction("fetch");
       this.#accept(ours, JSON.parse(decodeURIComponent(request.headers.get(TERMS_HEADER)!)));
       return new Response(null, { status: 101, webSocket: theirs });
     } catch (error) {
@@ -30,6 +40,7 @@ export abstract class CoordinatorObject extends TidegateObject {
   }
 
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
+    this.usage.objectRequests += 1 / MESSAGES_A_REQUEST;
     return this.#handler.receive(socket, message);
   }
 

@@ -29,8 +29,9 @@ export abstract class FeedObject extends TidegateObject {
   }
 
   /** Only the edge can reach this, with a `Subscription` of its own making. */
-  override fetch(request: Request): Response {
+  override async fetch(request: Request): Promise<Response> {
     try {
+      await this.checkJurisdiction("read");
       const subscription = JSON.parse(new URL(request.url).searchParams.get("subscription")!);
       return new Response(null, { status: 101, webSocket: this.#readers.accept(subscription) });
     } catch (error) {

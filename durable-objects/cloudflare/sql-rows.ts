@@ -3,9 +3,11 @@ import type { Rows } from "../../src/storage/disk.ts";
 /** An object's SQLite database, as one table. An integer primary key costs one row written, with no index beside it. */
 export class SqlRows implements Rows {
   readonly #storage: DurableObjectStorage;
+  readonly #usage: { rowsWritten: number };
   #exists: boolean;
 
-  constructor(storage: DurableObjectStorage) {
+  constructor(storage: DurableObjectStorage, usage: { rowsWritten: number }) {
+    this.#usage = usage;
     this.#storage = storage;
     this.#exists = this.#tableExists();
   }
@@ -24,10 +26,13 @@ export class SqlRows implements Rows {
     this.#exists = true;
     const upsert = "INSERT INTO tidegate VALUES (?, ?) ON CONFLICT DO UPDATE SET bytes = excluded.bytes";
     this.#storage.sql.exec(upsert, id, bytes);
+    this.#usage.rowsWritten++;
   }
 
   delete(from: number, to: number): void {
-    if (this.#exists) this.#storage.sql.exec("DELETE FROM tidegate WHERE id BETWEEN ? AND ?", from, to);
+    if (!this.#exists) return;
+    const { rowsWritten } = this.#storage.sql.exec("DELETE FROM tidegate WHERE id BETWEEN ? AND ?", from, to);
+    this.#usage.rowsWritten += rowsWritten;
   }
 
   firstId(from: number, to: number): number | undefined {

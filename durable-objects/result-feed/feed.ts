@@ -1,5 +1,13 @@
 import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
-import type { FeedApi, FeedErasure, FeedPage, FeedQuery } from "../../src/protocol/feed-api.ts";
+import {
+  type FeedApi,
+  type FeedErasure,
+  type FeedPage,
+  type FeedQuery,
+  type FeedStatus,
+  SAMPLED_STREAMS,
+  type TailsQuery,
+} from "../../src/protocol/feed-api.ts";
 import type { QueryAnswer, ResultQuery } from "../../src/protocol/query-api.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { Actor } from "../base/actor.ts";
@@ -10,6 +18,7 @@ import { readPage } from "./read-page.ts";
 import { Blobs } from "./sorted/blobs.ts";
 import { FEED_SCHEMA, type FeedMemo, type FeedTable, STORE_SPACE } from "./state.ts";
 import { Streams } from "./streams.ts";
+import { tailOf } from "./tail.ts";
 
 interface Parts {
   memo: FeedMemo;
@@ -43,6 +52,13 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
     if (this.parts.store.isBehind) this.transact(({ store }, now) => store.update(now));
     const { store } = this.parts;
     return store.isBehind ? "behind" : answerQuery(store.view(open), query);
+  }
+
+  status(query?: TailsQuery): FeedStatus {
+    const { memo, streams } = this.parts;
+    const tails =
+      query && SAMPLED_STREAMS.map((name) => tailOf(streams.get(name), memo.epoch, name, query[name], query.key));
+    return { activity: this.activity(), tails };
   }
 
   erase(erasure: Erasure, progress?: FeedErasure): FeedErasure | undefined {

@@ -1,6 +1,7 @@
 import type { Plan } from "../../src/pipeline/plan.ts";
 import { call } from "../../src/protocol/calls.ts";
 import type { Call, DelegateApi } from "../../src/protocol/delegation.ts";
+import { refusalIn } from "../../src/protocol/refusal.ts";
 import type { Answer, Runtime } from "../../src/protocol/runtime.ts";
 import { Problem } from "../../src/support/errors.ts";
 
@@ -19,6 +20,7 @@ export class Delegate implements DelegateApi {
   }
 
   declare readonly catchUp: undefined;
+  declare readonly isStored: undefined;
 
   alarm(): { isReminderDue: boolean } {
     return { isReminderDue: false };
@@ -27,9 +29,4 @@ export class Delegate implements DelegateApi {
   maintenance(): never {
     throw new Problem(400, "a delegate has no state to maintain");
   }
-}
-
-function refusalIn(error: unknown): Answer {
-  if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
-  throw error;
 }

@@ -37,8 +37,8 @@ export class Sampler {
   }
 
   /** The latest events that arrived at or after `since`. */
-  read(since: number, now: number): SampledEvent[] {
-    this.#watchedUntil = now + WATCH_MS;
+  read(since: number, now: number, nextInMs = 0): SampledEvent[] {
+    this.#watchedUntil = Math.max(this.#watchedUntil, now + nextInMs + WATCH_MS);
     return this.#events.filter(({ arrivedAt }) => arrivedAt >= since);
   }
 }

@@ -18,6 +18,7 @@ import type {
   Taken,
   TakeOptions,
   TakeReply,
+  Watch,
 } from "../../src/protocol/shard-api.ts";
 import type { Tally } from "../../src/protocol/tally.ts";
 import type { Journal } from "../../src/storage/journal.ts";
@@ -31,6 +32,7 @@ import type { StateSchema } from "../base/state.ts";
 import { ArrivingBatch } from "./arriving-batch.ts";
 import { consumersOf, FEED, pipelineConsumer } from "./consumers.ts";
 import { eraseSlice } from "./erasure.ts";
+import { lanesOf } from "./lanes.ts";
 import { openPage } from "./open-windows.ts";
 import { encodeEntry, toBlocks } from "./outbox-entry.ts";
 import { Receipts, settle, tallyOf } from "./receipts.ts";
@@ -45,6 +47,7 @@ const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   tables: SHARD_TABLES,
   emptyMemo: emptyShardMemo,
   watermarks: ({ engine, passedOn }) => [engine.watermark, passedOn],
+  totals: ({ engine: { counts } }) => ({ events: counts.events, late: counts.late, rejected: counts.rejected }),
   savepoint: shardSavepoint,
 };
 
@@ -180,9 +183,11 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     return undefined;
   }
 
-  status(): ShardStatus {
+  status(watch?: Watch): ShardStatus {
     const { memo, engine } = this.parts;
     return {
+      activity: this.activity(),
+      watched: watch && this.#watched(watch),
       watermark: memo.engine.watermark,
       counts: memo.engine.counts,
       delays: memo.engine.delays,
@@ -237,6 +242,12 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
       this.transact((_parts, now) => this.#fireDue(now));
     }
     return this.parts.engine.nextTimer(EVENT_TIME);
+  }
+
+  #watched(watch: Watch): ShardStatus["watched"] {
+    const now = this.host.now();
+    const events = this.#sampler.read(watch.since, now, watch.nextInMs);
+    return { events, lanes: lanesOf(this.parts, this.plan, watch, events, now) };
   }
 
   #refusalOf({ shards, id }: ShardBatch): Problem | undefined {

@@ -4,6 +4,7 @@ import { type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
 import { hasSeveralInputs, type Input, layoutOf, type Plan } from "./plan.ts";
+import { NO_JURISDICTION, regionOf } from "./region.ts";
 
 /** What a pipeline's stored state means, aspect by aspect, in words fit for a message. */
 export type Fingerprint = Record<string, string>;
@@ -17,7 +18,8 @@ export function fingerprintOf(plan: Plan): Fingerprint {
   const dependencies = Object.entries(dependenciesOf(plan)).map(([name, value]) => [name, String(value)]);
   const record = storedRecordOf(plan);
   const members = record && { [MEMBERS]: JSON.stringify(membersOf(record)) };
-  return { ...Object.fromEntries(dependencies), ...kindsOf(plan), ...members };
+  const { jurisdiction } = regionOf(plan);
+  return { ...Object.fromEntries(dependencies), ...kindsOf(plan), ...members, ...(jurisdiction && { jurisdiction }) };
 }
 
 /** The record of aggregates whose accumulators the pipeline stores, if it has one. */
@@ -106,6 +108,9 @@ export function edgeFingerprintOf(plan: Plan): Fingerprint {
 
 /** Each change that is not allowed, as a phrase such as `shards from 4 to 8`. */
 export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
+  // Unlike other aspects, one that is absent is known.
+  stored = { jurisdiction: NO_JURISDICTION, ...stored };
+  current = { jurisdiction: NO_JURISDICTION, ...current };
   const areRecords = membersIn(stored) && current[MEMBERS];
   return Object.keys(stored)
     .filter((aspect) => aspect in current && aspect !== MEMBERS && !(aspect === "state" && areRecords))
@@ -121,7 +126,7 @@ export function requireFit(name: string, stored: Fingerprint | undefined, curren
     409,
     `pipeline "${name}" no longer fits its stored state, which is untouched: it changed ${changes.join(", and ")}. ` +
       "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset. " +
-      "To change only shards or relays, take a savepoint, then reset and restore.",
+      "To change only shards, relays or the jurisdiction, take a savepoint, then reset and restore.",
     { unfit: name },
   );
 }

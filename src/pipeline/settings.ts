@@ -3,6 +3,7 @@ import { DefinitionError, requireKnownOptions, requireWholeNumber, show } from "
 import { LIMITS } from "../support/limits.ts";
 import { type Duration, limitMs, nonNegativeMs } from "../time/duration.ts";
 import type { Retention, Settings } from "./plan.ts";
+import { checkedRegion, type Region } from "./region.ts";
 
 const MIB = 1024 * 1024;
 const MAX_GATHER_MS = 10_000;
@@ -12,7 +13,7 @@ interface RetentionOptions {
   bytes?: number;
 }
 
-export interface PipelineOptions<E = unknown> {
+export interface PipelineOptions<E = unknown> extends Region {
   /** How many Durable Objects share the keys. The default is 4. */
   shards?: number;
   /** Objects that gather senders' progress for the coordinator. The default is none up to 16 shards, then two a shard. */
@@ -33,7 +34,7 @@ export interface PipelineOptions<E = unknown> {
   senderBytes?: number;
 }
 
-export function settingsOf(name: string, options: PipelineOptions): Settings {
+export function settingsOf(name: string, options: PipelineOptions): Settings & Region {
   if (typeof name !== "string" || !/^[A-Za-z0-9][\w.-]{0,63}$/.test(name)) {
     throw new DefinitionError(
       `a pipeline's name is part of its address, so ${show(name)} will not do; use up to 64 letters, digits, "-", "_" and "."`,
@@ -49,6 +50,8 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
     "outboxBytes",
     "gather",
     "senderBytes",
+    "location",
+    "jurisdiction",
   ]);
   const { shards = 4, schema, columns, outboxBytes = 256 * MIB } = options;
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
@@ -59,6 +62,7 @@ export function settingsOf(name: string, options: PipelineOptions): Settings {
   }
   return {
     name,
+    ...checkedRegion(options),
     shards: requireWholeNumber(shards, "shards", 1, LIMITS.shards),
     relays: requireWholeNumber(options.relays ?? (shards > 16 ? 2 * shards : 0), "relays", 0, 2 * LIMITS.shards),
     schema,

@@ -20,7 +20,15 @@ export function sharedPlanOf(draft: Draft): Plan {
 /** A view goes on from where its input ends. Its events come dated, and its senders and sources are the input's. */
 export function viewDraftOf(own: Draft, shared: Plan): Draft {
   const { time, watermarks, unstated = [], ...rest } = shared;
-  const { enrich: _enrich, keyOf: _keyOf, views: _views, operation: _operation, sinks: _sinks, ...reading } = rest;
+  const {
+    enrich: _enrich,
+    keyOf: _keyOf,
+    keyField: _keyField,
+    views: _views,
+    operation: _operation,
+    sinks: _sinks,
+    ...reading
+  } = rest;
   return {
     ...{ ...reading, ...own, fields: shared.fields, shared, relays: 0 },
     ...(!unstated.includes("time") && { time: { ...time, timestampOf: undefined } }),

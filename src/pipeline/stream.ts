@@ -84,7 +84,8 @@ export class Stream<E, Input = E> {
     if (inputOf(this.#draft)) throw this.#mistake("only a pipeline that is posted to can be shared; remove share");
     const keyOf = options.key === undefined ? undefined : textReader(options.key, "share", "key");
     const reading = options.key !== undefined && readingOfKey(this.#draft, options.key);
-    return new SharedInput(sharedPlanOf({ ...this.#draft, ...reading, keyOf }));
+    const keyField = options.key === undefined ? undefined : accessedName(options.key);
+    return new SharedInput(sharedPlanOf({ ...this.#draft, ...reading, keyOf, keyField }));
   }
 
   map<Next>(transform: (event: E) => Next, ...surplus: []): Stream<Next, Input> {

@@ -1,6 +1,7 @@
+import { NO_JURISDICTION, regionOf } from "../pipeline/region.ts";
 import type { Topology } from "../pipeline/topology.ts";
-import { Problem } from "../support/errors.ts";
-import { type Address, nameOf, type Role } from "./address.ts";
+import { messageOf, Problem } from "../support/errors.ts";
+import { type Address, objectNameOf, type Role } from "./address.ts";
 import { type Answer, emptyNotes, type Runtime } from "./runtime.ts";
 
 /** The one RPC method of every object. It only ever gains arguments, so old and new code can meet during a deploy. */
@@ -27,7 +28,7 @@ const CLASSES: Record<Role, [binding: keyof Bindings, className: string]> = {
 const notes = emptyNotes();
 
 /** A new stub each time: one that has seen an exception stays broken. */
-export function stubOf(env: unknown, address: Address): DurableObjectStub & Callable {
+export function stubOf(topology: Topology, env: unknown, address: Address): DurableObjectStub & Callable {
   const [binding, className] = CLASSES[address.role];
   const namespace = (env as Partial<Bindings> | undefined)?.[binding];
   if (!namespace) {
@@ -36,7 +37,23 @@ export function stubOf(env: unknown, address: Address): DurableObjectStub & Call
       `the binding ${binding} is missing; bind it to the Durable Object class ${className} in wrangler.toml`,
     );
   }
-  return namespace.getByName(nameOf(address)) as DurableObjectStub & Callable;
+  const plan = topology.find(address.pipeline);
+  const { location, jurisdiction: deployed = NO_JURISDICTION } = plan ? regionOf(plan) : {};
+  const { jurisdiction = deployed } = address;
+  const name = objectNameOf(address, jurisdiction);
+  return within(namespace, jurisdiction).getByName(name, location && { locationHint: location }) as DurableObjectStub &
+    Callable;
+}
+
+function within(namespace: DurableObjectNamespace, jurisdiction: string): DurableObjectNamespace {
+  if (jurisdiction === NO_JURISDICTION) return namespace;
+  try {
+    return namespace.jurisdiction(jurisdiction as DurableObjectJurisdiction);
+  } catch (error) {
+    // A local runtime has none. There the objects' names alone keep them apart.
+    if (messageOf(error).includes("not implemented in workerd")) return namespace;
+    throw error;
+  }
 }
 
 export function cloudflareRuntime(topology: Topology, env: unknown): Runtime {
@@ -46,6 +63,6 @@ export function cloudflareRuntime(topology: Topology, env: unknown): Runtime {
     now: () => Date.now(),
     sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
     randomId: () => Array.from(crypto.getRandomValues(new Uint8Array(12)), (byte) => (byte % 32).toString(32)).join(""),
-    call: (address, method, args) => stubOf(env, address).call(method, args, address.definition),
+    call: (address, method, args) => stubOf(topology, env, address).call(method, args, address.definition),
   };
 }

@@ -1,5 +1,7 @@
+import type { Activity } from "./activity.ts";
 import type { Erasure } from "./erasure.ts";
 import type { QueryAnswer, ResultQuery } from "./query-api.ts";
+import type { Tail } from "./sample.ts";
 
 /** The feed is the default sink: it keeps each stream for a while, and serves it by cursor. */
 export interface FeedApi {
@@ -8,13 +10,26 @@ export interface FeedApi {
   read(query: FeedQuery): FeedPage;
   /** `open` has open windows as JSON, to be treated as results. "behind" asks for another call. */
   query(query: ResultQuery, open: string[]): QueryAnswer | "behind";
+  /** With `tails`, also the newest items of three streams. */
+  status(tails?: TailsQuery): FeedStatus;
   /** Erases a slice of a key's items. Call it again with what it returns, until that is nothing. */
   erase(erasure: Erasure, progress?: FeedErasure): FeedErasure | undefined;
 }
 
 /** The methods that change nothing for live readers. */
-export const FEED_READS: string[] = ["read", "query"] satisfies (keyof FeedApi)[];
+export const FEED_READS: string[] = ["read", "query", "status"] satisfies (keyof FeedApi)[];
 export const FEED_METHODS = [...FEED_READS, ...(["append", "erase"] satisfies (keyof FeedApi)[])];
+
+export const SAMPLED_STREAMS = ["results", "late", "rejected"] as const;
+
+/** Each stream's cursor from the last answer, and the only key to give. */
+export type TailsQuery = Partial<Record<(typeof SAMPLED_STREAMS)[number] | "key", string>>;
+
+export interface FeedStatus {
+  activity?: Activity;
+  /** In the order of `SAMPLED_STREAMS`. */
+  tails?: Tail<string>[];
+}
 
 export interface FeedQuery {
   stream: string;

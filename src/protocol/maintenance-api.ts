@@ -18,6 +18,8 @@ export interface MaintenanceApi {
   import(id: string, part: number, records: SavedRecord[], downtimeMs: number): void;
   release(id: string): void;
   wipe(): void;
+  /** For the coordinator outside all jurisdictions: records which has the pipeline's state, unless another has it. */
+  claimJurisdiction(jurisdiction: string): void;
 }
 
 /** On the wire, each is the call `maintain([step, ...args])`. */
@@ -29,6 +31,7 @@ export const MAINTENANCE_STEPS: (keyof MaintenanceApi)[] = [
   "import",
   "release",
   "wipe",
+  "claimJurisdiction",
 ];
 
 export type ExportPosition = [section: number, step: number];

@@ -1,5 +1,5 @@
 // The answer of `GET /sample`. The dashboard's page shares these types, so they import little.
-import type { LateEvent, Rejection, Result } from "../pipeline/items.ts";
+import type { LateEvent, OpenWindow, Rejection, Result } from "../pipeline/items.ts";
 import type { Window } from "../windows/window.ts";
 
 /** Where an event fell. Its content is left out, since a reader of results may not be meant to see it. */
@@ -35,10 +35,23 @@ export interface Layout {
   keyField: string | null;
 }
 
+/** How many keys the dashboard draws. */
+export const MAX_LANES = 8;
+
+/** A key as its shard has it now. */
+export interface Lane {
+  key: string | null;
+  /** Its first open windows. Empty where windows keep their events. */
+  open: OpenWindow[];
+  /** Only where each key has its own. */
+  watermark?: number | null;
+}
+
 export interface Sample {
   now: number;
   layout: Layout;
   events: Sighting[];
+  lanes: Lane[];
   results: Tail<Result>;
   late: Tail<LateEvent & { key?: string | null }>;
   rejected: Tail<Rejection>;

@@ -3,9 +3,11 @@ import type { EngineBatch, EngineMemo } from "../engine/engine.ts";
 import type { Counts, Emission } from "../engine/output.ts";
 import type { OpenWindow } from "../pipeline/items.ts";
 import type { DelaySketch } from "../time/delays.ts";
+import type { Activity } from "./activity.ts";
 import type { Erasure } from "./erasure.ts";
 import type { OpenPage, OpenQuery } from "./query-api.ts";
 import type { RetryState } from "./runtime.ts";
+import type { Lane } from "./sample.ts";
 import type { Tally } from "./tally.ts";
 
 /** A shard holds the window state, timers and outbox of a range of key groups. */
@@ -19,7 +21,9 @@ export interface ShardApi {
   windows(key: string): { items: OpenWindow[]; watermark: number };
   /** Some of the open windows that a query wants. By the last answer, the feed has every window that closed before. */
   openWindows(query: OpenQuery): Promise<OpenPage>;
-  status(): ShardStatus;
+  /** With `watch` it also gives what the dashboard draws, which then takes no call of its own. */
+  status(watch?: Watch): ShardStatus;
+  /** For an edge that is a release behind. */
   sample(since: number): SampledEvent[];
   /**
    * Erases a slice of a key. Call it again with what it returns, until that is nothing. By then the feed, and the
@@ -142,7 +146,19 @@ export interface AdvanceReply {
   earliest: number;
 }
 
+export interface Watch {
+  /** Only events that arrived at or after this time. */
+  since: number;
+  /** When the watcher expects to ask again. */
+  nextInMs: number;
+  /** The shard's keys that it shows, and whether it takes others. */
+  keys: string[];
+  wantsMore: boolean;
+}
+
 export interface ShardStatus {
+  activity?: Activity;
+  watched?: { events: SampledEvent[]; lanes: Lane[] };
   watermark: number;
   counts: Counts;
   nextEventTimer: number;

@@ -58,6 +58,10 @@ export class Disk {
     return id === undefined ? undefined : Math.floor(id / PARTS) % BLOBS;
   }
 
+  get isEmpty(): boolean {
+    return guarded(() => this.#rows.firstId(0, Number.MAX_SAFE_INTEGER)) === undefined;
+  }
+
   wipe(): void {
     guarded(() => this.#rows.delete(0, Number.MAX_SAFE_INTEGER));
   }

@@ -1,5 +1,6 @@
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
-import { nameOf, type Role } from "../protocol/address.ts";
+import { JURISDICTIONS, NO_JURISDICTION } from "../pipeline/region.ts";
+import { objectNameOf, type Role } from "../protocol/address.ts";
 import { DefinitionError, messageOf, requireKnownOptions } from "../support/errors.ts";
 import { bundle, workerFor } from "./bundle.ts";
 
@@ -92,13 +93,17 @@ async function evict(miniflare: Miniflare, pipeline: string): Promise<void> {
     ["relay", CLASSES.WATERMARK_COORDINATOR],
     ["feed", CLASSES.RESULT_FEED],
   ];
-  for (const [role, className] of roles) {
-    for (let index = 0; index < (role === "shard" || role === "relay" ? 16 : 1); index++) {
-      const target = { name: nameOf({ pipeline, role, index }), webSockets: "hibernate" } as const;
-      await miniflare.unsafeEvictDurableObject(WORKER_NAME, className, target).catch((error) => {
+  const names = roles.flatMap(([role, className]) =>
+    Array.from({ length: role === "shard" || role === "relay" ? 16 : 1 }, (_, index) => ({ role, index, className })),
+  );
+  for (const { role, index, className } of names) {
+    const evictions = [NO_JURISDICTION, ...JURISDICTIONS].map((jurisdiction) => {
+      const target = { name: objectNameOf({ pipeline, role, index }, jurisdiction), webSockets: "hibernate" } as const;
+      return miniflare.unsafeEvictDurableObject(WORKER_NAME, className, target).catch((error) => {
         if (!/not currently running/i.test(messageOf(error))) throw error;
       });
-    }
+    });
+    await Promise.all(evictions);
   }
 }
 

@@ -5,6 +5,7 @@ import { mintToken } from "../../src/edge/access/tokens.ts";
 import { bundle } from "../../src/testing/bundle.ts";
 import { startWorker } from "../../src/testing/server.ts";
 import { launchChromium } from "../support/browser.ts";
+import { openDashboard, setHidden } from "../support/dashboard.ts";
 import { eventually, pipelineAt } from "../support/server.ts";
 
 const SECRET = "a-secret-that-is-long-enough-for-the-dashboard";
@@ -40,34 +41,10 @@ after(() => Promise.all([browser.close(), open.stop(), guarded.stop()]));
 const api = (name) => pipelineAt(`${open.origin}/ops/v1/pipelines/${name}`);
 const event = (seconds, n = 1, key = "a") => ({ key, at: 1_700_000_000_000 + seconds * 1000, n });
 
-/** Every visit also checks that the page throws nothing, breaks no policy, and calls only its own server. */
 async function visit(t, name, { server = open, path = "/ops", ...options } = {}) {
-  const page = await browser.newPage({ locale: "en-GB", reducedMotion: "reduce", ...options });
-  const [requests, faults] = [[], []];
-  page.on("request", (request) => requests.push(request.url()));
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()));
-  t.after(async () => {
-    await page.close();
-    assert.deepEqual(faults, []);
-    assert.deepEqual(
-      requests.filter((url) => !url.startsWith(`${server.origin}/`)),
-      [],
-    );
-  });
-  await page.goto(`${server.origin}${path}#${name}`);
-  if (server === open) await page.locator("#board").waitFor();
-  const texts = (selector) => page.locator(selector).allTextContents();
-  const shows = async (selector, expected) => {
-    await eventually(async () => JSON.stringify(await texts(selector)) === JSON.stringify(expected)).catch(() => {});
-    assert.deepEqual(await texts(selector), expected);
-  };
-  const says = (selector, text) => page.locator(selector, { hasText: text }).first().waitFor();
-  const rightOf = async (selector) => {
-    const { x, width } = await page.locator(selector).boundingBox();
-    return x + width;
-  };
-  return { page, requests, texts, shows, says, rightOf };
+  const visited = await openDashboard(t, browser, `${server.origin}${path}?live#${name}`, options);
+  if (server === open) await visited.page.locator("#board").waitFor();
+  return visited;
 }
 
 test("an empty pipeline says what will appear, wherever the page is mounted", async (t) => {
@@ -84,7 +61,7 @@ test("the timeline shows a window open, fire, update and expire, and a late even
   const { page, shows, says, rightOf } = await visit(t, "story");
   const story = api("story");
   await story.send([event(1, 5)]);
-  await shows("#world .window.open", [""]);
+  await shows("#world .window.open", ["5"]);
   await story.send([event(13)]);
   await shows("#world .window.fired", ["5"]);
   await says(".watermark", "22:13:30");
@@ -239,13 +216,7 @@ test("of many keys the picture shows a few, and any one on request", async (t) =
 
 test("nothing is asked while the tab is hidden or paused", async (t) => {
   const { page, requests } = await visit(t, "empty");
-  // Under Playwright a page always counts as visible, so the test says otherwise in the browser's place.
-  const hide = (hidden) =>
-    page.evaluate((value) => {
-      Object.defineProperty(document, "hidden", { value, configurable: true });
-      document.dispatchEvent(new Event("visibilitychange"));
-    }, hidden);
-  for (const turn of [hide, () => page.click("#pause")]) {
+  for (const turn of [(hidden) => setHidden(page, hidden), () => page.click("#pause")]) {
     await turn(true);
     await sleep(1500);
     const before = requests.length;

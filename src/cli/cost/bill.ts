@@ -1,5 +1,5 @@
+import { METER_NAMES, METERS, PAID_PLAN_DOLLARS, type Usage } from "../../support/prices.ts";
 import type { Load } from "./load.ts";
-import { METER_NAMES, METERS, PAID_PLAN_DOLLARS, type Usage } from "./prices.ts";
 import type { Measurement } from "./run-load.ts";
 
 const DAYS = 30;

@@ -5,8 +5,8 @@ import type { Runtime } from "../../protocol/runtime.ts";
 import { ISOLATE_CACHES } from "../../storage/cache.ts";
 import { Disk, type Rows } from "../../storage/disk.ts";
 import { MemoryRows } from "../../storage/memory-rows.ts";
+import { OBJECT_GIGABYTES, type Usage } from "../../support/prices.ts";
 import type { Scheduler } from "../../testing/scheduler.ts";
-import { OBJECT_GIGABYTES, type Usage } from "./prices.ts";
 
 export interface MeteredWorld extends Runtime {
   scheduler: Scheduler;

@@ -4,9 +4,9 @@ import type { Topology } from "../../pipeline/topology.ts";
 import { type Address, nameOf } from "../../protocol/address.ts";
 import { socketHolderOf } from "../../protocol/ingest-socket.ts";
 import { type Answer, emptyNotes, type Runtime } from "../../protocol/runtime.ts";
+import { MESSAGES_A_REQUEST, type Usage } from "../../support/prices.ts";
 import type { Scheduler } from "../../testing/scheduler.ts";
 import { MeteredObject, type MeteredWorld } from "./metered-object.ts";
-import { MESSAGES_A_REQUEST, type Usage } from "./prices.ts";
 
 /** Every object in one process, on a simulated clock, with Cloudflare's meters running. */
 export class MeteredRuntime implements MeteredWorld {

@@ -4,10 +4,10 @@ import { inputOf, type Plan } from "../../pipeline/plan.ts";
 import { type Pipelines, Topology } from "../../pipeline/topology.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { messageOf, show } from "../../support/errors.ts";
+import { METER_NAMES, type Usage } from "../../support/prices.ts";
 import { Scheduler } from "../../testing/scheduler.ts";
 import type { Load } from "./load.ts";
 import { MeteredRuntime } from "./metered-runtime.ts";
-import { METER_NAMES, type Usage } from "./prices.ts";
 import { fitToLoad, madeUpEvent } from "./stand-in.ts";
 
 export interface Measurement {

@@ -37,6 +37,15 @@ export function setToken(next: string): void {
   withStorage((storage) => (next ? storage.setItem(STORED_AS, next) : storage.removeItem(STORED_AS)));
 }
 
+/** For an answer that does not say how many calls it took, as a refusal does not. */
+const USUAL_CALLS = 6;
+let calls = 0;
+
+/** The object requests that this page has caused so far. */
+export function callsMade(): number {
+  return calls;
+}
+
 export type Query = Record<string, string | number | undefined>;
 
 /** Calls a path under `/v1/pipelines`. With a body it posts. */
@@ -52,6 +61,7 @@ export async function request<T>(path: string, query: Query = {}, body?: string)
   }).catch(() => {
     throw new Refusal(0, { detail: "the server does not answer" });
   });
+  calls += Number(response.headers.get("tidegate-calls") ?? USUAL_CALLS);
   const answer = await response.json().catch(() => undefined);
   if (!response.ok || answer === undefined) throw new Refusal(response.status, answer ?? {});
   return answer;

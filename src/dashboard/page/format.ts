@@ -34,7 +34,18 @@ export function moment(time: number): string {
   return day(time) === day(Date.now()) || time === END_OF_TIME ? clock(time) : instant(time).replace(/\.\d+$/, "");
 }
 
+export function month(time: number): string {
+  return day(time).slice(0, -3);
+}
+
+export function isMonthStart(time: number): boolean {
+  return time % DAY_MS === 0 && new Date(time).getUTCDate() === 1;
+}
+
+/** Windows of whole days or months are named by those, with the last one included. */
 export function span(start: number, end: number): string {
+  const unit = [start, end].every(isMonthStart) ? month : start % DAY_MS === 0 && end % DAY_MS === 0 ? day : undefined;
+  if (unit) return [...new Set([unit(start), unit(end - 1)])].join(" – ");
   if (end - start < 1000) return `${clock(start, true)} – ${clock(end, true)}`;
   return `${moment(start)} – ${day(start) === day(end) ? clock(end) : moment(end)}`;
 }
@@ -50,6 +61,11 @@ export function plural(count: number, noun: string): string {
 /** Users' text, cut to length, with control codes and direction overrides spelt out. */
 export function shown(text: string, maxChars = 300): string {
   return printable(text.length > maxChars ? `${text.slice(0, maxChars)}…` : text);
+}
+
+/** A description's `windows`, with its durations in fitting units. */
+export function windowsName(windows: string): string {
+  return windows === "none" ? "no windows" : windows.replace(/(-?\d+) ms/g, (_, ms) => duration(Number(ms)));
 }
 
 export function keyName(key: string | null | undefined): string {

@@ -10,16 +10,21 @@ export interface LaneWindow {
   /** Lateness has run out, so nothing can change it. */
   expired: boolean;
   result?: Result;
+  /** What an open window would give now, if the shard has said. */
+  soFar?: unknown;
 }
 
-type Known = Pick<LaneWindow, "start" | "end" | "result">;
+type Known = Pick<LaneWindow, "start" | "end" | "result" | "soFar">;
 
-/** A key's windows by end: those that gave a result, and those that sampled events fell into. */
+/** A key's windows by end: those that gave a result, are open, or that sampled events fell into. */
 export function windowsOf(scene: Scene, key: Key): LaneWindow[] {
   const { merging, slideMs } = scene.layout;
   const known = new Map<string, Known>();
   for (const event of scene.events) {
     if (event.key === key) for (const { start, end } of event.windows) known.set(`${start} ${end}`, { start, end });
+  }
+  for (const { key: own, start, end, value: soFar } of scene.open) {
+    if (own === key && start !== null && end !== null) known.set(`${start} ${end}`, { start, end, soFar });
   }
   for (const result of scene.results) {
     const { start, end, index } = result;
@@ -55,7 +60,8 @@ function merged(windows: Known[]): Known[] {
   const sessions: Known[] = [];
   for (const window of windows.filter((window) => !accountedFor(window)).sort((a, b) => a.start - b.start)) {
     const last = sessions.at(-1);
-    if (last && window.start <= last.end) last.end = Math.max(last.end, window.end);
+    if (last && window.start <= last.end)
+      Object.assign(last, { end: Math.max(last.end, window.end), soFar: last.soFar ?? window.soFar });
     else sessions.push({ ...window });
   }
   return [...emitted, ...sessions];

@@ -1,6 +1,6 @@
-import type { Result } from "../../pipeline/items.ts";
-import type { Layout, Sample, Sighting } from "../../protocol/sample.ts";
-import type { Query } from "./api.ts";
+import type { OpenWindow, Result } from "../../pipeline/items.ts";
+import { type Layout, MAX_LANES, type Sample, type Sighting } from "../../protocol/sample.ts";
+import { type Query, request } from "./api.ts";
 import type { Description, Status } from "./shapes.ts";
 
 export type Key = string | null;
@@ -8,7 +8,8 @@ export type Key = string | null;
 const MAX_EVENTS = 1200;
 const MAX_RESULTS = 1000;
 const MAX_SET_ASIDE = 100;
-const MAX_LANES = 8;
+/** Keys go into an address, which has a limit. */
+const MAX_LANE_KEY_CHARS = 150;
 /** Shards' clocks differ a little, so samples overlap by this much. */
 const OVERLAP_MS = 2000;
 
@@ -24,6 +25,8 @@ export class Scene {
   events: Sighting[] = [];
   /** The latest of each window, in order of arrival. */
   results: Result[] = [];
+  /** Open windows of the keys in the lanes, as the shards have them. */
+  open: OpenWindow[] = [];
   late: Sample["late"]["items"] = [];
   rejected: Sample["rejected"]["items"] = [];
   /** The keys that the timeline and the chart show. */
@@ -38,11 +41,13 @@ export class Scene {
   }
 
   /** Asks for what is new since the last sample. */
-  get query(): Query {
-    return { ...this.#resume, key: this.key };
+  async poll(nextInMs: number): Promise<void> {
+    const lanes = JSON.stringify(this.lanes.filter((key) => key !== null && key.length <= MAX_LANE_KEY_CHARS));
+    const query = { ...this.#resume, key: this.key, lanes, nextInMs: Math.ceil(nextInMs) };
+    this.#take(await request<Sample & { status: Status }>(`/${this.pipeline.name}/sample`, query));
   }
 
-  take({ now, layout, events, results, late, rejected }: Sample): void {
+  #take({ now, status, layout, events, results, late, rejected, lanes }: Sample & { status: Status }): void {
     if (results.restarted || late.restarted || rejected.restarted) {
       [this.events, this.results, this.late, this.rejected] = [[], [], [], []];
     }
@@ -55,6 +60,11 @@ export class Scene {
     this.events = latest([...this.events, ...events], MAX_EVENTS);
     this.late = latest([...this.late, ...late.items], MAX_SET_ASIDE);
     this.rejected = latest([...this.rejected, ...rejected.items], MAX_SET_ASIDE);
+    this.open = lanes.flatMap(({ open }) => open);
+    this.keyWatermarks = new Map(
+      lanes.flatMap(({ key, watermark }) => (watermark === undefined ? [] : [[key, watermark]])),
+    );
+    this.status = status;
     this.now = now;
     this.layout = layout;
     this.#resume = { since: now - OVERLAP_MS, results: results.cursor, late: late.cursor, rejected: rejected.cursor };
@@ -63,7 +73,9 @@ export class Scene {
 
   /** Every key that has been seen, the most recent first. */
   get keys(): Key[] {
-    return [...new Set([...this.late, ...this.results, ...this.events].map(({ key }) => key ?? null).reverse())];
+    return [
+      ...new Set([...this.late, ...this.results, ...this.open, ...this.events].map(({ key }) => key ?? null).reverse()),
+    ];
   }
 
   /** The time that closes a key's windows. */
@@ -92,7 +104,7 @@ export function compareKeys(a: Key, b: Key): number {
 }
 
 /** When a result happened in event time, if it says. */
-export function timeOf({ end, timestamp }: Result): number | undefined {
+export function timeOf({ end, timestamp }: Pick<Result, "end" | "timestamp">): number | undefined {
   return end ?? timestamp;
 }
 

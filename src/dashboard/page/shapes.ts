@@ -5,6 +5,7 @@ export interface Description {
   name: string;
   shards: number;
   upstream: string | null;
+  shared: boolean;
   time: "event" | "ingestion" | "processing";
   watermarkScope: "pipeline" | "key";
   windows: string;
@@ -13,13 +14,21 @@ export interface Description {
 
 /** The same for its status. */
 export interface Status {
+  now: number;
+  state: string;
   watermark: number | null;
+  heldSince: number | null;
+  nextDue: number | null;
+  warnings: string[];
   lagMs: number | null;
   heldBy: string | null;
   explanation: string;
   sources: { id: string; state: string; watermark: number | null }[];
   sourceCount: number;
   counts: Record<"events" | "openWindows" | "results" | "late" | "rejected", number>;
+  lastHour: Record<"events" | "late" | "rejected", number[]>;
+  dollarsAMonth: number | null;
+  sinks: { name: string }[];
   advice: { sentence: string } | null;
 }
 

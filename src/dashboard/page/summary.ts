@@ -1,5 +1,7 @@
+import { dollars, lastHourOf } from "./activity.ts";
 import { byId, element, say, setChildren, setText } from "./dom.ts";
-import { clock, day, duration, END_OF_TIME, plural, shown, whole } from "./format.ts";
+import { clock, day, duration, END_OF_TIME, plural, shown, whole, windowsName } from "./format.ts";
+import { faultsOf, waitingIn } from "./health.ts";
 import type { Scene } from "./scene.ts";
 import type { Description } from "./shapes.ts";
 
@@ -16,7 +18,7 @@ export function drawSummary({ pipeline, status, keys }: Scene): void {
     named.sort().map((value) => Object.assign(element("option"), { value })),
   );
   if (!status) return;
-  setText(byId("explanation"), shown(status.explanation, 2000));
+  setText(byId("explanation"), shown(waitingIn(status), 2000));
   say(byId("advice"), status.advice?.sentence);
   const { watermark, lagMs, counts } = status;
   const running = watermark !== null && watermark !== END_OF_TIME;
@@ -35,16 +37,22 @@ export function drawSummary({ pipeline, status, keys }: Scene): void {
     figure("Results", whole(counts.results)),
     figure("Late", whole(counts.late), counts.late > 0),
     figure("Rejected", whole(counts.rejected), counts.rejected > 0),
+    figure("A month, projected", dollars(status.dollarsAMonth)),
   ]);
+  setChildren(byId("last-hour"), lastHourOf(status));
+  setChildren(
+    byId("faults"),
+    faultsOf(status).map((fault) => element("li", "bad", fault)),
+  );
 }
 
-function figure(name: string, value: string, alarming = false): HTMLElement {
+export function figure(name: string, value: string, alarming = false): HTMLElement {
   return element("div", "", element("dt", "", name), element("dd", alarming ? "bad" : "", value));
 }
 
-function factsOf({ windows, time, allowedLatenessMs, upstream, shards }: Description): string[] {
+function factsOf({ windows, time, allowedLatenessMs, upstream, shards, shared }: Description): string[] {
   const facts = [
-    windows === "none" ? "keyed process" : windows.replace(/(-?\d+) ms/g, (_, ms) => duration(Number(ms))),
+    shared ? "shared input" : windowsName(windows),
     `${time} time`,
     allowedLatenessMs > 0 && `${duration(allowedLatenessMs)} of lateness`,
     upstream !== null && `from ${upstream}`,

@@ -1,19 +1,19 @@
 import type { Rejection, Result } from "../../pipeline/items.ts";
+import type { QueryItem } from "../../pipeline/query.ts";
 import { byId, element, setChildren } from "./dom.ts";
-import { duration, END_OF_TIME, json, keyName, moment, number, shown, span } from "./format.ts";
+import { duration, END_OF_TIME, json, keyName, moment, shown, span } from "./format.ts";
 import { compareKeys, type Scene, timeOf } from "./scene.ts";
+import { table, valueParts } from "./values.ts";
 
 const MAX_ROWS = 100;
 
 export function drawTables(scene: Scene): void {
   const newestFirst = (a: Result, b: Result) => (timeOf(b) ?? 0) - (timeOf(a) ?? 0) || compareKeys(a.key, b.key);
   const results = scene.results.toReversed().sort(newestFirst).slice(0, MAX_ROWS);
-  const head = element("tr", "", ...["Key", "Window", "Value", "Timing"].map((name) => element("th", "", name)));
-  const table = element("table", "", element("thead", "", head), element("tbody", "", ...results.map(resultRow)));
   const forKey = scene.key === undefined ? "" : ` for the key ${keyName(scene.key)}`;
   fill(
     "results",
-    results.length > 0 ? table : undefined,
+    results.length > 0 ? resultsTable(results) : undefined,
     `No results${forKey} yet. A window gives one when time passes its end.`,
   );
   fill("late", listOf(scene.late.map(lateEntry)), `None${forKey}. An event lands here when its windows have expired.`);
@@ -34,26 +34,26 @@ function listOf(entries: HTMLElement[]): HTMLElement | undefined {
   return entries.length > 0 ? element("ul", "entries", ...entries.reverse()) : undefined;
 }
 
-function resultRow({ key, start, end, timestamp, value, timing, revision }: Result): HTMLElement {
+export function resultsTable(items: QueryItem[]): HTMLElement {
+  return table("", ["Key", "Window", "Value", "Timing"], items.map(resultRow));
+}
+
+function resultRow(item: QueryItem): HTMLElement {
+  const { key, start, end, value } = item;
+  const { timestamp, timing, revision } = item.open
+    ? { timestamp: undefined, timing: "open" as const, revision: 0 }
+    : item;
   const undated = timestamp === undefined ? "global" : moment(timestamp);
-  const label = { early: "early", onTime: "on time", late: revision > 0 ? `update ${revision}` : "late" }[timing];
+  const label = { open: "open", early: "early", onTime: "on time", late: revision > 0 ? `update ${revision}` : "late" }[
+    timing
+  ];
   return element(
     "tr",
     "",
     element("td", "key", keyName(key)),
     element("td", "time", start === null || end === null ? undated : span(start, end)),
-    element("td", "value", ...valueParts(value)),
+    element("td", "value", ...(item.open && item.error ? [shown(item.error)] : valueParts(value))),
     element("td", "timing", element("span", `badge ${timing}`, label)),
-  );
-}
-
-/** A small record reads best as names and values. */
-function valueParts(value: unknown): (HTMLElement | string)[] {
-  const textOf = (part: unknown) => (typeof part === "number" ? number(part) : json(part));
-  const members = typeof value === "object" && value !== null && !Array.isArray(value) ? Object.entries(value) : [];
-  if (members.length === 0 || members.length > 8) return [textOf(value)];
-  return members.map(([name, part]) =>
-    element("span", "member", element("span", "muted", `${shown(name, 40)} `), textOf(part)),
   );
 }
 

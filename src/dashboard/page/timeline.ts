@@ -116,10 +116,11 @@ function watermarkShapes(scene: Scene, scale: Scale): Shape[] {
 
 function windowShapes(scene: Scene, key: Key, top: number, scale: Scale, measure: string | undefined): Shape[] {
   const visible = windowsOf(scene, key).filter(({ drawnFrom, end }) => scale.shows(drawnFrom, end));
-  return visible.map(({ start, end, drawnFrom, state, expired, result }) => {
+  return visible.map(({ start, end, drawnFrom, state, expired, result, soFar }) => {
     const left = scale.inWorld(drawnFrom);
-    const measured = result && measuresOf(result.value).get(measure ?? "");
-    const value = result ? `\n${json(result.value)}` : "";
+    const standing = result ? result.value : soFar;
+    const measured = measuresOf(standing).get(measure ?? "");
+    const value = standing === undefined ? "" : `\n${json(standing)}`;
     return {
       id: JSON.stringify(["window", key, start, scene.layout.merging || end]),
       // With no lateness every window expires as it fires, and greying them all would say nothing.
@@ -127,7 +128,7 @@ function windowShapes(scene: Scene, key: Key, top: number, scale: Scale, measure
       left,
       top,
       width: Math.max(2, scale.inWorld(end) - left - 2),
-      text: measured === undefined ? result && json(result.value) : number(measured),
+      text: measured === undefined ? value.trim() : number(measured),
       title: `${keyName(key)}, ${span(start, end)}: ${state}${expired ? ", expired" : ""}${value}`,
     };
   });

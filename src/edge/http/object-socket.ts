@@ -7,7 +7,7 @@ import type { EdgeContext } from "./context.ts";
 
 /** Opens a socket to an object. What the object refuses is thrown, so it reaches the client as a plain HTTP error. */
 export async function openSocketTo(c: EdgeContext, address: Address, query: string, headers = {}): Promise<WebSocket> {
-  const response = await stubOf(c.env, address)
+  const response = await stubOf(c.var.runtime.topology, c.env, address)
     .fetch(`https://object/?${query}`, { headers: { ...headers, upgrade: "websocket" } })
     .catch((error) => {
       throw unavailable(`the ${address.role} failed: ${messageOf(error)}`);

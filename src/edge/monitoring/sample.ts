@@ -1,49 +1,59 @@
 import type { Plan } from "../../pipeline/plan.ts";
-import { allCalls, feedOf, shardAt } from "../../protocol/calls.ts";
-import { movedTo } from "../../protocol/cursor.ts";
-import { shardIndexes, shardOf } from "../../protocol/key-groups.ts";
+import { unavailable } from "../../protocol/calls.ts";
+import type { TailsQuery } from "../../protocol/feed-api.ts";
+import { shardOf } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
-import type { Layout, Sample, Sighting, Tail } from "../../protocol/sample.ts";
-import type { SampledEvent } from "../../protocol/shard-api.ts";
+import { type Layout, MAX_LANES, type Sample, type Sighting } from "../../protocol/sample.ts";
+import type { SampledEvent, Watch } from "../../protocol/shard-api.ts";
 import { decode } from "../../support/codec.ts";
-import { Problem } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
 import { compareWindows, isGlobal, type Window } from "../../windows/window.ts";
+import { type WatchedStatus, watchedStatusOf } from "./watched-status.ts";
 
-export interface SampleQuery {
+export interface SampleQuery extends TailsQuery {
   /** Only events that arrived at or after this time. */
   since: number;
-  key?: string;
-  /** Each stream's cursor from the last answer. */
-  results?: string;
-  late?: string;
-  rejected?: string;
+  /** The keys that the caller shows. */
+  lanes?: string[];
+  /** When it will ask again. Shards sample until then. */
+  nextInMs?: number;
 }
 
 const MAX_EVENTS = 300;
 const WINDOWS_PER_EVENT = 8;
-const TAIL_ITEMS = 200;
-const TAIL_BYTES = 256 * 1024;
-/** One key's items lie among those of all the others. */
-const KEY_LOOKBACK = 10_000;
+const MAX_WATCH_MS = 15 * 60_000;
 
-/** A bounded look at what a pipeline has just taken and given. It skips whatever does not fit. */
-export async function sampleOf(runtime: Runtime, plan: Plan, query: SampleQuery): Promise<Sample> {
+/** The status, and a bounded look at what a pipeline has just taken and given, for one call to each object. */
+export async function sampleOf(
+  runtime: Runtime,
+  plan: Plan,
+  query: SampleQuery,
+): Promise<Sample & Pick<WatchedStatus, "status">> {
   const now = runtime.now();
-  const [events, results, late, rejected] = await Promise.all([
-    sightings(runtime, plan, query),
-    tailOf<Sample["results"]["items"][number]>(runtime, plan, "results", query),
-    tailOf<Sample["late"]["items"][number]>(runtime, plan, "late", query),
-    tailOf<Sample["rejected"]["items"][number]>(runtime, plan, "rejected", query),
-  ]);
-  return { now, layout: layoutOf(plan), events, results, late, rejected };
+  const { key, since, lanes: shown = [], nextInMs = 0 } = query;
+  const keys = key === undefined ? shown.slice(0, MAX_LANES) : [key];
+  const watchOf = (index: number): Watch | undefined => {
+    const own = plan.keyOf ? keys.filter((each) => shardOf(each, plan.shards) === index) : [];
+    if (key !== undefined && own.length === 0) return undefined;
+    return { since, nextInMs: Math.min(nextInMs, MAX_WATCH_MS), keys: own, wantsMore: key === undefined };
+  };
+  const { status, watched, tails } = await watchedStatusOf(runtime, plan, { watchOf, tails: query });
+  if (!tails) throw unavailable("the feed does not answer");
+  const [results, late, rejected] = tails.map((tail) => ({
+    ...tail,
+    items: tail.items.map((item) => JSON.parse(item)),
+  }));
+  const events = sightings(plan, watched, key);
+  const wanted = new Set<string | null>([...keys, ...events.slice(-MAX_LANES).map((event) => event.key)]);
+  const all = watched.flatMap((shard) => shard?.lanes ?? []);
+  const lanes = all.sort((a, b) => Number(wanted.has(b.key)) - Number(wanted.has(a.key))).slice(0, 2 * MAX_LANES);
+  const streams = { results: results!, late: late!, rejected: rejected! };
+  return { now, status, layout: layoutOf(plan), events, lanes, ...streams };
 }
 
-async function sightings(runtime: Runtime, plan: Plan, { since, key }: SampleQuery): Promise<Sighting[]> {
-  const shards = key === undefined && plan.keyOf ? shardIndexes(plan) : [shardOf(key ?? "", plan.shards)];
-  const samples = await allCalls(shards.map((index) => shardAt(runtime, plan, index).sample(since)));
-  return samples
-    .flatMap((events, place) => events.map((event) => ({ shard: shards[place], event })))
+function sightings(plan: Plan, shards: WatchedStatus["watched"], key: string | undefined): Sighting[] {
+  return shards
+    .flatMap((watched, shard) => watched?.events.map((event) => ({ shard, event })) ?? [])
     .filter(({ event }) => key === undefined || (plan.keyOf !== undefined && event.key === key))
     .sort((a, b) => a.event.arrivedAt - b.event.arrivedAt)
     .slice(-MAX_EVENTS)
@@ -79,30 +89,6 @@ function windowsOf({ operation }: Plan, { timestamp, text, watermark }: SampledE
     // It threw in the shard too, which has put the event in `rejected`.
     return [];
   }
-}
-
-async function tailOf<Item>(
-  runtime: Runtime,
-  plan: Plan,
-  stream: "results" | "late" | "rejected",
-  { key, [stream]: seen = "0" }: SampleQuery,
-): Promise<Tail<Item>> {
-  const feed = feedOf(runtime, plan);
-  const { cursor: end } = await feed.read({ stream, after: "end", limit: 1 });
-  if (seen === end) return { items: [], cursor: end, restarted: false };
-  const positionIn = (cursor: string) => Number(cursor.split(".").at(-1));
-  const continues = movedTo(seen, 1) === movedTo(end, 1);
-  const lookback = key === undefined ? TAIL_ITEMS : KEY_LOOKBACK;
-  const from = Math.max(continues ? positionIn(seen) : 0, positionIn(end) - lookback);
-  const query = { stream, key, limit: TAIL_ITEMS, maxBytes: TAIL_BYTES };
-  const { items, cursor } = await feed
-    .read({ ...query, after: from > 0 ? movedTo(end, from) : undefined })
-    .catch((error) => {
-      // Retention has left fewer items than were asked for.
-      if (error instanceof Problem && error.status === 410) return feed.read(query);
-      throw error;
-    });
-  return { items: items.map((item) => JSON.parse(item)), cursor, restarted: seen !== "0" && !continues };
 }
 
 function layoutOf({ operation, time, fields, keyField }: Plan): Layout {

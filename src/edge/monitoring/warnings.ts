@@ -11,6 +11,7 @@ import { STALL_CHECKS } from "./stalls.ts";
 const NOTABLE_LATE_SHARE = 0.05;
 /** Clocks that differ by less get no warning. */
 const NOTABLE_LEAD_MS = 5000;
+const NOTABLE_OUTBOX_SHARE = 0.5;
 const NOTABLE_MEMORY_MS = 86_400_000;
 
 /** A sentence for each thing that is wrong, whatever time is waiting for. */
@@ -82,10 +83,12 @@ function shortMemory({ retriesSafeForMs }: CollectedStatus): string | undefined 
 }
 
 function fullOutbox({ plan, shards }: CollectedStatus): string | undefined {
-  const full = shards.findIndex(({ outboxChars }) => outboxChars >= plan.outboxBytes);
-  return full < 0
-    ? undefined
-    : `The outbox of shard ${full} is full, so it takes no batches until its output is delivered.`;
+  const shares = shards.map(({ outboxChars }) => outboxChars / plan.outboxBytes);
+  const most = Math.max(...shares);
+  const outbox = `The outbox of shard ${shares.indexOf(most)}`;
+  if (most >= 1) return `${outbox} is full, so it takes no batches until its output is delivered.`;
+  if (most < NOTABLE_OUTBOX_SHARE) return undefined;
+  return `${outbox} is ${Math.floor(100 * most)}% full, and will take no batches once it is full; mend the consumer that is behind, or raise outboxBytes.`;
 }
 
 function failingSinks({ sinks, now }: CollectedStatus): string[] {

@@ -123,6 +123,8 @@ export const OPERATIONS: Record<string, Operation> = {
       results: described(text, "A cursor in that stream, as are late and rejected."),
       late: text,
       rejected: text,
+      lanes: described(text, "Up to 8 keys as a JSON list, whose open windows are wanted."),
+      nextInMs: described(whole, "When the next request will come. Shards sample until then."),
     },
     answer: json(ref("Sample")),
   },

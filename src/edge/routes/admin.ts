@@ -1,4 +1,6 @@
 import { inputOf } from "../../pipeline/plan.ts";
+import { NO_JURISDICTION, regionOf } from "../../pipeline/region.ts";
+import { reachingStoredState } from "../../protocol/jurisdiction.ts";
 import type { SavedLine, SavepointHeader } from "../../protocol/savepoint-format.ts";
 import { Problem } from "../../support/errors.ts";
 import { reset } from "../admin/reset.ts";
@@ -12,7 +14,7 @@ import { readFlag, readWholeNumber } from "../http/parameters.ts";
 const PART_BYTES = 64 * 1024 * 1024;
 
 /** State of any size moves in many small requests, so that none meets the platform's limits. */
-export const adminRoutes: Route[] = [
+const ROUTES: Route[] = [
   { method: "POST", path: "/savepoint", scope: "admin", handle: postSavepoint },
   { method: "DELETE", path: "/savepoint", scope: "admin", handle: deleteSavepoint },
   { method: "POST", path: "/restore", scope: "admin", handle: postRestore },
@@ -20,6 +22,16 @@ export const adminRoutes: Route[] = [
   { method: "POST", path: "/restore/:id", scope: "admin", handle: postRestoreEnd },
   { method: "POST", path: "/reset", scope: "admin", handle: postReset },
 ];
+
+export const adminRoutes = ROUTES.map(
+  (route): Route => ({
+    ...route,
+    handle(c) {
+      c.set("runtime", reachingStoredState(c.var.runtime));
+      return route.handle(c);
+    },
+  }),
+);
 
 async function postSavepoint(c: EdgeContext): Promise<Response> {
   const { runtime, plan } = c.var;
@@ -37,7 +49,17 @@ async function deleteSavepoint(c: EdgeContext): Promise<Response> {
 async function postRestore(c: EdgeContext): Promise<Response> {
   const [header] = await readLines<SavepointHeader>(c);
   if (header?.downstream) requireWholeChain(c);
+  moveToDeployedJurisdictions(c, header);
   return c.json({ id: await beginRestore(c.var.runtime, c.var.plan, header!) });
+}
+
+/** A restore is how state gets into another jurisdiction. The header has yet to be checked. */
+function moveToDeployedJurisdictions({ var: { runtime, plan } }: EdgeContext, header?: SavepointHeader): void {
+  for (const saved of [header, header?.downstream].flat()) {
+    const target = saved && (saved === header ? plan : runtime.topology.find(saved.pipeline));
+    if (!target || !saved?.fingerprint) continue;
+    saved.fingerprint = { ...saved.fingerprint, jurisdiction: regionOf(target).jurisdiction ?? NO_JURISDICTION };
+  }
 }
 
 async function putRestorePart(c: EdgeContext): Promise<Response> {
