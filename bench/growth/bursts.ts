@@ -1,5 +1,6 @@
 // Small inputs that set off much work. Each must fit the heap, in transactions that stay short.
 import { count, countEvictor, distinctCount, sliding, tumbling } from "tidegate";
+import { JOIN_BURSTS } from "./joins.ts";
 import { HOUR, keyed, SECOND, send } from "./parts.ts";
 
 const text = (chars) => "x".repeat(chars);
@@ -8,6 +9,7 @@ const hourly = () => keyed().window(sliding("1h", "1s"));
 const afterAnHour = (job) => job.advance(2 * HOUR);
 
 export const BURSTS = {
+  ...JOIN_BURSTS,
   "150 events in 3,600 windows each": {
     define: () => hourly().process(length),
     work: (job) => send(job, 150, 150, (i) => ({ t: i, text: text(200) })),

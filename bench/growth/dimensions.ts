@@ -1,6 +1,7 @@
 // What a user can make ten times as large. A case has `define(n)`, an untimed `before`, the timed `work`, and the
 // counts that the status must show once time has ended.
 import * as kit from "tidegate";
+import { SAME_JOINS, TENFOLD_JOINS } from "./joins.ts";
 import { DAY, HOUR, keyed, MINUTE, NOW, send, shuffled, timed, times } from "./parts.ts";
 
 const { count, session, sliding, tumbling } = kit;
@@ -85,6 +86,7 @@ export const TENFOLD_WORK = {
     (things) => `One key's ${things}`,
     (define, counts) => ({ size: 4000, define, work: (job, n) => fill(job, n, 100), counts }),
   ),
+  ...TENFOLD_JOINS,
   "Sessions that merge into one": {
     size: 3000,
     define: () => keyed().window(session(5)).process(length),
@@ -222,6 +224,7 @@ export const SAME_WORK = {
       isEndTimed: false,
     }),
   ),
+  ...SAME_JOINS,
   "Sliding results, by the overlap": {
     size: 8640,
     define: (n) =>

@@ -4,6 +4,7 @@ import { announce, type Listener, listenersOf } from "../../src/protocol/announc
 import type { Activity, CoordinatorState } from "../../src/protocol/coordinator-api.ts";
 import { flushWatermark } from "../../src/protocol/flush-watermark.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../src/time/clock.ts";
+import { UNSAVED_MS } from "../base/actor.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../base/background-task.ts";
 import type { Host } from "../base/host.ts";
 import { canChange } from "./broadcast.ts";
@@ -62,7 +63,10 @@ export class Announcer {
       memo.announcer = { ...memo.announcer, activity: { state, turn: memo.tickets++ } };
     }
     const neededAt = this.#neededAt();
-    return neededAt <= now ? nextAttemptAt(memo.announcer.trouble, now) : neededAt;
+    if (neededAt > now) return neededAt;
+    // After an eviction the next batch would repeat a mere watermark, so an early alarm is not worth its row.
+    const { activity, told, trouble } = memo.announcer;
+    return nextAttemptAt(trouble, now, told?.turn === activity.turn ? UNSAVED_MS : undefined);
   }
 
   dispatch(): void {

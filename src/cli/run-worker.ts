@@ -4,7 +4,7 @@ import { validated } from "../ingest/extract.ts";
 import { factsOfRequest, WatchedRequest } from "../ingest/request-facts.ts";
 import type { EventArrival } from "../pipeline/functions.ts";
 import { Pipeline } from "../pipeline/pipeline.ts";
-import type { Plan } from "../pipeline/plan.ts";
+import { inputsOf, type Plan } from "../pipeline/plan.ts";
 import { type Pipelines, Topology } from "../pipeline/topology.ts";
 import { outcomesOf } from "../pipeline/trial.ts";
 import { MAX_TIMESTAMP, NEVER } from "../time/clock.ts";
@@ -21,18 +21,20 @@ export function pipelinesToRun(pipelines: Pipelines, wanted: string | undefined,
   return isBounded ? bounded(served) : served;
 }
 
-function comesOfView({ shared, upstream }: Plan): boolean {
-  return shared !== undefined || (upstream !== undefined && comesOfView(upstream.plan));
+function comesOfView(plan: Plan): boolean {
+  return inputsOf(plan).some((input) => input.views || comesOfView(input));
 }
 
 /** Gives the pipelines watermarks that only the sender moves. */
 function bounded(pipelines: Pipelines): Pipelines {
   const { plans } = new Topology(pipelines);
   // The topology has a copy of each shared input, so the original is reached through its views.
-  const originals = [...[pipelines].flat().map(({ plan }) => plan), ...plans.flatMap(({ shared }) => shared ?? [])];
+  const originals = [...[pipelines].flat().map(({ plan }) => plan), ...plans.flatMap(inputsOf)];
   for (const plan of new Set([...plans, ...originals])) {
     // A file that is not sorted gives most of its results at once, at its end.
     plan.retention = { ...plan.retention, bytes: Number.MAX_SAFE_INTEGER };
+    // A join waits for each of its files, however long the others take.
+    if (plan.watermarks.awaitMs) plan.watermarks = { ...plan.watermarks, awaitMs: undefined, whenQuiet: "hold" };
     if (!(plan.shared ?? plan).time.timestampOf) continue;
     const { scope, maxFutureMs } = plan.watermarks;
     plan.watermarks = watermarkPolicy(sourceWatermarks(), { scope, maxFuture: maxFutureMs, idleAfter: NEVER });

@@ -52,12 +52,12 @@ export class Tally {
   }
 
   /** `fileNotes` are the decoder's remarks on the file. */
-  print(fileNotes: readonly string[]): void {
+  print(fileNotes: readonly string[], label = ""): void {
     const reasons = this.#reasons.map(({ line, reason }) => (line === undefined ? reason : `line ${line}: ${reason}`));
     if (this.rejected > reasons.length) reasons.push(`and ${this.rejected - reasons.length} more`);
     for (const mark of this.#placeholders) this.notes.add(`if "${mark}" stands for no value, add --missing="${mark}"`);
     const lines = [
-      this.#counts,
+      label + this.#counts,
       ...reasons.map((reason) => `  ${reason}`),
       ...[...new Set([...fileNotes, ...this.notes, ...unexplained(this.#absent ?? [], fileNotes)])].map(
         (note) => `note: ${note}`,

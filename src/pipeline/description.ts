@@ -1,7 +1,7 @@
 import type { InputHints } from "../formats/records.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import { inputHintsOf } from "./input-hints.ts";
-import { hasTimeWindows, inputOf, type Plan } from "./plan.ts";
+import { hasTimeWindows, inputOf, inputsOf, type Plan } from "./plan.ts";
 
 /** What a client may know of a pipeline's definition. */
 export interface PipelineDescription {
@@ -9,6 +9,8 @@ export interface PipelineDescription {
   shards: number;
   /** The pipeline whose results or shared events it takes, or null if it is posted to. Of several, the first. */
   upstream: string | null;
+  /** All that it takes. */
+  inputs: string[];
   /** It ends in `.share()`: it feeds views, and has no results. */
   shared: boolean;
   time: Plan["time"]["domain"];
@@ -34,6 +36,7 @@ export function describePlan(plan: Plan): PipelineDescription {
     name,
     shards,
     upstream: inputOf(plan)?.name ?? null,
+    inputs: inputsOf(plan).map((input) => input.name),
     shared: plan.views !== undefined,
     time: time.domain,
     watermarkScope: watermarks.scope,

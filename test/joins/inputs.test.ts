@@ -25,8 +25,8 @@ test("a union waits for its slower input, and status names that input and its so
     /waits for input "app", which has no active source; it goes idle in 1 min|60 s/,
   );
   await app.send(at(2), { source: "phone", watermark: 5 });
-  const { heldBy, explanation, sources } = await run.status();
-  assert.deepEqual([heldBy, await run.results()], ["app/phone", []]);
+  const { heldBy, explanation, inputs, sources } = await run.status();
+  assert.deepEqual([heldBy, inputs, await run.results()], ["app/phone", ["web", "app"], []]);
   assert.match(explanation, /waits for input "app", and there for source "phone" to send a watermark/);
   assert.deepEqual(
     sources.map(({ id, watermark }) => [id, watermark]),

@@ -10,6 +10,7 @@ import { type Batch, batchesOf, batchSizeOf, DEFAULT_BATCH_SIZE } from "../batch
 import { type Command, requireModule, textOption, UsageError } from "../command.ts";
 import { DATA_OPTIONS, DataFile } from "../data-file.ts";
 import { withSafeWatermarks } from "../order/safe-watermarks.ts";
+import { otherFilesOf, pushOther } from "../other-inputs.ts";
 import { RemotePipeline } from "../remote.ts";
 import { SortedResults } from "../sorted-results.ts";
 import { Tally } from "../tally.ts";
@@ -27,6 +28,7 @@ export const run: Command = {
     pipeline: { value: "NAME", help: "whose results to print, if FILE has several; the data enters its chain's first" },
     format: { value: "F", help: "table, ndjson or csv (default table)" },
     batch: { value: "N", help: "replay the file as a stream in batches of N, so that rows can be late" },
+    with: { value: "NAME=DATA", multiple: true, help: "a file for each further input of a join or a union" },
     ...DATA_OPTIONS,
   },
   example: "tidegate run pipelines.ts readings.csv --format csv",
@@ -43,7 +45,9 @@ export const run: Command = {
     const [tally, results] = [new Tally(), new SortedResults()];
     const server = await startWorker(await bundle(worker));
     try {
-      const chain = chainOf(await listPipelines({ url: server.url("any"), token: undefined }), wanted);
+      const pipelines = await listPipelines({ url: server.url("any"), token: undefined });
+      const chain = chainOf(pipelines, wanted);
+      for (const other of otherFilesOf(pipelines, chain.at(-1)!, options)) await pushOther(server, ...other, options);
       const { name: entry, input, time } = chain[0]!;
       let batches = batchesOf(data.records(input, false), batchSize ?? DEFAULT_BATCH_SIZE, () => data.progress);
       if (isBounded && time === "event") batches = withSafeWatermarks(batches, server.origin, entry, tally);
@@ -68,7 +72,7 @@ serveEarliestTime(app, served);`;
 
 /** From the pipeline that takes the events to the one whose results are wanted. */
 function chainOf(pipelines: PipelineDescription[], name: string | undefined): PipelineDescription[] {
-  const isLast = (one: PipelineDescription) => !pipelines.some(({ upstream }) => upstream === one.name);
+  const isLast = (one: PipelineDescription) => !pipelines.some(({ inputs }) => inputs.includes(one.name));
   const [last, ...others] = pipelines.filter((one) => (name === undefined ? isLast(one) : one.name === name));
   const choices = pipelines.flatMap((one) => (one.shared ? [] : one.name)).join(", ");
   const remedy = choices ? `choose with --pipeline from ${choices}` : "add a view, which takes its events with .from";
@@ -100,7 +104,8 @@ async function push(
     for await (const { line, reason, count, ...rest } of newRejections()) {
       // The answers have already named the lines that the edge rejected.
       const isNew = first > 0 || line === undefined || "key" in rest || "event" in rest;
-      if (isNew) tally.reject(line && lines[line - 1], reason, count);
+      const isOfOtherFile = rest.source?.includes("/") && !rest.source.startsWith(`${chain[0]!.name}/`) && first > 0;
+      if (isNew) tally.reject(isOfOtherFile ? undefined : line && lines[line - 1], reason, count);
     }
   };
   let sent = 0;

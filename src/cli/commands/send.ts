@@ -61,7 +61,7 @@ async function describe(remote: RemotePipeline) {
   const wanted = remote.url.split("/").at(-1);
   const pipelines = await listPipelines(remote);
   const found = pipelines.find(({ name }) => name === wanted);
-  const views = pipelines.filter(({ upstream }) => found?.shared && upstream === wanted);
+  const views = pipelines.filter(({ inputs }) => found?.shared && inputs.includes(found.name));
   if (found) return { pipeline: found, takers: views.length > 0 ? views : [found] };
   const names = pipelines.map(({ name }) => name).join(", ");
   throw new Error(`there is no pipeline ${show(wanted)}; the server has ${names}`);

@@ -5,6 +5,7 @@ export interface Description {
   name: string;
   shards: number;
   upstream: string | null;
+  inputs: string[];
   shared: boolean;
   time: "event" | "ingestion" | "processing";
   watermarkScope: "pipeline" | "key";

@@ -50,12 +50,12 @@ export function figure(name: string, value: string, alarming = false): HTMLEleme
   return element("div", "", element("dt", "", name), element("dd", alarming ? "bad" : "", value));
 }
 
-function factsOf({ windows, time, allowedLatenessMs, upstream, shards, shared }: Description): string[] {
+function factsOf({ windows, time, allowedLatenessMs, inputs, shards, shared }: Description): string[] {
   const facts = [
     shared ? "shared input" : windowsName(windows),
     `${time} time`,
     allowedLatenessMs > 0 && `${duration(allowedLatenessMs)} of lateness`,
-    upstream !== null && `from ${upstream}`,
+    inputs.length > 0 && `from ${inputs.join(" and ")}`,
     plural(shards, "shard"),
   ];
   return facts.filter((fact) => fact !== false);

@@ -36,6 +36,7 @@ const description = {
   name: text,
   shards: whole,
   upstream: nullable(text),
+  inputs: listOf(text),
   shared: flag,
   time: oneOf("event", "ingestion", "processing"),
   watermarkScope: oneOf("pipeline", "key"),

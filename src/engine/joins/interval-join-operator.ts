@@ -11,7 +11,8 @@ import { SortedMap, type SortedRoot } from "../sorted-map.ts";
 import type { Visit } from "../visit.ts";
 
 type Place = [timestamp: number, arrival: number];
-type Events = SortedMap<Place, [text: string, hasPaired: 0 | 1]>;
+/** An event is settled once it has paired, or from the start if nobody asks for the unmatched of its side. */
+type Events = SortedMap<Place, [text: string, isSettled: 0 | 1]>;
 
 interface Head {
   sides: [left: Events, right: Events];
@@ -72,7 +73,7 @@ export class IntervalJoinOperator extends Windowless implements Operator<Head> {
     const pairs = this.#countPartners(visit, sides[1 - side]!, from, to);
     // The queue is worked off before the next batch, so what it owes is this batch's.
     head.owed = pairs + (unpaired.isEmpty ? 0 : head.owed);
-    sides[side].set([timestamp, arrival], [element.text, pairs > 0 ? 1 : 0]);
+    sides[side].set([timestamp, arrival], [element.text, pairs > 0 || !this.#joining.emitsUnmatched[side] ? 1 : 0]);
     if (pairs > 0) unpaired.set(arrival, [side, timestamp, [from, 0]]);
   }
 
@@ -149,16 +150,16 @@ export class IntervalJoinOperator extends Windowless implements Operator<Head> {
   }
 
   #expire(visit: Visit<Head>): void {
-    const { side, time, text, hasPaired } = this.#takeOldest(visit.state.head);
-    if (!hasPaired && this.#joining.emitsUnmatched[side]) this.emit(visit, time, pairOf(side, decode(text), null));
+    const { side, time, text, isSettled } = this.#takeOldest(visit.state.head);
+    if (!isSettled && this.#joining.emitsUnmatched[side]) this.emit(visit, time, pairOf(side, decode(text), null));
   }
 
   #takeOldest(head: Head) {
     const side: Side = this.#expiresAt(head, 0) <= this.#expiresAt(head, 1) ? 0 : 1;
     const time = this.#expiresAt(head, side);
-    const [place, [text, hasPaired]] = head.sides[side].first()!;
+    const [place, [text, isSettled]] = head.sides[side].first()!;
     head.sides[side].delete(place);
-    return { side, time, text, hasPaired };
+    return { side, time, text, isSettled };
   }
 
   #expiresAt({ sides }: Head, side: Side): number {

@@ -10,6 +10,9 @@ import type { CoGroupFunction, IntervalJoinOptions } from "./options.ts";
 type Sides = [lefts: StoredSide, rights: StoredSide];
 type StoredSide = WindowEvents<never> & { chars: number };
 
+/** About what a result takes beside its key and its events. */
+const RESULT_CHARS = 120;
+
 export function intervalJoiningOf<Other>(pipeline: string, options: IntervalJoinOptions<Other>): IntervalJoining {
   const { between, unmatched, maxPairs = LIMITS.pairsPerEvent } = options;
   const mistake = (message: string) => new DefinitionError(`pipeline "${pipeline}": ${message}`);
@@ -36,7 +39,7 @@ export function overBothSides(coGroup: CoGroupFunction<never, never, unknown>): 
 }
 
 /** Emits every pair of a window, with the left side in the outer loop. */
-export const crossProduct: WindowFunction<Sides, unknown> = ([lefts, rights], { emit }) => {
+export const crossProduct: WindowFunction<Sides, unknown> = ([lefts, rights], { key, emit }) => {
   const pairs = lefts.length * rights.length;
   if (pairs > LIMITS.pairsPerWindow) {
     throw new LimitError(
@@ -44,7 +47,8 @@ export const crossProduct: WindowFunction<Sides, unknown> = ([lefts, rights], { 
     );
   }
   if (pairs === 0) return;
-  if (lefts.chars * rights.length + rights.chars * lefts.length > LIMITS.burstChars) {
+  const chars = lefts.chars * rights.length + rights.chars * lefts.length + pairs * (RESULT_CHARS + key.length);
+  if (chars > LIMITS.burstChars) {
     throw new LimitError(
       `the window's ${pairs} pairs would pass the limit of ${LIMITS.burstChars} characters; join on a finer key, or use coGroup`,
     );
