@@ -105,3 +105,29 @@ test("any key can be named, and what cannot be done is refused with the cause", 
   server.deploy(timed("p", { shards: 9 }).keyBy("k").window(t.tumbling(20)).aggregate(t.count()));
   assert.match(await refusalOf("p", "/keys/kept"), /no longer fits/);
 });
+
+test("a join loses both sides of a key, held events and all", async (context) => {
+  const [left, right] = ["left", "right"].map((name) => timed(name).share());
+  const byKey = (name) => t.pipeline(name).from(left).keyBy("k");
+  const joins = [
+    byKey("pairs").intervalJoin(right, { on: "owner", between: [-50, 50] }),
+    byKey("latest").asOfJoin(right, { on: "owner" }),
+    byKey("windows").windowJoin(right, { on: "owner", window: t.tumbling(100) }),
+  ];
+  const server = serveWatched(context, joins);
+  for (const time of [10, 20]) {
+    await server.pipeline("right").send([KEY, "a"].map((owner) => ({ owner, t: time })));
+    await server.pipeline("left").send([KEY, "a"].map((k) => ({ k, t: time + 1 })));
+  }
+  await server.pipeline("right").send([
+    { owner: KEY, t: "never" },
+    { owner: "b", t: 30 },
+  ]);
+  await server.erase("left");
+  assert.equal((await server.pipeline("right").read("rejected")).length, 1, "the other input keeps its own");
+  await server.erase("pairs");
+  assert.ok(!server.stores(KEY));
+  for (const name of ["left", "right"]) await server.pipeline(name).advance("end");
+  const keysIn = async ({ name }) => (await server.pipeline(name).read()).map(({ key }) => key).join("");
+  assert.deepEqual(await Promise.all(joins.map(keysIn)), ["aaaa", "aa", "aaaa"]);
+});
