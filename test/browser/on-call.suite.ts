@@ -23,6 +23,7 @@ const workerWith = (changedSize) =>
       .windowAll(tumbling("1d")).aggregate(topN(3, "total"));
     const down = { name: "billing", deliver() { throw new Error("the receiver answered 500"); } };
     const made = createMeteredWorker([
+      counted(pipeline("both", { shards: 1 }).from(["web", "app"].map((name) => timed(name).share()))),
       counted(timed("plain")), daily, viewBy("monthly", "month"), top, counted(timed("held")),
       counted(timed("sinking", { shards: 1, outboxBytes: 1000 })).sink(down), counted(timed("changed"), "${changedSize}"),
     ]);
@@ -63,6 +64,8 @@ test("the overview draws which pipeline feeds which, and what is wrong is red wi
   await shows("#verdict", ["Needs attention: held, sinking, changed"]);
   await shows("#graph ul ul h2", ["top"]);
   await shows('#graph > li:has(> article a[href="#usage"]) > ul > li > article h2', ["daily", "monthly"]);
+  await shows('#graph > li:has(> article a[href="#web"]) ul h2', ["both"]);
+  await shows('#graph > li:has(> article a[href="#app"]) ul p', ["Into both, together with web"]);
   const faultsOf = async (name) => (await texts(`.failing:has(a[href="#${name}"]) p.bad`)).join("\n");
   assert.match(await faultsOf("held"), /"slow" is .* behind .* set maxLag/);
   assert.match(

@@ -40,8 +40,11 @@ export class Overview {
     setText(byId("total"), plural(names.length, "pipeline") + cost);
   }
 
+  /** A pipeline with several inputs is drawn after its first, and the others lead to a link to it. */
   #branch(pipeline: Description): HTMLElement {
-    const fed = this.#pipelines.filter(({ upstream }) => upstream === pipeline.name).map((next) => this.#branch(next));
+    const fed = this.#pipelines
+      .filter(({ inputs }) => inputs.includes(pipeline.name))
+      .map((next) => (next.upstream === pipeline.name ? this.#branch(next) : element("li", "", alsoInto(next))));
     return element("li", "", this.#node(pipeline), ...(fed.length > 0 ? [element("ul", "", ...fed)] : []));
   }
 
@@ -77,6 +80,10 @@ export class Overview {
 
 function linkTo(name: string): HTMLElement {
   return Object.assign(element("a", "", name), { href: `#${name}` });
+}
+
+function alsoInto({ name, upstream }: Description): HTMLElement {
+  return element("div", "card", element("p", "muted", "Into ", linkTo(name), `, together with ${upstream}`));
 }
 
 /** A lost connection or token is the whole page's trouble, and is thrown. */
