@@ -1,4 +1,4 @@
-import { fingerprintOf, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
+import { changesBetween, fingerprintOf, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import type { Activity } from "../../src/protocol/activity.ts";
 import { type MaintenanceApi, refusalUnder } from "../../src/protocol/maintenance-api.ts";
@@ -204,8 +204,9 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
 
   #takeOnDefinition(journal: Journal<Memo, Name>): void {
     const [stored, current] = [journal.memo.fingerprint, fingerprintOf(this.plan)];
-    requireFit(this.plan.name, stored, current);
-    const updated = stored && updatedFingerprint(stored, current);
+    const startsAfresh = stored && this.schema.fitsAny?.(journal.memo) && changesBetween(stored, current).length > 0;
+    if (!startsAfresh) requireFit(this.plan.name, stored, current);
+    const updated = startsAfresh ? current : stored && updatedFingerprint(stored, current);
     if (!updated) return;
     journal.memo.fingerprint = updated;
     this.host.disk.atomically(() => journal.commit(this.host.now()));

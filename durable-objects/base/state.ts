@@ -32,6 +32,8 @@ export interface StateSchema<Memo extends ActorMemo, Name extends string> {
   watermarks?(memo: Memo): number[];
   /** The totals in the memo whose rise is kept by the minute. */
   totals?(memo: Memo): Totals;
+  /** Whether the state means the same under any definition. */
+  fitsAny?(memo: Memo): boolean;
   /** Absent for a role that savepoints leave out. */
   savepoint?: RoleSavepoint<Memo, Name>;
 }

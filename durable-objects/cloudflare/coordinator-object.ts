@@ -73,7 +73,7 @@ export abstract class CoordinatorObject extends TidegateObject {
   get #handler(): SocketHandler {
     if (this.#madeHandler) return this.#madeHandler;
     const runtime = withOwnObject(cloudflareRuntime(this.topology, this.env), this.address, () => this.actor);
-    this.#madeHandler = this.socketHandlers(runtime, this.address.pipeline, this.env);
+    this.#madeHandler = this.socketHandlers(runtime, this.address, this.env);
     return this.#madeHandler;
   }
 }

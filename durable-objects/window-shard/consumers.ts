@@ -7,12 +7,13 @@ import { type Plan, shardSource } from "../../src/pipeline/plan.ts";
 import { PermanentFailure, SINK_TIMEOUT_MS } from "../../src/pipeline/sink.ts";
 import { coordinatorOf, feedOf, verify } from "../../src/protocol/calls.ts";
 import { paceMs } from "../../src/protocol/key-groups.ts";
+import type { SentAs } from "../../src/protocol/savepoint-format.ts";
 import { messageOf } from "../../src/support/errors.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import type { Host } from "../base/host.ts";
 import type { Consumer, DeliveryOutcome, PendingDelivery } from "../base/outbox-sender.ts";
 import { DOWNSTREAM, decodeEntry, linesOf, REFUSED } from "./outbox-entry.ts";
-import { skippingOthersOutput } from "./restored-output.ts";
+import { batchesOf, skippingOthersOutput } from "./restored-output.ts";
 
 const ITEMS_PER_DELIVERY = 1000;
 /** How long the output of gathered batches may wait for more, on its way to the feed or the next pipeline. */
@@ -59,6 +60,16 @@ function withoutErased(blocks: Record<string, string>): Record<string, string> {
 /** The shard is the next pipeline's sender and one of its sources, so its watermark stays behind its results. */
 function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer {
   const source = shardSource(plan, shard);
+  /** Returns the earliest timer of the shards that it reached. */
+  async function send([origin, ticket]: SentAs, lines: string[], watermark: number): Promise<number> {
+    const { records, late, previews } = sortResults(lines, next.readers?.[0] ?? next, source, watermark);
+    const id = { sender: `$${origin}`, ticket, floor: ticket, keepUntil: NEVER };
+    const input = { records, source, sender: id.sender, extras: late, filtered: previews };
+    const split = new Split(next, input, { receivedAt: host.now(), skewMs: 0 });
+    // Where there are several inputs, the delivery puts this pipeline's name before the shard's number.
+    const delivery = { id, source: next.via === undefined ? source : String(shard), overtakes: false };
+    return (await distribute(host, next, delivery, split.pieces())).earliest;
+  }
   return {
     name: pipelineConsumer(next.name),
     awaited: true,
@@ -68,18 +79,10 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer
     async deliver({ origin, position, entries }) {
       await verify(host, next);
       const { watermark } = decodeEntry(entries.at(-1)!);
-      const { records, late, previews } = sortResults(
-        linesOf(entries, DOWNSTREAM),
-        next.readers?.[0] ?? next,
-        source,
-        watermark,
-      );
-      const id = { sender: `$${origin}`, ticket: position.cursor, floor: position.cursor, keepUntil: NEVER };
-      const input = { records, source, sender: id.sender, extras: late, filtered: previews };
-      const split = new Split(next, input, { receivedAt: host.now(), skewMs: 0 });
-      // Where there are several inputs, the delivery puts this pipeline's name before the shard's number.
-      const delivery = { id, source: next.via === undefined ? source : String(shard), overtakes: false };
-      const { earliest } = await distribute(host, next, delivery, split.pieces());
+      let earliest = NEVER;
+      for (const { sentAs, lines } of batchesOf(entries, [origin, position.cursor])) {
+        earliest = Math.min(earliest, await send(sentAs, lines, watermark));
+      }
       if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
       return undefined;
     },
@@ -95,7 +98,10 @@ function sortResults(lines: readonly string[], next: Plan, source: string, water
     const [time = "", role = ""] = line.split(" ", 2);
     const text = line.slice(time.length + role.length + 2);
     const timestamp = Number(time);
-    if (role === "new" || next.upstream?.updates === "all") {
+    const takesAll = next.upstream?.updates === "all";
+    // The update that it is part of is taken whole.
+    if (role === "tail" && takesAll) continue;
+    if (role === "new" || role === "tail" || takesAll) {
       records.push({ line: records.length + 1, event: JSON.parse(text), text, timestamp });
     } else if (role === "update") {
       const passed = Math.max(watermark, timestamp);

@@ -4,7 +4,7 @@ import type { ShardErasure } from "../../src/protocol/shard-api.ts";
 import type { Table } from "../../src/storage/table.ts";
 import type { Outbox } from "../base/outbox.ts";
 import { DOWNSTREAM, decodeEntry, encodeEntry, REFUSED } from "./outbox-entry.ts";
-import { ONLY } from "./restored-output.ts";
+import { ONLY, SENT_AS } from "./restored-output.ts";
 
 interface Parts {
   engine: Engine;
@@ -55,7 +55,7 @@ function eraseIds(eventIds: Table, key: string, from: number): number | undefine
 function without(entry: string, isErased: ItemTest): string {
   const { watermark, blocks } = decodeEntry(entry);
   for (const [name, block] of Object.entries(blocks)) {
-    if (name === ONLY) continue;
+    if (name === ONLY || name === SENT_AS) continue;
     const stream = name === REFUSED ? "rejected" : name;
     const jsonOf = (line: string) => (name === DOWNSTREAM ? line.slice(line.indexOf("{")) : line);
     const lines = block.split("\n").map((line) => (line !== "" && isErased(jsonOf(line), stream) ? "" : line));

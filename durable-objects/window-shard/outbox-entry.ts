@@ -31,7 +31,7 @@ export function* toBlocks(
   };
   for (const [index, { stream, json, timestamp, role }] of emissions.entries()) {
     const item = `{"id":"${nextId()}",${json.slice(1)}`;
-    add(stream, item);
+    if (role !== "tail") add(stream, item);
     if (chained && role) add(DOWNSTREAM, `${timestamp} ${role} ${item}`);
     if (chars < ENTRY_CHARS && index < emissions.length - 1) continue;
     yield Object.fromEntries([...lines].map(([name, block]) => [name, block.join("\n")]));

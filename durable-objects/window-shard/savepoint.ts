@@ -1,14 +1,22 @@
 import type { KeyClock } from "../../src/engine/key-clock.ts";
+import type { EngineMemo } from "../../src/engine/memo.ts";
 import type { Counts } from "../../src/engine/output.ts";
-import { type EntryRecord, itemOf, type SavedRecord, timesOf } from "../../src/protocol/savepoint-format.ts";
+import {
+  type EntryRecord,
+  itemOf,
+  type SavedRecord,
+  type SentAs,
+  timesOf,
+} from "../../src/protocol/savepoint-format.ts";
 import { SENDER_MEMORY_MS, type SenderReceipts } from "../../src/protocol/shard-api.ts";
 import { decode, encode } from "../../src/support/codec.ts";
 import { START_OF_TIME } from "../../src/time/clock.ts";
-import { Outbox } from "../base/outbox.ts";
+import { type Pauses, pausedMs } from "../../src/time/pauses.ts";
+import { type ConsumerPosition, Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
-import { consumersOf } from "./consumers.ts";
+import { consumersOf, pipelineConsumer } from "./consumers.ts";
 import { DOWNSTREAM, itemsIn, REFUSED } from "./outbox-entry.ts";
-import { entryFor, owedBlocks } from "./restored-output.ts";
+import { batchesOf, entryFor, owedBlocks, owedEntry, SENT_AS, sentAsOf } from "./restored-output.ts";
 import type { ShardMemo, ShardTable } from "./state.ts";
 
 export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
@@ -17,6 +25,7 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
 
   exportMemo: ({ engine }) => [
     ["arrivals", engine.arrivals],
+    ...timingOf(engine),
     ["totals", engine.counts, engine.delays],
     ["watermark", engine.watermark],
   ],
@@ -24,23 +33,22 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
   exportOutbox({ memo, tables }, step) {
     const number = memo.outbox.first + step;
     if (number >= memo.outbox.next) return undefined;
-    const entry = new Outbox(memo.outbox, tables.outbox).read(number);
-    if (entry === undefined) return [];
-    return Object.entries(memo.outbox.lanes).flatMap(([consumer, { cursor }]) => {
-      const blocks = cursor <= number ? Object.entries(owedBlocks(entry, consumer)) : [];
-      return blocks.flatMap(([stream, block]): SavedRecord[] => {
-        const items = itemsIn(block);
-        return items.length > 0 ? [["output", consumer, stream, items]] : [];
-      });
-    });
+    const outbox = new Outbox(memo.outbox, tables.outbox);
+    return Object.entries(memo.outbox.lanes).flatMap(([consumer, position]) =>
+      number < position.cursor ? [] : owedOutput(outbox, number, consumer, position),
+    );
   },
 
   importRecord(stored, record, downtimeMs) {
     const { engine } = stored.journal.memo;
     if (record[0] === "watermark")
       Object.assign(engine, { watermark: Math.max(engine.watermark, record[1]), firing: true });
-    else if (record[0] === "arrivals") engine.arrivals = Math.max(engine.arrivals, record[1]);
-    else if (record[0] === "output") importOutput(stored, record[1], record[2], record[3]);
+    else if (record[0] === "arrivals") {
+      engine.arrivals = Math.max(engine.arrivals, record[1]);
+      // The keys may have been filed by other settings.
+      delete engine.filedBy;
+    } else if (record[0] === "timing") importTiming(engine, record[1], downtimeMs);
+    else if (record[0] === "output") importOutput(stored, record);
     else if (record[0] === "totals") {
       addInto<keyof Counts>(engine.counts, record[1]);
       addInto(engine.delays, record[2]);
@@ -50,13 +58,45 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
 
 type StoredShard = Stored<ShardMemo, ShardTable>;
 
+/** What one entry owes a consumer. A delivery that is under way to a pipeline is saved whole, at its first entry. */
+function owedOutput(outbox: Outbox, number: number, consumer: string, position: ConsumerPosition): SavedRecord[] {
+  const { cursor, until = cursor } = position;
+  const recordsOf = (stream: string, block: string, sentAs?: SentAs): SavedRecord[] => {
+    const items = itemsIn(block);
+    if (items.length === 0) return [];
+    return [sentAs ? ["output", consumer, stream, items, sentAs] : ["output", consumer, stream, items]];
+  };
+  if (consumer.startsWith(pipelineConsumer("")) && number < until) {
+    const entries = number === cursor ? outbox.between(cursor, until).map((entry) => owedEntry(entry, consumer)) : [];
+    const batches = batchesOf(entries, [outbox.memo.origin, cursor]);
+    return batches.flatMap(({ sentAs, lines }) => recordsOf(DOWNSTREAM, lines.join("\n"), sentAs));
+  }
+  const entry = outbox.read(number);
+  if (entry === undefined) return [];
+  const { [SENT_AS]: _name, ...blocks } = owedBlocks(entry, consumer);
+  return Object.entries(blocks).flatMap(([stream, block]) => recordsOf(stream, block, sentAsOf(entry)));
+}
+
+/** Nothing for a shard that has had no event. */
+function timingOf({ arrivals, latenessMs, expiredThrough, pauses }: EngineMemo): SavedRecord[] {
+  return arrivals > 0 ? [["timing", { latenessMs, expiredThrough, pauses }]] : [];
+}
+
+function importTiming(engine: EngineMemo, saved: Partial<EngineMemo>, downtimeMs: number): void {
+  const pauses = saved.pauses?.map(([from, until]): Pauses[0] => [from + downtimeMs, until + downtimeMs]);
+  engine.latenessMs = saved.latenessMs;
+  engine.expiredThrough = Math.max(engine.expiredThrough ?? START_OF_TIME, saved.expiredThrough ?? START_OF_TIME);
+  if (pausedMs(pauses, START_OF_TIME) > pausedMs(engine.pauses, START_OF_TIME)) engine.pauses = pauses;
+}
+
 /** What was owed to a sink or a pipeline that is no longer there goes to `rejected`, like what a sink refuses. */
-function importOutput(shard: StoredShard, consumer: string, stream: string, lines: string[]): void {
+function importOutput(shard: StoredShard, record: SavedRecord & { 0: "output" }): void {
+  const [, consumer, stream, lines, sentAs] = record;
   const { host, plan, index, journal } = shard;
   const { memo } = journal;
   const outbox = new Outbox(memo.outbox, journal.tables.outbox);
   if (consumersOf(host, plan, index).some(({ name }) => name === consumer)) {
-    outbox.append(entryFor(consumer, stream, lines));
+    outbox.append(entryFor(consumer, stream, lines, sentAs));
   } else if (consumer.startsWith("pipeline ") ? stream === DOWNSTREAM : consumer.endsWith(` (${stream})`)) {
     const reason = `the savepoint owed this to ${consumer}, which is not there; restore again with that name`;
     const refused = lines.map((line) => {

@@ -24,6 +24,7 @@ import type { Tally } from "../../src/protocol/tally.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { END_OF_TIME, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../../src/time/clock.ts";
+import { addPause } from "../../src/time/pauses.ts";
 import { Actor } from "../base/actor.ts";
 import type { Host } from "../base/host.ts";
 import { Outbox } from "../base/outbox.ts";
@@ -48,6 +49,8 @@ const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   emptyMemo: emptyShardMemo,
   watermarks: ({ engine, passedOn }) => [engine.watermark, passedOn],
   totals: ({ engine: { counts } }) => ({ events: counts.events, late: counts.late, rejected: counts.rejected }),
+  // A shared input sends its watermark to a view's shards even while the view is refused.
+  fitsAny: ({ engine }) => engine.arrivals === 0,
   savepoint: shardSavepoint,
 };
 
@@ -106,7 +109,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     if (this.#needsWatermark(first, verified)) return { status: "needsWatermark" };
     this.#isUnhurried = unhurried;
     return this.transact((_parts, now): TakeReply => {
-      memo.quiet = false;
+      if (first.watermark !== undefined) memo.quiet = false;
       engine.advance(first.watermark ?? START_OF_TIME);
       const taken: Taken[] = [];
       // The caller sends again whatever is left.
@@ -137,6 +140,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     let stalled = false;
     for (let slice = 0; !settled && slice < (drain ? SLICES_PER_CALL : 1); slice++) {
       settled = this.transact(({ engine, memo }, now) => {
+        this.#prolongPause(memo, now);
         engine.advance(watermark);
         memo.quiet ||= quiet;
         stalled = patient === true && this.#isFull(memo);
@@ -147,6 +151,15 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     const earliest = this.parts.engine.nextTimer(EVENT_TIME);
     // Timers that are already due run by the shard's own alarm, once there is room.
     return { settled, stalled, earliest: stalled && earliest <= watermark ? watermark + STALLED_STEP_MS : earliest };
+  }
+
+  pauseKeyClocks(ms: number): void {
+    if (this.journal.isNew) return;
+    this.transact(({ memo }, now) => {
+      memo.engine.pauses ??= [];
+      addPause(memo.engine.pauses, now, now + ms);
+      if (this.#isFull(memo)) memo.pausesAheadMs = ms;
+    });
   }
 
   windows(key: string): { items: OpenWindow[]; watermark: number } {
@@ -205,7 +218,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
 
   protected assemble({ memo, tables }: Journal<ShardMemo, ShardTable>): Parts {
     const versions = StoredVersions.of(this.plan, memo.fingerprint, tables.records);
-    const operation = { ...this.plan.operation, versions };
+    const operation = { ...this.plan.operation, versions, feedsPipelines: this.#chained };
     const engine = new Engine({ ...this.plan, operation }, memo.engine, tables, this.host.caches.keys);
     return { memo, tables, engine, versions, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
@@ -219,6 +232,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     this.#fillOutbox(parts);
     const deliveriesAt = this.#sender.schedule(parts.outbox, now);
     this.#sender.thin(parts.outbox, keepOnly);
+    this.#prolongPause(parts.memo, now);
     // Timers wait for room too, or those that repeat would fill the disk while a sink is down.
     return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : this.pacer.pace(parts.engine.wakesAt(now)));
   }
@@ -257,10 +271,14 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   }
 
   /** Asking for it also has the definition stored by a coordinator that would otherwise never see a batch. */
-  #needsWatermark({ watermark }: ShardBatch, verified = false): boolean {
+  #needsWatermark({ watermark, events }: ShardBatch, verified = false): boolean {
     const { quiet, engine } = this.parts.memo;
     if ((this.plan.shared || hasSeveralInputs(this.plan)) && engine.counts.events === 0) return !verified;
-    return watermark === undefined && (quiet || (this.journal.isNew && !isCoordinated(this.plan)));
+    // Rejected lines meet no watermark, and must not make their source active.
+    return (
+      watermark === undefined &&
+      ((quiet && events.keys.length > 0) || (this.journal.isNew && !isCoordinated(this.plan)))
+    );
   }
 
   #feed({ source }: ShardBatch, arriving: ArrivingBatch, now: number): Taken {
@@ -281,6 +299,14 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     entries.forEach((blocks, index) => {
       outbox.append(encodeEntry({ watermark: index === entries.length - 1 ? memo.passedOn : before, blocks }));
     });
+  }
+
+  /** A sender that a full outbox has turned away is not heard until there is room, however seldom it tries. */
+  #prolongPause(memo: ShardMemo, now: number): void {
+    const { pausesAheadMs, engine } = memo;
+    if (pausesAheadMs === undefined) return;
+    addPause(engine.pauses!, START_OF_TIME, now + pausesAheadMs);
+    if (!this.#isFull(memo)) delete memo.pausesAheadMs;
   }
 
   #watermarkDownstream(watermark: number): number {

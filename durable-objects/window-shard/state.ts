@@ -14,6 +14,8 @@ export interface ShardMemo extends ActorMemo {
   /** The watermark that pipelines downstream have been promised. */
   passedOn: number;
   quiet: boolean;
+  /** While a full outbox keeps a sender waiting: how far ahead keys' own watermarks stay paused. */
+  pausesAheadMs?: number;
 }
 
 export const SHARD_TABLES = {

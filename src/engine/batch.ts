@@ -24,6 +24,8 @@ export interface PackedEvents {
   text: string;
   /** Each event's own id, where the pipeline deduplicates. */
   ids?: string[];
+  /** Nanoseconds past the timestamp, for the events that have any. */
+  nanos?: number[];
   /** Each event's side, in a join. */
   sides?: Side[];
 }
@@ -31,6 +33,7 @@ export interface PackedEvents {
 /** An event that has passed the edge. */
 export interface KeyedEvent {
   timestamp: number;
+  nanos?: number;
   line: number;
   /** Encoded, on one line. */
   text: string;
@@ -40,7 +43,7 @@ export interface KeyedEvent {
 }
 
 /** What is kept of an event that waits, beside its timestamp. */
-export type StoredEvent = [text: string, arrival: number, source: string, line: number, side?: Side];
+export type StoredEvent = [text: string, arrival: number, source: string, line: number, side?: Side, nanos?: number];
 
 /** Gathers events as they come, and groups them by key at the end. */
 export class Packer {
@@ -52,6 +55,7 @@ export class Packer {
   readonly #texts: string[] = [];
   readonly #ids: string[] = [];
   readonly #sides: Side[] = [];
+  #nanos: number[] | undefined;
   #chars = 0;
   #width = 0;
 
@@ -60,7 +64,7 @@ export class Packer {
     return this.#keys.push(key) - 1;
   }
 
-  add(place: number, { timestamp, line, text, id, side, measurements }: KeyedEvent): void {
+  add(place: number, { timestamp, nanos, line, text, id, side, measurements }: KeyedEvent): void {
     const width = measurements?.length ?? 0;
     const numbers = this.#roomFor(FIRST_MEASUREMENT + width);
     let at = this.#filled;
@@ -71,6 +75,10 @@ export class Packer {
     for (let index = 0; index < width; index++) numbers[at++] = measurements![index]!;
     this.#filled = at;
     this.#width = width;
+    if (nanos) {
+      this.#nanos ??= [];
+      this.#nanos[this.#places.length] = nanos;
+    }
     this.#places.push(place);
     this.#texts.push(text);
     if (id !== undefined) this.#ids.push(id);
@@ -92,7 +100,8 @@ export class Packer {
     const numbers = this.#numbers.slice(0, this.#filled);
     const ids = this.#ids.length > 0 ? this.#ids : undefined;
     const sides = this.#sides.length > 0 ? this.#sides : undefined;
-    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text: this.#texts.join(""), ids, sides };
+    const text = this.#texts.join("");
+    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text, ids, sides, nanos: this.#nanos };
   }
 
   #roomFor(count: number): Float64Array {
@@ -126,14 +135,15 @@ export class Element implements Stamp, Measurements {
     this.#stampedAt = stampedAt;
   }
 
-  static fromStored(timestamp: number, [text, arrival, source, line, side = 0]: StoredEvent): Element {
+  static fromStored(timestamp: number, [text, arrival, source, line, side = 0, nanos = 0]: StoredEvent): Element {
     const numbers = Float64Array.of(timestamp, line, text.length);
-    const packed = { keys: [], keyEnds: [], order: ONLY_EVENT, numbers, width: 0, text, sides: [side] };
+    const packed = { keys: [], keyEnds: [], order: ONLY_EVENT, numbers, width: 0, text, sides: [side], nanos: [nanos] };
     return new Element(packed, source, arrival).moveTo(0);
   }
 
   toStored(): StoredEvent {
-    const { text, arrival, source, line, side } = this;
+    const { text, arrival, source, line, side, nanos } = this;
+    if (nanos) return [text, arrival, source, line, side, nanos];
     return side === 0 ? [text, arrival, source, line] : [text, arrival, source, line, side];
   }
 
@@ -153,6 +163,10 @@ export class Element implements Stamp, Measurements {
     const { numbers, text } = this.#packed;
     const start = numbers[this.#at + TEXT_END - FIRST_MEASUREMENT - this.width] ?? 0;
     return text.slice(start, numbers[this.#at + TEXT_END]);
+  }
+
+  get nanos(): number {
+    return this.#packed.nanos?.[this.#at / (FIRST_MEASUREMENT + this.width)] ?? 0;
   }
 
   get id(): string | undefined {
@@ -192,9 +206,9 @@ export function select(
     const newPlace = packer.addKey(key);
     for (let index = packed.keyEnds[place - 1] ?? 0; index < packed.keyEnds[place]!; index++) {
       if (!keepEvent(key, element.moveTo(index))) continue;
-      const { timestamp, line, text, id } = element;
+      const { timestamp, nanos, line, text, id } = element;
       const measurements = Array.from({ length: packed.width }, (_, at) => element.measurement(at));
-      packer.add(newPlace, { timestamp, line, text, id, side: packed.sides && element.side, measurements });
+      packer.add(newPlace, { timestamp, nanos, line, text, id, side: packed.sides && element.side, measurements });
     }
   }
   return packer.pack();

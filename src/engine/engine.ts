@@ -15,6 +15,8 @@ import { operatorFor } from "./operator-for.ts";
 import type { Operator } from "./operators/operator.ts";
 import { type Emission, rejection } from "./output.ts";
 import { Previews } from "./previews.ts";
+import { Refiling } from "./refiling.ts";
+import { SeenIds } from "./seen-ids.ts";
 import type { Visit } from "./visit.ts";
 import { Visits } from "./visits.ts";
 
@@ -24,7 +26,7 @@ export const ENGINE_TABLES = {
   /** Each key's state, by the event time and the wall time at which it is next due. */
   keys: { number: 0, orders: 2 },
   /** Event ids that were seen, as JSON pairs of key and id. */
-  eventIds: { number: 1, orders: 1, expiresBy: 0 },
+  eventIds: { number: 1, orders: 1, expiresBy: 0, isRenewed: true },
 } as const;
 
 export interface EngineBatch {
@@ -52,15 +54,19 @@ export class Engine {
   readonly #clocks: KeyClocks | undefined;
   readonly #keys: Keys<unknown>;
   readonly #visits: Visits;
+  readonly #ids: SeenIds;
+  readonly #refiling: Refiling;
 
   constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
     this.#plan = plan;
     this.#memo = memo;
     this.#tables = tables;
     this.#operator = operatorFor(plan);
-    this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks) : undefined;
+    this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks, memo) : undefined;
     this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
     this.#visits = new Visits(plan, memo, this.#operator, this.#keys, this.#clocks);
+    this.#ids = new SeenIds(plan, tables.eventIds, this.#visits);
+    this.#refiling = new Refiling(plan, memo, tables.keys, this.#keys, this.#visits);
   }
 
   /**
@@ -70,9 +76,10 @@ export class Engine {
   ingest(batch: EngineBatch, now: number): Culprit | undefined {
     invariant(!this.#memo.firing, "due timers run before the next batch");
     const { ids, keyEnds: allEnds } = batch.events;
-    const isFirstSight = (key: string, { id }: Element) => this.#isFirstSight(key, id!, now);
+    const stamp = this.#stampAt(now);
+    const isFirstSight = (key: string, each: Element) => this.#ids.add(key, each, stamp ?? each.timestamp, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
-    const element = new Element(events, batch.source, this.#memo.arrivals, this.#stampAt(now));
+    const element = new Element(events, batch.source, this.#memo.arrivals, stamp);
     const elementAt = (index: number) => element.moveTo(index);
     const intake = new Intake(this.#visits, now);
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
@@ -83,6 +90,7 @@ export class Engine {
     }
     if (intake.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
     else delete this.#memo.waited;
+    this.#memo.counts.duplicates += (allEnds.at(-1) ?? 0) - (events.keyEnds.at(-1) ?? 0);
     this.#memo.arrivals += allEnds.at(-1) ?? 0;
     this.#memo.counts.events += allEnds.at(-1) ?? 0;
     return intake.culprit;
@@ -98,11 +106,13 @@ export class Engine {
 
   /** Runs one slice of the events that wait and the timers that are due. Returns whether that was all of them. */
   fireDue(now: number): boolean {
+    if (!this.#refiling.runSlice(now)) return false;
     let fired = 0;
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
         if (fired >= TIMERS_PER_SLICE || (fired > 0 && this.#visits.isSliceFull)) return false;
         fired += Math.max(1, this.#fireKey(key, clock, now));
+        if (this.#plan.time.domain === "processing") this.#memo.firedUntil = this.#stampAt(now);
       }
     }
     return true;
@@ -238,19 +248,9 @@ export class Engine {
   #stampAt(now: number): number | undefined {
     const { domain } = this.#plan.time;
     if (domain === "event") return undefined;
-    const { watermark } = this.#memo;
-    return domain === "ingestion" && watermark >= now && watermark - now < MAX_CLOCK_SKEW_MS ? watermark + 1 : now;
-  }
-
-  #isFirstSight(key: string, id: string, now: number): boolean {
-    const name = JSON.stringify([key, id]);
-    if (Number(this.#tables.eventIds.get(name) ?? 0) > now) {
-      this.#memo.counts.duplicates++;
-      return false;
-    }
-    const until = now + (this.#plan.deduplicate?.withinMs ?? 0);
-    this.#tables.eventIds.set(name, 0, String(until), [until]);
-    return true;
+    const { watermark, firedUntil = now } = this.#memo;
+    if (domain === "processing") return Math.max(now, firedUntil);
+    return watermark >= now && watermark - now < MAX_CLOCK_SKEW_MS ? watermark + 1 : now;
   }
 }
 

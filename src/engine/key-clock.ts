@@ -1,6 +1,7 @@
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../time/clock.ts";
 import { type DelaySketch, recordDelays } from "../time/delays.ts";
 import type { GeneratorFailure, Sightings } from "../time/generator.ts";
+import { type Pauses, pausedMs } from "../time/pauses.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Element } from "./batch.ts";
 
@@ -11,6 +12,8 @@ export interface KeyClock {
   promised: number;
   /** Since when a promise has been waiting for the rest of its batch, or for an earlier batch. */
   heldSince?: number;
+  /** What had expired when a deploy raised the allowed lateness. */
+  expiredThrough?: number;
   newest: number;
   seenAt: number;
   /** How much of its silence the watermark has already run on for. */
@@ -31,8 +34,11 @@ export class KeyClocks {
   readonly #policy: WatermarkPolicy;
   /** Under "hold" too, time runs on in the end, or a key that never returns would keep its last window for ever. */
   readonly #quietAfterMs: number;
+  readonly #memo: { pauses?: Pauses };
 
-  constructor(policy: WatermarkPolicy) {
+  /** No silence counts during the memo's pauses. */
+  constructor(policy: WatermarkPolicy, memo: { pauses?: Pauses }) {
+    this.#memo = memo;
     this.#policy = policy;
     this.#quietAfterMs = policy.whenQuiet === "advance" ? policy.idleAfterMs : policy.forgetAfterMs;
   }
@@ -82,7 +88,7 @@ export class KeyClocks {
   }
 
   #runOn(clock: KeyClock, now: number): void {
-    const owedMs = now - clock.seenAt - this.#quietAfterMs - clock.ranOnMs;
+    const owedMs = now - this.#quietAt(clock) - clock.ranOnMs;
     if (owedMs <= 0) return;
     if (clock.watermark !== START_OF_TIME) this.#raise(clock, Math.min(clock.watermark + owedMs, END_OF_TIME));
     // A key that never gave a watermark has none to run on from, yet its state must expire.
@@ -98,19 +104,23 @@ export class KeyClocks {
     if (timer >= END_OF_TIME) return tickAt;
     if (clock.watermark === START_OF_TIME) {
       if (clock.newest === START_OF_TIME) return tickAt;
-      return Math.min(tickAt, clock.seenAt + Math.max(this.#quietAfterMs, this.#policy.forgetAfterMs) + 1);
+      return Math.min(tickAt, Math.max(this.#quietAt(clock), clock.seenAt + this.#policy.forgetAfterMs) + 1);
     }
     const distance = Math.max(1, timer - clock.watermark);
-    return Math.min(tickAt, clock.seenAt + this.#quietAfterMs + clock.ranOnMs + distance);
+    return Math.min(tickAt, this.#quietAt(clock) + clock.ranOnMs + distance);
   }
 
   isForgotten(clock: KeyClock, timer: number, now: number): boolean {
     return timer === NEVER && clock.seenAt + this.#policy.forgetAfterMs <= now;
   }
 
+  #quietAt({ seenAt }: KeyClock): number {
+    return seenAt + pausedMs(this.#memo.pauses, seenAt) + this.#quietAfterMs;
+  }
+
   #releasedAt({ heldSince = NEVER }: KeyClock): number {
     const { idleAfterMs } = this.#policy;
-    return heldSince + (idleAfterMs === NEVER ? LONGEST_HOLD_MS : idleAfterMs);
+    return heldSince + pausedMs(this.#memo.pauses, heldSince) + (idleAfterMs === NEVER ? LONGEST_HOLD_MS : idleAfterMs);
   }
 
   #generate(clock: KeyClock, sightings: Sightings, now: number): void {

@@ -1,17 +1,31 @@
 import { START_OF_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
+import type { Pauses } from "../time/pauses.ts";
 import type { Culprit } from "./culprits.ts";
 import type { KeyFailure } from "./key-clock.ts";
 import { type Counts, emptyCounts } from "./output.ts";
 
+/** What keys' places in the order of timers depend on. */
+interface Filing {
+  /** The allowed lateness that keys last ran under. */
+  latenessMs?: number;
+  /** The settings by which every key is filed. Absent if they are not known. */
+  filedBy?: string;
+  /** A pass over the keys that is under way: its settings, and its place in the table. */
+  refiling?: [filedBy: string, from: number];
+}
+
 /** What the engine keeps beside its tables. */
-export interface EngineMemo {
+export interface EngineMemo extends Filing {
   watermark: number;
   /** The furthest that the watermark less the allowed lateness has been, which a deploy could otherwise take back. */
   expiredThrough?: number;
   /** The watermark has risen, and timers behind it have yet to run. */
   firing: boolean;
   arrivals: number;
+  /** In processing time: windows before this have fired, so no event is dated earlier, though the clock may go back. */
+  firedUntil?: number;
+  pauses?: Pauses;
   counts: Counts;
   /** Filled only where each key has its own watermark. */
   delays: DelaySketch;

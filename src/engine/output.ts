@@ -13,8 +13,11 @@ export interface Emission {
   count?: number;
 }
 
-/** "new" shares no event with a result that went before it. An "update" does. A "preview" will be followed by more. */
-export type ResultRole = "new" | "update" | "preview";
+/**
+ * "new" shares no event with a result that went before it. An "update" does. A "preview" will be followed by more. A
+ * "tail" is the part of an update that is new, and is in no stream.
+ */
+export type ResultRole = "new" | "update" | "preview" | "tail";
 
 /** A shard's totals. Only their sum over the shards has meaning. */
 export interface Counts {

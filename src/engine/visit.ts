@@ -99,7 +99,7 @@ export class Visit<Head = unknown> {
     if (index > 0) json += `,"index":${index}`;
     if (replaces) json += `,"replaces":${JSON.stringify(replaces)}`;
     if (isGlobal(window)) json += `,"timestamp":${timestamp}`;
-    this.#emit({ stream: "results", json: `${json}}`, timestamp, role });
+    this.#emit({ stream: role === "tail" ? role : "results", json: `${json}}`, timestamp, role });
   }
 
   sideOutput(name: string, value: unknown, window = GLOBAL_WINDOW, timestamp?: number): void {

@@ -35,6 +35,11 @@ export class Visits {
     return this.#load >= MAX_SLICE_LOAD;
   }
 
+  /** By the shard's own watermark. */
+  get expiredThrough(): number {
+    return this.expiredBy(this.#memo.watermark);
+  }
+
   /** Follow it with `attempt`, `finish` or `discard`. */
   begin(key: string, now: number, times?: VisitTimes): Visit {
     const state = this.#keys.open(key);
@@ -44,7 +49,8 @@ export class Visits {
     }
     if (times) return new Visit(state, this.publicKey(key), times.watermark, times.now, times.expiredThrough);
     const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
-    return new Visit(state, this.publicKey(key), watermark, now, this.expiredBy(watermark));
+    const expiredThrough = Math.max(this.expiredBy(watermark), state.clock?.expiredThrough ?? START_OF_TIME);
+    return new Visit(state, this.publicKey(key), watermark, now, expiredThrough);
   }
 
   /** Does the work and saves the key, or undoes it and says why. A rehearsal is undone in any case. */

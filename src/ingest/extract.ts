@@ -15,7 +15,7 @@ import { futureHint } from "../time/hints.ts";
 import { WatchedRequest } from "./request-facts.ts";
 
 /** A result from upstream brings its timestamp along. */
-export type InputRecord = DecodedRecord & { timestamp?: number };
+export type InputRecord = DecodedRecord & { timestamp?: number; nanos?: number };
 
 export interface ExtractedEvent extends KeyedEvent {
   key: string;
@@ -44,6 +44,10 @@ export class Extractor {
   readonly #measures: Measured["measures"] | undefined;
   readonly #keepsText: boolean;
   readonly #keepsSightings: boolean;
+  /** Absent where no aggregate can ask for them. */
+  readonly #nanosOf: Plan["time"]["nanosOf"];
+  /** Of the event that was dated last. */
+  #nanos: number | undefined;
 
   /** With `onlyKey`, events of any other key are rejected. */
   constructor(fed: Plan, arrival: Arrival, onlyKey?: string) {
@@ -59,6 +63,8 @@ export class Extractor {
     this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
     const steps = plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length;
     this.#keepsText = !plan.schema && !plan.enrich && steps === 0;
+    const mayAsk = plan.views ? plan.views.some(readsEvents) : readsEvents(plan);
+    this.#nanosOf = mayAsk && plan.time.timestampOf ? plan.time.nanosOf : undefined;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
   }
 
@@ -105,6 +111,7 @@ export class Extractor {
     const { time, stepsBetween } = this.#plan;
     const { skewMs, receivedAt } = this.arrival;
     const timestamp = time.timestampOf ? time.timestampOf(event) + skewMs : (record.timestamp ?? receivedAt);
+    this.#nanos = this.#nanosOf ? this.#nanosOf(event) : record.nanos;
     if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
     else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
   }
@@ -149,8 +156,14 @@ export class Extractor {
       throw new Error(`the event's nesting is deeper than the limit of ${LIMITS.nesting} levels; flatten it`);
     }
     this.absentFields.see(event);
-    return { key, event, timestamp, line: record.line, text, id: deduplicate?.idOf(event), measurements, side };
+    const id = deduplicate?.idOf(event);
+    return { key, event, timestamp, nanos: this.#nanos, line: record.line, text, id, measurements, side };
   }
+}
+
+/** Whether the pipeline has an aggregate that is handed events and their stamps, and not just numbers. */
+function readsEvents({ operation }: Plan): boolean {
+  return operation.type === "window" && operation.aggregate !== undefined && !measuredFormOf(operation.aggregate);
 }
 
 /** The event that a schema gave, or an error that names each fault. */

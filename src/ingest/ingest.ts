@@ -15,6 +15,7 @@ import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import { type Acknowledgement, acknowledge, type Verdict } from "./acknowledgement.ts";
 import { Attempt, type Batch, hasSources } from "./attempt.ts";
 import { distribute } from "./distribute.ts";
+import { pauseKeyClocks } from "./holding-back.ts";
 import { withinCapacity } from "./shedding.ts";
 
 type Outcome = Verdict & Pick<CollectorState, "watermark">;
@@ -26,7 +27,13 @@ export async function ingest(runtime: Runtime, plan: Plan, batch: Batch): Promis
     throw new Problem(400, `pipeline "${plan.name}" takes ${inputs.join(" and ")}; send events there`);
   await verify(runtime, plan);
   const attempt = await Attempt.begin(runtime, plan, batch);
-  const outcome = (await sendGathered(attempt)) ?? (await sendDirectly(attempt));
+  let outcome: Outcome;
+  try {
+    outcome = (await sendGathered(attempt)) ?? (await sendDirectly(attempt));
+  } catch (error) {
+    await pauseKeyClocks(runtime, plan, error);
+    throw error;
+  }
   if (batch.wait) {
     await flushWatermark(runtime, plan, { watermark: isCoordinated(plan) ? outcome.watermark! : START_OF_TIME });
   }
@@ -41,8 +48,9 @@ export async function skipSeq(runtime: Runtime, plan: Plan, sender: string, seq:
   await report(runtime, plan, sender, { earliest: NEVER, finished: { sequence, tally: NO_TALLY } });
 }
 
-/** A source that is told to wait must not go idle meanwhile. */
+/** A source, or a key, that is told to wait must not go idle meanwhile. */
 export async function excuse(runtime: Runtime, plan: Plan, source: string, refusal: unknown): Promise<void> {
+  await pauseKeyClocks(runtime, plan, refusal);
   if (!(refusal instanceof Problem) || refusal.extra.retryAfter === undefined || !hasSources(plan)) return;
   const progress = { source, excusedMs: 1000 * refusal.extra.retryAfter };
   await report(runtime, plan, runtime.randomId(), { progress, earliest: NEVER }).catch(() => {});
@@ -83,7 +91,7 @@ async function sendDirectly(attempt: Attempt): Promise<Outcome> {
     ? await collectorOf(runtime, plan, sequence.sender).claim(sequence, attempt.arrival)
     : { state: "new", id: attempt.ownId, arrival: attempt.arrival, overtakes: false };
   const { tally, earliest, culprit } = await commit(attempt, claim).catch(async (error) => {
-    await excuse(runtime, plan, source, error);
+    if (!attempt.progress?.refusal) await excuse(runtime, plan, source, error);
     throw error;
   });
   const { watermark, earlier } = await report(runtime, plan, attempt.sender, {

@@ -147,8 +147,8 @@ export class Split {
     else for (const event of extracted.splice(0)) for (const view of this.#views) this.#offer(view, event);
   }
 
-  #offer(view: Target, { line, timestamp, text, event }: ExtractedEvent): void {
-    const record = { line, timestamp, text, event };
+  #offer(view: Target, { line, timestamp, nanos, text, event }: ExtractedEvent): void {
+    const record = { line, timestamp, nanos, text, event };
     const extracted: ExtractedEvent[] = [];
     try {
       // A view's own steps may change the event, which the other views must not see.

@@ -61,6 +61,8 @@ export interface Windowing {
   aggregate?: Aggregate;
   /** A shard adds these where the aggregate is a record. */
   versions?: RecordVersions;
+  /** A shard adds whether another pipeline takes its results. */
+  feedsPipelines?: boolean;
   process?: WindowFunction<unknown, unknown>;
   /** The window keeps the events of a join's two sides apart, and `process` gets both lists. */
   hasSides?: true;

@@ -19,7 +19,7 @@ export interface SocketHandler {
   expire(socket: IngestSocket): number;
 }
 
-export type SocketHandlerFactory = (runtime: Runtime, pipeline: string, env: unknown) => SocketHandler;
+export type SocketHandlerFactory = (runtime: Runtime, holder: Address, env: unknown) => SocketHandler;
 
 /**
  * In the coordinator a message costs no call. A relay will not do: a message may name another relay's sender, and

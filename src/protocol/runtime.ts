@@ -7,6 +7,8 @@ export interface Notes {
   verified: Set<string>;
   /** They were last heard to have all the sources they may, so each batch must ask first. */
   crowded: Set<string>;
+  /** When their shards were last told to pause keys' own watermarks. */
+  pausedAt: Map<string, number>;
   /** By collector. */
   loads: Map<string, Load>;
 }
@@ -23,7 +25,7 @@ export interface Load {
 }
 
 export function emptyNotes(): Notes {
-  return { verified: new Set(), crowded: new Set(), loads: new Map() };
+  return { verified: new Set(), crowded: new Set(), pausedAt: new Map(), loads: new Map() };
 }
 
 /** All that the edge needs from its surroundings: Cloudflare in production, a seeded fake in the simulation. */

@@ -1,3 +1,4 @@
+import type { EngineMemo } from "../engine/memo.ts";
 import type { Counts } from "../engine/output.ts";
 import type { Fingerprint } from "../pipeline/fingerprint.ts";
 import { NEVER } from "../time/clock.ts";
@@ -40,11 +41,16 @@ export type SavedRecord =
   | [kind: "frontier", frontier: Frontier, earliestTimer: number | null]
   | [kind: "tickets", next: number, sendersForgottenThrough?: number]
   | [kind: "arrivals", next: number]
+  /** What closed windows and keys' own watermarks depend on. */
+  | [kind: "timing", timing: Pick<EngineMemo, "latenessMs" | "expiredThrough" | "pauses">]
   | [kind: "totals", counts: Counts, delays: DelaySketch]
   /** A relay's outbox entry. */
   | [kind: "progress", entry: string]
   /** Items that one consumer has yet to take. */
-  | [kind: "output", consumer: string, stream: string, lines: string[]];
+  | [kind: "output", consumer: string, stream: string, lines: string[], sentAs?: SentAs];
+
+/** The outbox and the entry by which the next pipeline knows a delivery that was under way. */
+export type SentAs = [origin: string, cursor: number];
 
 /** Every line after the header. The records of a pipeline downstream carry its name. */
 export type SavedLine = SavedRecord | [kind: "pipeline", name: string, record: SavedRecord];

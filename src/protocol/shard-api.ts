@@ -18,6 +18,8 @@ export interface ShardApi {
   tallies(ids: Pick<BatchId, "sender" | "ticket">[]): { tallies: (Tally | null)[]; earliest: number };
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
   advance(advance: Advance): Promise<AdvanceReply>;
+  /** A sender has been told to wait, so for this long no key's silence counts. */
+  pauseKeyClocks(ms: number): void;
   windows(key: string): { items: OpenWindow[]; watermark: number };
   /** Some of the open windows that a query wants. By the last answer, the feed has every window that closed before. */
   openWindows(query: OpenQuery): Promise<OpenPage>;
@@ -36,6 +38,7 @@ export const SHARD_METHODS: (keyof ShardApi)[] = [
   "take",
   "tallies",
   "advance",
+  "pauseKeyClocks",
   "windows",
   "status",
   "sample",

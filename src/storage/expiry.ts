@@ -5,7 +5,11 @@ export interface Expiry {
   order: number;
   now: number;
   limit?: SizeLimit;
+  renew?: Renewal;
 }
+
+/** Gives an entry whose time has come a new one. It is dropped if that has come too. */
+export type Renewal = (key: string, text: string, now: number) => number;
 
 /** A table at this size drops the entries that would expire first, and grows no further. */
 export interface SizeLimit {
@@ -15,12 +19,20 @@ export interface SizeLimit {
   onDrop(expiringThrough: number): void;
 }
 
-export function unexpired(run: Run, order: number, now: number): Run {
+export function unexpired(run: Run, order: number, now: number, renew?: Renewal): Run {
   const pieces: Piece[] = [];
+  let untouched = 0;
   for (let index = 0; index < run.count; index++) {
-    if (run.timeAt(index, order) > now) pieces.push({ run, from: index, to: index + 1 });
+    if (run.timeAt(index, order) > now) {
+      pieces.push({ run, from: index, to: index + 1 });
+      untouched++;
+    } else if (renew) {
+      const entry = run.entryAt(index);
+      const time = renew(entry.key, entry.text, now);
+      if (time > now) pieces.push({ ...entry, times: entry.times.with(order, time) });
+    }
   }
-  return pieces.length === run.count ? run : Run.of(pieces, run.orders);
+  return untouched === run.count ? run : Run.of(pieces, run.orders);
 }
 
 /** Keys are spread by hash, so a page's oldest entries are about as old as the table's. */

@@ -182,7 +182,7 @@ function merge(run: Run, changes: readonly Entry[]): Piece[] {
 /** In a table that has no room for more pages, each has an equal share of the limit. */
 function kept(run: Run, pageCount: number, expiry: Expiry | undefined): Run {
   if (!expiry) return run;
-  const live = unexpired(run, expiry.order, expiry.now);
+  const live = unexpired(run, expiry.order, expiry.now, expiry.renew);
   const shareBytes = (expiry.limit?.bytes ?? Infinity) / pageCount;
   return shareBytes < SPLIT_BYTES ? shrunkTo(shareBytes, live, expiry, expiry.limit!) : live;
 }

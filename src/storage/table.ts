@@ -1,5 +1,5 @@
 import { hashText } from "../support/hash.ts";
-import type { SizeLimit } from "./expiry.ts";
+import type { Renewal, SizeLimit } from "./expiry.ts";
 import type { Page, PageListing, Pages } from "./pages.ts";
 import { type Entry, positionOf, Run } from "./run.ts";
 
@@ -10,6 +10,8 @@ export interface TableShape {
   orders: number;
   /** The order that holds a wall-clock expiry. Expired entries go at checkpoints, at no alarm. */
   expiresBy?: number;
+  /** Its entries expire only while the table has a `renew` to ask first. */
+  isRenewed?: boolean;
 }
 
 export interface Earliest {
@@ -30,6 +32,7 @@ const NO_TIMES: readonly number[] = [];
 export class Table {
   /** For a table whose entries expire. */
   limit: SizeLimit | undefined;
+  renew: Renewal | undefined;
   readonly #shape: TableShape;
   readonly #pages: Pages;
   readonly #heads = new Map<string, RecentEntry>();
@@ -168,9 +171,10 @@ export class Table {
 
   /** For the journal: settles every change into pages, and lists them. */
   checkpoint(now: number): PageListing[] {
-    const order = this.#shape.expiresBy;
+    const { limit, renew } = this;
+    const order = this.#shape.isRenewed && !renew ? undefined : this.#shape.expiresBy;
     const changes = [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]);
-    this.#pages.absorb(changes, order === undefined ? order : { order, now, limit: this.limit });
+    this.#pages.absorb(changes, order === undefined ? order : { order, now, limit, renew });
     this.#heads.clear();
     this.#cells.clear();
     this.#unlogged = [];

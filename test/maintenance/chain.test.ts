@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { count, monotonous, pipeline, sum, tumbling } from "tidegate";
+import { Coordinator } from "../../durable-objects/watermark-coordinator/coordinator.ts";
+import { Problem } from "../../src/support/errors.ts";
 import { tidegate } from "../support/cli.ts";
 import { serveLocally } from "../support/local.ts";
 import { restore, save } from "../support/savepoints.ts";
@@ -38,6 +40,27 @@ test("a chain's savepoint is one cut, though the watermark tries to move meanwhi
   const after = serveLocally(chain({ shards: [2, 5, 2] }));
   await restore(after.pipeline("up"), saved);
   assert.deepEqual([await totalOf(before), await totalOf(after)], [101, 101]);
+});
+
+test("results that the next pipeline took, though their sender never heard so, count once after each restore", async (t) => {
+  const { gather } = Coordinator.prototype;
+  const failing = t.mock.method(Coordinator.prototype, "gather", function (...args) {
+    if (this.plan.name === "middle") throw new Problem(503, "down");
+    return gather.apply(this, args);
+  });
+  let server = serveLocally(chain());
+  await server.pipeline("up").send([...hundred, { k: "a", t: 15 }]);
+  assert.equal((await server.pipeline("middle").status()).counts.events, 100);
+  for (const shards of [2, 4]) {
+    const saved = await save(server.pipeline("up"), "?chain=true");
+    server = serveLocally(chain({ shards: [shards, shards + 1, 1] }), { now: server.runtime.now() });
+    // Origins are random, but this runtime counts them.
+    for (let drawn = 0; drawn < 100 * shards; drawn++) server.runtime.randomId();
+    await restore(server.pipeline("up"), saved);
+  }
+  failing.mock.restore();
+  await server.elapse(600_000);
+  assert.equal(await totalOf(server), 101);
 });
 
 test("a chain is restored only whole, into pipelines that are all empty", async () => {

@@ -4,6 +4,7 @@ import {
   continuousEventTimeTrigger,
   count,
   eventTimeTrigger,
+  increase,
   pipeline,
   purging,
   session,
@@ -118,4 +119,62 @@ test("a keyed process function's results are dated by their event or timer", asy
     [100, 2],
     [200, 1],
   ]);
+});
+
+const sessions = () => keyed("counts").window(session(10)).allowedLateness(1000);
+
+/** Passes on [0, 10), and then joins it to a session of 99 events that is still open. */
+async function joinToOpenSession(job) {
+  await job.send(at(0), { watermark: 12 });
+  await job.send(at(...Array(99).fill(15)));
+  await job.send(at(8));
+  await job.advance("end");
+}
+
+test("a straggler that joins two sessions costs the next pipeline no event that was on time", async () => {
+  const job = totals(sessions());
+  await joinToOpenSession(job);
+  assert.deepEqual(await resultsOf(job, "value"), [[100]]);
+  assert.deepEqual(
+    (await job.late()).map(({ event }) => event.value),
+    [101],
+  );
+});
+
+test('with updates "all" the next pipeline gets the results themselves, and no more', async () => {
+  const job = totals(sessions(), { updates: "all" });
+  await joinToOpenSession(job);
+  assert.deepEqual(await resultsOf(job, "value"), [[102]]);
+});
+
+test("events that go on with a session that has opened again count downstream, however often it does", async () => {
+  const job = totals(sessions());
+  await job.send(at(0), { watermark: 9 });
+  await job.send(at(10, 14), { watermark: 13 });
+  job.evict();
+  await job.send(at(12, 5), { watermark: 30 });
+  await job.send(at(22), { watermark: 30 });
+  await job.send(at(31, 32), { watermark: 99 });
+  assert.deepEqual(await resultsOf(job, "value"), [[6]], "all but the stragglers at 5 and 22");
+});
+
+test("a process function gets a session's tail apart, and that run changes no state", async () => {
+  const described = sessions().process((events, { state, window }) => {
+    state.set("runs", (state.get("runs") ?? 0) + 1);
+    return `${events.length} from ${window.start}, run ${state.get("runs")}`;
+  });
+  const collect = (events) => Array.from(events, ({ value }) => value);
+  const job = run(pipeline("totals").from(described).windowAll(tumbling(100)).process(collect));
+  await joinToOpenSession(job);
+  assert.deepEqual(await resultsOf(job, "value"), [[["1 from 0, run 1", "99 from 15, run 2"]]]);
+  assert.equal((await job.late())[0].event.value, "101 from 0, run 2");
+});
+
+test("a series over a session's tail adds up with what went before", async () => {
+  const rises = sessions().aggregate(increase("t"));
+  const job = run(pipeline("totals").from(rises).windowAll(tumbling(100)).aggregate(sum("value")));
+  await job.send(at(0, 2), { watermark: 12 });
+  await job.send(at(15, 20));
+  await job.send(at(8), { watermark: 99 });
+  assert.deepEqual(await resultsOf(job, "value"), [[14]], "the rise from 2 to 8 is the straggler's");
 });

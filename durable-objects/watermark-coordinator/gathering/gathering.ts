@@ -125,7 +125,8 @@ export class Gathering {
       if (claim instanceof Problem) return claim;
       if (outcome instanceof Problem) {
         // A source that is told to wait must not go idle meanwhile.
-        if (progress && outcome.extra.retryAfter) reports.push({ source, excusedMs: 1000 * outcome.extra.retryAfter });
+        if (progress && !progress.refusal && outcome.extra.retryAfter)
+          reports.push({ source, excusedMs: 1000 * outcome.extra.retryAfter });
         return outcome;
       }
       if (claim.state !== "done" && !outcome) return { state: "unfinished" };

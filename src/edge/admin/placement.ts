@@ -37,6 +37,7 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
       return to(relays.length > 0 ? relays[relayOf(record[1], relays.length)]! : coordinator);
     case "arrivals":
     case "records":
+    case "timing":
       return to(...shards);
     case "receipts":
       return shareReceipts(record, shards);
@@ -47,8 +48,10 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
     case "eventIds":
       return to(shardFor(JSON.parse(record[1])[0]));
     case "output": {
+      const [kind, consumer, stream, lines, sentAs] = record;
+      // Receipts know a batch only if it is sent whole.
+      if (sentAs) return to(shardFor(itemOf(lines[0]!).key ?? ""));
       // A key's old output must leave its new shard ahead of the new.
-      const [kind, consumer, stream, lines] = record;
       const byShard = Map.groupBy(lines, (line) => shardFor(itemOf(line).key ?? ""));
       return [...byShard].map(([shard, own]) => [shard, [kind, consumer, stream, own]]);
     }

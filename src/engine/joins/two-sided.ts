@@ -15,6 +15,10 @@ export class TwoSided implements Contents {
     for (const [side, own] of (from.splice(0) as Held[]).entries()) this.#list.merge(state, opened(into)[side]!, own);
   }
 
+  duplicate(state: CellStore, held: Held): Held {
+    return (held as Held[]).map((own) => this.#list.duplicate(state, own));
+  }
+
   read(state: CellStore, held: Held): unknown {
     return sidesOf(held).map((own) => ({ ...this.#list.read(state, own), chars: own[1] ?? 0 }));
   }

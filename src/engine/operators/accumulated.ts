@@ -72,6 +72,10 @@ export class Accumulated implements Contents {
     into.splice(1, own.length, ...[...own, ...others].sort(([, a], [, b]) => b - a));
   }
 
+  duplicate(state: CellStore, held: Held): Held {
+    return [state.add(this.copy(state, held))];
+  }
+
   read(state: CellStore, held: Held): unknown {
     const accumulator = held.length > 0 ? this.#whole(state, held as Parts) : this.#aggregate.createAccumulator();
     if (held.length > 0)

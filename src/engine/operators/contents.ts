@@ -12,6 +12,8 @@ export interface Contents {
   add(state: CellStore, held: Held, element: Element): void;
   /** Moves `from` into `into`. */
   merge(state: CellStore, into: Held, from: Held): void;
+  /** The same contents in cells of their own. */
+  duplicate(state: CellStore, held: Held): Held;
   /** What the window's function gets. */
   read(state: CellStore, held: Held): unknown;
   /** What is worth keeping of a window whose function throws. */

@@ -39,7 +39,7 @@ export class Evicted extends Listed {
     if (!aggregate) return eventsOf(elements.length, copies);
     return aggregate.getResult(
       copies().reduce(
-        (sofar, { event, timestamp }, arrival) => addTo(aggregate, sofar, event, { timestamp, arrival }),
+        (sofar, { event, timestamp, nanos }, arrival) => addTo(aggregate, sofar, event, { timestamp, nanos, arrival }),
         aggregate.createAccumulator(),
       ),
     );

@@ -9,14 +9,18 @@ import { type Contents, type Held, SALVAGED_CHARS } from "./contents.ts";
 
 /** An event as a window keeps it. */
 export class StoredElement implements Timestamped<unknown> {
-  /** The timestamp, a space and the encoded event. */
+  /** The timestamp, any nanoseconds after a colon, a space and the encoded event. */
   readonly line: string;
   readonly timestamp: number;
   #event: unknown;
 
   constructor(line: string) {
     this.line = line;
-    this.timestamp = Number(line.slice(0, line.indexOf(" ")));
+    this.timestamp = Number.parseFloat(line.slice(0, line.indexOf(" ")));
+  }
+
+  get nanos(): number {
+    return Number(/^-?\d+:(\d+) /.exec(this.line)?.[1] ?? 0);
   }
 
   get event(): unknown {
@@ -41,7 +45,8 @@ export class Listed implements Contents {
   }
 
   add(state: CellStore, held: Held, element: Element): void {
-    this.append(state, held, `${element.timestamp} ${element.text}`);
+    const { timestamp, nanos, text } = element;
+    this.append(state, held, nanos ? `${timestamp}:${nanos} ${text}` : `${timestamp} ${text}`);
   }
 
   append(state: CellStore, held: Held, line: string): void {
@@ -69,6 +74,12 @@ export class Listed implements Contents {
     for (const [position, slot] of moved.entries()) kept.set(position + (isShorter ? shift : -shift), slot);
     moved.clear();
     list[2] = kept.root;
+  }
+
+  duplicate(state: CellStore, held: Held): Held {
+    const copy: Held = [];
+    for (const { line } of this.elements(state, held)) this.append(state, copy, line);
+    return copy;
   }
 
   read(state: CellStore, held: Held): WindowEvents<unknown> {

@@ -24,8 +24,8 @@ export interface Operator<Head> extends HeadCodec<Head> {
   skipTimer(visit: Visit<Head>, clock: Clock): SkippedTimer;
   nextTimer(head: Head, clock: Clock): number;
   isEmpty(head: Head): boolean;
-  /** The windows that hold events, by end. */
-  openWindows(head: Head): Iterable<Window>;
+  /** The windows that hold events, by end. It may add those that have been purged, if asked to. */
+  openWindows(head: Head, withPurged?: boolean): Iterable<Window>;
   countWindows(head: Head): number;
   /** Emits the value that an open window would give now. */
   preview(visit: Visit<Head>, window: Window): void;

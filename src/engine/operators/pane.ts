@@ -6,6 +6,12 @@ import { type Format1Variable, variablesFromFormat1 } from "../variables.ts";
 import type { Contents, Held } from "./contents.ts";
 import { earliestTimer, type Format1Timers, type TimerRoots, timersFromFormat1 } from "./timers.ts";
 
+/** A session's events from `start` on, which are in no result that went downstream, though its earlier ones are. */
+export interface Tail {
+  start: number;
+  held: Held;
+}
+
 /** What few panes have. */
 interface Rarities<Variables = SortedRoot> {
   triggerState?: Variables;
@@ -14,6 +20,7 @@ interface Rarities<Variables = SortedRoot> {
   replaces?: Window[];
   /** Its contents are in a result that went downstream. */
   passedOn?: true;
+  tail?: Tail;
   /** Empty windows that start before this time are filled. */
   fillUntil?: number;
   /** The window after this one has yet to hear of `fillUntil`. */

@@ -10,16 +10,18 @@ import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windo
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
 import type { ResultRole } from "../output.ts";
+import type { SortedRoot } from "../sorted-map.ts";
 import type { Firing, Visit } from "../visit.ts";
 import { Accumulated } from "./accumulated.ts";
 import { checkWindow, growLastSession, mergesFor } from "./assignment.ts";
-import type { Contents } from "./contents.ts";
+import type { Contents, Held } from "./contents.ts";
 import { evaluate } from "./evaluate.ts";
 import { Evicted } from "./eviction.ts";
 import { Listed } from "./listed.ts";
 import type { WindowsOperator } from "./operator.ts";
 import { clearPane, type Format1Pane, type Pane, PaneTimes, paneFromFormat1, rareOf } from "./pane.ts";
 import { type PackedPanes, Panes } from "./panes.ts";
+import { SessionTails } from "./session-tails.ts";
 import { earliestTimer, type RunningTimer, setTimer, takeTimer } from "./timers.ts";
 import { PaneContext } from "./trigger-context.ts";
 
@@ -36,6 +38,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
   readonly #trigger: Trigger;
   readonly #waitsForEnd: boolean;
   readonly #contents: Contents;
+  readonly #tails: SessionTails;
 
   constructor(windowing: Windowing, clock: Clock, contents?: Contents) {
     const { trigger, evictor, aggregate, process, emit, latenessMs } = windowing;
@@ -48,6 +51,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
     if (contents) this.#contents = contents;
     else if (evictor) this.#contents = new Evicted(evictor, aggregate);
     else this.#contents = aggregate ? new Accumulated(aggregate, process !== undefined) : new Listed(false);
+    this.#tails = new SessionTails(this.#contents, windowing.feedsPipelines === true);
   }
 
   createHead(state: CellStore): Panes {
@@ -127,8 +131,8 @@ export class WindowOperator implements WindowsOperator<Panes> {
     return panes.isEmpty;
   }
 
-  *openWindows(panes: Panes): Generator<Window> {
-    for (const pane of panes.list()) if (pane.held.length > 0) yield pane;
+  *openWindows(panes: Panes, withPurged = false): Generator<Window> {
+    for (const pane of panes.list()) if (withPurged || pane.held.length > 0) yield pane;
   }
 
   countWindows(panes: Panes): number {
@@ -180,6 +184,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
       contexts.map(({ state }) => state),
     );
     for (const context of contexts) trigger.clear?.(context);
+    this.#tails.merge(visit, pane, parts);
     for (const part of parts) {
       this.#contents.merge(visit.state, pane.held, part.held);
       const emitted = part.revision > 0 ? [{ start: part.start, end: part.end }] : part.rare?.replaces;
@@ -193,6 +198,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
     const { timestamp } = element;
     const trigger = this.#trigger;
     this.#contents.add(visit.state, pane.held, element);
+    this.#tails.add(visit, pane, element);
     const { fillEmptyMs, assigner } = this.#windowing;
     if (fillEmptyMs > 0) this.#fillUntil(pane, timestamp + fillEmptyMs, assigner.zoning?.zoneOf(element.event));
     if (this.#waitsForEnd && !this.#isPast(visit, pane)) {
@@ -225,11 +231,12 @@ export class WindowOperator implements WindowsOperator<Panes> {
     if (fires(verdict) && pane.held.length > 0) this.#emit(visit, pane, timing, time, purges(verdict));
     if (!purges(verdict)) return;
     this.#contents.clear(visit.state, pane.held);
+    this.#tails.clear(visit.state, pane);
     delete pane.rare?.passedOn;
   }
 
   #emit(visit: Visit<Panes>, pane: Pane, timing: Timing, time: number, purging: boolean): void {
-    const { process, assigner } = this.#windowing;
+    const { assigner } = this.#windowing;
     const endless = isGlobal(pane);
     let role: ResultRole = pane.rare?.passedOn ? "update" : "new";
     if (timing === "early" && !purging && !endless) role = "preview";
@@ -242,12 +249,13 @@ export class WindowOperator implements WindowsOperator<Panes> {
       replaces: pane.rare?.replaces,
     };
     const variables = assigner.merge ? undefined : (pane.rare?.windowState ?? []);
-    const use = (input: unknown) => evaluate(visit, firing, input, process, variables);
-    const contents = this.#contents;
-    const emitted =
-      contents instanceof Evicted
-        ? contents.around(visit, pane.held, pane, use)
-        : use(contents.read(visit.state, pane.held));
+    const tail = role === "update" ? pane.rare?.tail : undefined;
+    if (tail) {
+      const window = { start: tail.start, end: pane.end };
+      this.#evaluate(visit, { ...firing, window, revision: 0, role: "tail", replaces: undefined }, tail.held);
+      this.#tails.clear(visit.state, pane);
+    }
+    const emitted = this.#evaluate(visit, firing, pane.held, variables);
     if (variables?.length) rareOf(pane).windowState = variables;
     if (!emitted) return;
     pane.revision++;
@@ -256,9 +264,18 @@ export class WindowOperator implements WindowsOperator<Panes> {
     if (role === "new" && !endless && hasContents) rareOf(pane).passedOn = true;
   }
 
+  #evaluate(visit: Visit<Panes>, firing: Firing, held: Held, variables?: SortedRoot): boolean {
+    const use = (input: unknown) => evaluate(visit, firing, input, this.#windowing.process, variables);
+    const contents = this.#contents;
+    return contents instanceof Evicted
+      ? contents.around(visit, held, firing.window, use)
+      : use(contents.read(visit.state, held));
+  }
+
   #retire({ state }: Visit<Panes>, pane: Pane): void {
     state.head.remove(pane);
     this.#contents.clear(state, pane.held);
+    this.#tails.clear(state, pane);
     clearPane(state, pane);
   }
 
