@@ -1,13 +1,13 @@
 import { serialize } from "node:v8";
 import { Topology } from "../../src/pipeline/topology.ts";
 import { nameOf } from "../../src/protocol/address.ts";
-import { emptyNotes } from "../../src/protocol/runtime.ts";
 import { createCaches } from "../../src/storage/cache.ts";
 import { Scheduler } from "../../src/testing/scheduler.ts";
 import { seeded } from "../support/random.ts";
 import { injected } from "./faults.ts";
 import { SimulatedObject } from "./object.ts";
 import { CallGraph, PLATFORM } from "./platform-rules.ts";
+import { Rollout } from "./rollout.ts";
 
 export const START = Date.UTC(2026, 0, 1);
 const LONGEST_DELAY_MS = 8000;
@@ -21,23 +21,49 @@ export class Cloud {
   faults = {};
   /** How often each fault has struck. */
   struck = {};
+  /** Each request, and each life of an object, gets a clock that is off by up to this. */
+  clockErrorMs = 0;
+  /** Set while an operator has stopped the traffic, and the faults with it. It resolves when they go on. */
+  stopped;
+  /** A definition that does not fit has been deployed, so 409 is no fault. */
+  expectsUnfit = false;
   onRequest = (_object) => {};
   onAnswer = (_object, _method, _answer) => {};
   #callGraph = new CallGraph();
+  #rollout;
   #isolates;
   #copiesMessages;
   #ids = 0;
 
   constructor(pipelines, { seed = 0, caches = createCaches(), isolates = 2, copiesMessages = true } = {}) {
-    this.topology = new Topology(pipelines);
     this.random = seeded(seed);
     this.caches = caches;
-    this.#isolates = Array.from({ length: isolates }, emptyNotes);
+    this.#rollout = new Rollout(this, new Topology(pipelines), isolates);
+    this.#isolates = isolates;
     this.#copiesMessages = copiesMessages;
   }
 
+  /** The definitions that were deployed last. */
+  get topology() {
+    return this.#rollout.latest.topology;
+  }
+
+  deploy(pipelines, spread) {
+    return this.#rollout.deploy(new Topology(pipelines), spread);
+  }
+
+  /** Returns the function that lets it go on. */
+  stopTraffic() {
+    const { promise, resolve } = Promise.withResolvers();
+    this.stopped = promise;
+    return () => {
+      this.stopped = undefined;
+      resolve();
+    };
+  }
+
   strikes(fault) {
-    if (!this.faults[fault] || !this.random.chance(this.faults[fault])) return false;
+    if (this.stopped || !this.faults[fault] || !this.random.chance(this.faults[fault])) return false;
     this.struck[fault] = (this.struck[fault] ?? 0) + 1;
     return true;
   }
@@ -91,17 +117,17 @@ export class Cloud {
 
   /** A request, or one life of an object. Once it is dead it sends nothing, and nothing that it awaits resolves. */
   spawn(objectName) {
-    const process = { alive: true, calls: 0, objectName };
+    const aheadMs = this.clockErrorMs && this.random.int(-this.clockErrorMs, this.clockErrorMs);
+    const process = { alive: true, calls: 0, objectName, aheadMs };
     process.runtime = {
-      topology: this.topology,
-      notes: this.random.pick(this.#isolates),
-      now: () => this.scheduler.now,
+      ...this.#rollout.runBy(this.random.int(0, this.#isolates - 1), objectName),
+      now: () => this.scheduler.now + aheadMs,
       sleep: (ms) => new Promise((resolve) => this.scheduler.after(ms, () => process.alive && resolve())),
       randomId: () => `r${(this.#ids++).toString(36)}`,
       call: (address, method, args) =>
         new Promise((resolve, reject) => {
           if (!process.alive) return;
-          this.#send(process, this.objectAt(address), method, this.#copy(args), ({ value, error }) => {
+          this.#send(process, address, method, this.#copy(args), ({ value, error }) => {
             if (process.alive) error ? reject(error) : resolve(value);
           });
         }),
@@ -109,7 +135,8 @@ export class Cloud {
     return process;
   }
 
-  #send(process, object, method, args, hear) {
+  #send(process, address, method, args, hear) {
+    const object = this.objectAt(address);
     const caller = process.objectName;
     const mistake = caller && this.#callGraph.add(caller, object.name);
     if (mistake) this.violate(mistake);
@@ -120,7 +147,7 @@ export class Cloud {
     const deliver = (message, reply) =>
       travel(() => {
         if (this.strikes("eviction")) this.random.pick([...this.objects.values()]).evict();
-        object.receive(method, message, reply);
+        object.receive(method, message, address.definition, reply);
       });
     const echo = () => {
       const message = this.#copy(args);

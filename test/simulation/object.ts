@@ -25,11 +25,11 @@ export class SimulatedObject {
   }
 
   /** Runs a call, and hands `reply` its answer or an error, once. */
-  receive(method, args, reply) {
+  receive(method, args, definition, reply) {
     const life = this.#wake();
     life.replies.add(reply);
     const settle = (outcome) => life.replies.delete(reply) && reply(outcome);
-    answer(this.address, () => this.#actorOf(life), method, args).then(
+    answer({ ...this.address, definition }, () => this.#actorOf(life), method, args).then(
       (value) => {
         if (life.process.alive) this.#cloud.onAnswer(this, method, value);
         settle({ value });
@@ -45,7 +45,7 @@ export class SimulatedObject {
   receiveMessage(socket, message, onReset) {
     const life = this.#wake(1 / 20);
     const runtime = withOwnObject(life.process.runtime, this.address, () => this.#actorOf(life));
-    life.sockets ??= socketHandlers((same) => same)(runtime, this.address.pipeline);
+    life.sockets ??= socketHandlers((same) => same)(runtime, this.address);
     const reply = () => onReset();
     life.replies.add(reply);
     life.sockets.receive(socket, message).then(
@@ -87,7 +87,7 @@ export class SimulatedObject {
         caches: this.#cloud.caches,
         env: { sleep: process.runtime.sleep },
         isMetered: true,
-        setAlarm: (time) => process.alive && this.#setAlarm(time),
+        setAlarm: (time) => process.alive && this.#setAlarm(time === null ? time : time - process.aheadMs),
         background: (work) => void work.catch((error) => this.#warn(error)),
         within: (ms, work) =>
           Promise.race([work(), process.runtime.sleep(ms).then(() => Promise.reject(injected("no answer in time")))]),

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { DOWNSTREAM_WINDOW_MS } from "./scenario.ts";
+import { DOWNSTREAM_WINDOW_MS, EXTRA_MEMBERS } from "./scenario.ts";
 
 const nameOf = ({ key, start, end }) => `${key} [${start}, ${end})`;
 
@@ -44,13 +44,29 @@ function standingResults(results) {
 
 const byName = (results) => new Map(results.map((result) => [nameOf(result), result.value.toSorted()]));
 
+/** A member is right, or null in a window that has an event from before its deploy had spread. Gives only the ids. */
+export function checkMembers(results, ledger, runningSince) {
+  const lastRecord = [...runningSince.keys()];
+  return results.map(({ value: { ids, ...members }, ...result }) => {
+    const events = ids.map((id) => ledger.get(id));
+    const firstSentAt = Math.min(...events.map(({ sentAt }) => sentAt));
+    const required = lastRecord.filter((name) => firstSentAt > runningSince.get(name));
+    for (const name of new Set([...required, ...Object.keys(members)])) {
+      if (members[name] === null && !required.includes(name)) continue;
+      assert.equal(members[name], EXTRA_MEMBERS[name].of(events), `the member ${name} of ${nameOf(result)}`);
+    }
+    return { ...result, value: ids };
+  });
+}
+
 /** Compares the first pipeline's streams with what was sent. */
 export function checkOutput(scenario, ledger, { results, late, rejected }) {
-  const { window, latenessMs } = scenario;
+  const { window, operations } = scenario;
+  const latenessMs = Math.min(scenario.latenessMs, ...operations.flatMap(({ change }) => change?.latenessMs ?? []));
   const standing = standingResults(results);
   const windowed = standing.flatMap(({ value }) => value);
   const counted = window.size > window.slide ? [...new Set(windowed)] : windowed;
-  const setAside = rejected.filter(({ sink }) => !sink).map(({ event, text }) => event?.id ?? text);
+  const setAside = rejected.filter(({ sink }) => !sink).map(({ event, text }) => event?.id ?? /e\d+/.exec(text)[0]);
   const fates = Map.groupBy([...counted, ...late.map(({ event }) => event.id), ...setAside], (id) => id);
   for (const { id, unwanted, abandoned } of ledger.values()) {
     const times = fates.get(id)?.length ?? 0;
@@ -63,7 +79,7 @@ export function checkOutput(scenario, ledger, { results, late, rejected }) {
     assert.ok(timestamp + latenessMs <= watermark, `${event.id} is late, though ahead of the watermark`);
     assert.ok(watermark <= ledger.get(event.id).ceiling, `the watermark overtook ${event.id}`);
   }
-  if (scenario.time === "event") checkWindows(scenario, ledger, standing);
+  if (scenario.time === "event") checkWindows({ window, latenessMs }, ledger, standing);
 }
 
 function checkWindows({ window, latenessMs }, ledger, standing) {
@@ -86,7 +102,7 @@ function checkWindows({ window, latenessMs }, ledger, standing) {
 }
 
 /** Each upstream result is downstream once, and late only if it revises another or was itself late. */
-export function checkChain(upstream, { results, late, rejected }) {
+export function checkChain(scenario, ledger, upstream, { results, late, rejected }) {
   const lateIds = late.map(({ event }) => event.id);
   assert.deepEqual(rejected, []);
   assert.equal(new Set(lateIds).size, lateIds.length, "a result is late twice downstream");
@@ -98,11 +114,24 @@ export function checkChain(upstream, { results, late, rejected }) {
     .filter(({ id }) => !lateIds.includes(id))
     .map(({ id, key, end }) => ({ id, key, at: end - 1 }));
   const expected = batchWindows(events, { size: DOWNSTREAM_WINDOW_MS, slide: DOWNSTREAM_WINDOW_MS });
-  assert.deepEqual(
-    byName(standingResults(results)),
-    expected,
-    "the results downstream differ from a batch computation",
-  );
+  const standing = standingResults(results);
+  // A session's tail has an id that is in no stream.
+  const isListed = (id) => !scenario.window.gap || upstream.some((result) => result.id === id);
+  const listed = standing
+    .map((result) => ({ ...result, value: result.value.map(({ id }) => id).filter(isListed) }))
+    .filter(({ value }) => value.length > 0);
+  assert.deepEqual(byName(listed), expected, "the results downstream differ from a batch computation");
+  if (scenario.window.gap) checkSessionsDownstream(ledger, upstream, standing);
+}
+
+/** However sessions open again and merge, an event counts downstream once at most, and once if it was on time. */
+function checkSessionsDownstream(ledger, upstream, downstream) {
+  const counted = downstream.flatMap(({ value }) => value.flatMap(({ events }) => events));
+  assert.equal(new Set(counted).size, counted.length, "an event counts twice downstream");
+  for (const id of upstream.flatMap(({ value }) => value.ids ?? value)) {
+    const { at, ceiling } = ledger.get(id);
+    assert.ok(at <= ceiling || counted.includes(id), `${id} was on time, but is lost downstream`);
+  }
 }
 
 /** Every answer to a batch tells the truth about it, and at most one says that it was new. */
@@ -110,7 +139,7 @@ export function checkAnswers(scenario, senders, views) {
   const lateIdsByView = views.map(({ late }) => new Set(late.map(({ event }) => event.id)));
   for (const { name, batches } of senders) {
     batches.forEach(({ records, answers, tries }, seq) => {
-      const events = records.flatMap(({ event }) => event ?? []);
+      const events = records.flatMap(({ event, isRefused }) => (event && !isRefused ? [event] : []));
       const given = answers.filter(Boolean);
       const what = `the answer to batch ${seq} of ${name}`;
       assert.ok(given.filter(({ duplicate }) => !duplicate).length <= 1, `${what} says twice that it is new`);
@@ -120,7 +149,10 @@ export function checkAnswers(scenario, senders, views) {
         assert.equal(answer.rejected.length, records.length - events.length, `${what} miscounts its bad lines`);
         if (scenario.deduplicates) continue;
         const lateByView = lateIdsByView.map((lateIds) => events.filter(({ id }) => lateIds.has(id)).length);
-        assert.equal(answer.late, Math.max(...lateByView), `${what} miscounts late events`);
+        const late = Math.max(...lateByView);
+        // A restore gives a receipt's counts to one shard, which a retry need not reach.
+        const mayFallShort = tries > 1 && scenario.operations.some(({ kind }) => kind === "move");
+        assert.ok(mayFallShort ? answer.late <= late : answer.late === late, `${what} miscounts late events`);
       }
     });
   }

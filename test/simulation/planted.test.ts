@@ -5,13 +5,15 @@ import { OutboxSender } from "../../durable-objects/base/outbox-sender.ts";
 import { Broadcast } from "../../durable-objects/watermark-coordinator/broadcast.ts";
 import { Senders } from "../../durable-objects/watermark-coordinator/senders.ts";
 import { Receipts } from "../../durable-objects/window-shard/receipts.ts";
+import { StoredVersions } from "../../durable-objects/window-shard/record-versions.ts";
 import { Shard } from "../../durable-objects/window-shard/shard.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import { coordinatorOf } from "../../src/protocol/calls.ts";
 import { Disk } from "../../src/storage/disk.ts";
-import { simulate } from "./simulate.ts";
+import { Table } from "../../src/storage/table.ts";
+import { scenarioOf, simulate } from "./simulate.ts";
 
-/** Each bug replaces one method. It gets the real one, bound, and then the arguments. */
+/** Each bug replaces one method. It gets the real one, bound, and then the arguments. A last item picks scenarios. */
 const BUGS = [
   ["a shard that forgets which batches it has taken", Receipts, "for", () => [], /came out 2 times/],
   [
@@ -66,16 +68,35 @@ const BUGS = [
     (write, space, number, bytes) => write(space, number, Object.assign(bytes, { subarray: () => Buffer.alloc(3e6) })),
     /wrote a row of 3000000 bytes/,
   ],
+  [
+    "keys that stay filed by the lateness before a deploy",
+    Table,
+    "headsFrom",
+    () => ({ heads: [] }),
+    /the watermark overtook result/,
+    ({ emit, downstreamShards, operations }) =>
+      emit === "final" && downstreamShards && operations.some(({ change }) => change?.latenessMs === 0),
+  ],
+  [
+    "a shard that forgets the records of aggregates that it has run",
+    StoredVersions,
+    "store",
+    () => {},
+    /came out 0 times|was rejected/,
+    ({ operations }) => operations.some(({ change }) => change?.members),
+  ],
 ];
 
-for (const [name, { prototype }, method, bug, symptom] of BUGS) {
+for (const [name, { prototype }, method, bug, symptom, suits = () => true] of BUGS) {
   test(`the simulation catches ${name}`, async (t) => {
     const real = prototype[method];
     t.after(() => Object.assign(prototype, { [method]: real }));
     prototype[method] = function (...args) {
       return bug.call(this, real.bind(this), ...args);
     };
-    for (let seed = 0; seed < 200; seed++) {
+    for (let seed = 0, runs = 0; runs < 200; seed++) {
+      if (!suits(scenarioOf(seed))) continue;
+      runs++;
       const failure = await simulate(seed).catch((error) => error);
       if (!symptom.test(failure.message)) continue;
       prototype[method] = real;

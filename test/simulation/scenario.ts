@@ -1,9 +1,17 @@
-import { boundedOutOfOrderness, pipeline, session, sliding, tumbling } from "tidegate";
+import { boundedOutOfOrderness, count, max, pipeline, session, sliding, tumbling } from "tidegate";
 import { chooseFaults } from "./faults.ts";
 
 /** Longer than any run's faults, so that no source idles and no gap times out before its sender is done. */
 export const PATIENT_MS = 3_600_000;
 export const DOWNSTREAM_WINDOW_MS = 7000;
+/** More than the last watermark is ahead of the events, so that only a slow clock is left behind. */
+export const MAX_LAG_MS = 2 * 3_600_000;
+
+/** What a record may have beside `ids`, and the right value for a window's events. */
+export const EXTRA_MEMBERS = {
+  count: { aggregate: count(), of: (events) => events.length },
+  newest: { aggregate: max("at"), of: (events) => Math.max(...events.map(({ at }) => at)) },
+};
 
 /** Everything that a seed decides before the run, as plain data. */
 export function chooseScenario(random) {
@@ -55,6 +63,15 @@ export function chooseScenario(random) {
   };
 }
 
+/** What a scenario has beside that: a record of aggregates, and clocks that are wrong. */
+export function chooseExtras({ keepsEvents, ending }, random) {
+  return {
+    members: !keepsEvents && random.chance(0.5) ? random.pick([[], ["count"], ["count", "newest"]]) : undefined,
+    wrongClock: ending === "watermark" ? random.pick([undefined, undefined, "slow", "ahead"]) : undefined,
+    clockErrorMs: random.pick([0, 0, 50, 2000]),
+  };
+}
+
 export function sourceOf({ sharesSource }, sender) {
   return sharesSource ? "shared" : `source${sender}`;
 }
@@ -99,14 +116,15 @@ export function definePipelines(scenario, sinks) {
     .from(first)
     .keyBy("key")
     .window(tumbling(DOWNSTREAM_WINDOW_MS))
-    .aggregate(ids);
+    .aggregate({ ...ids, add: (sofar, { id, value }) => [...sofar, { id, events: value.ids ?? value }] });
   return [first, second, ...others];
 }
 
-function windowed(events, { window, latenessMs, emit, keepsEvents }) {
-  let windows = events.keyBy("key").window(assignerOf(window));
-  if (latenessMs > 0) windows = windows.allowedLateness(latenessMs).emit(emit);
-  return keepsEvents ? windows.process((all) => Array.from(all, idOf)) : windows.aggregate(ids);
+function windowed(events, { window, latenessMs, emit, keepsEvents, members }) {
+  const windows = events.keyBy("key").window(assignerOf(window)).allowedLateness(latenessMs).emit(emit);
+  if (keepsEvents) return windows.process((all) => Array.from(all, idOf));
+  const extras = members?.map((name) => [name, EXTRA_MEMBERS[name].aggregate]);
+  return windows.aggregate(extras ? { ids, ...Object.fromEntries(extras) } : ids);
 }
 
 function timed(stream, scenario) {
@@ -114,6 +132,7 @@ function timed(stream, scenario) {
   if (time !== "event") return time === "ingestion" ? stream.ingestionTime() : stream.processingTime();
   const sources = [...new Set(Array.from({ length: scenario.sources }, (_, sender) => sourceOf(scenario, sender)))];
   const options = { scope, whenQuiet, idleAfter: idleAfterMs, ...(scope === "pipeline" && { sources }) };
+  if (scenario.wrongClock === "slow") Object.assign(options, { sources: [...sources, "odd"], maxLag: MAX_LAG_MS });
   return stream.eventTime("at").watermarks(boundedOutOfOrderness(boundMs), options);
 }
 

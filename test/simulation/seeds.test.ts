@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { FAULTS } from "./faults.ts";
-import { simulate } from "./simulate.ts";
+import { scenarioOf, simulate } from "./simulate.ts";
 import { inThread } from "./thread.ts";
 
 test("500 seeded runs under faults end with the output of a batch computation", async () => {
@@ -14,5 +14,6 @@ test("a seed replays exactly", async () => {
 });
 
 test("a quiet chain does not poll while a dead sink has filled its outbox", async () => {
-  assert.ok((await simulate(1676)).usage.requests < 600);
+  const plain = { ...scenarioOf(1676), operations: [], members: undefined, clockErrorMs: 0 };
+  assert.ok((await simulate(1676, plain)).usage.requests < 600);
 });

@@ -1,12 +1,22 @@
 import assert from "node:assert/strict";
-import { advance } from "../../src/ingest/time-control.ts";
+import { advance, updateSource } from "../../src/ingest/time-control.ts";
+import { coordinatorOf } from "../../src/protocol/calls.ts";
 import { createCaches } from "../../src/storage/cache.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { Cloud } from "./cloud.ts";
-import { checkAnswers, checkChain, checkOutput } from "./oracle.ts";
-import { chooseScenario, definePipelines, PATIENT_MS, postedName } from "./scenario.ts";
-import { persist, runSender, writeTraffic } from "./traffic.ts";
+import { chooseOperations, operate } from "./operations.ts";
+import { checkAnswers, checkChain, checkMembers, checkOutput } from "./oracle.ts";
+import {
+  chooseExtras,
+  chooseScenario,
+  definePipelines,
+  MAX_LAG_MS,
+  PATIENT_MS,
+  postedName,
+  sourceOf,
+} from "./scenario.ts";
+import { PAST_EVERY_WINDOW, persist, runSender, writeTraffic } from "./traffic.ts";
 import { askForWatermark, Reader, WitnessSink, watchWatermarks } from "./witnesses.ts";
 
 const DAY_MS = 86_400_000;
@@ -14,18 +24,23 @@ const DAY_MS = 86_400_000;
 const MAX_REQUESTS_TO_SETTLE = 400;
 
 export function scenarioOf(seed) {
-  return chooseScenario(seeded(seed));
+  const [basics, random] = [chooseScenario(seeded(seed)), seeded(~seed)];
+  const scenario = { ...basics, ...chooseExtras(basics, random) };
+  return { ...scenario, operations: chooseOperations(scenario, random) };
 }
 
 /** Runs one seed, and throws if any guarantee is broken. Returns what happened, which is the same on every run. */
-export async function simulate(seed) {
+export async function simulate(seed, scenario = scenarioOf(seed)) {
   const random = seeded(seed);
-  const scenario = chooseScenario(random);
+  // The traffic goes on from the numbers that chose the basics, so that further extras change no seed's traffic.
+  chooseScenario(random);
   const { senders, ledger } = writeTraffic(scenario, random);
   const streams = scenario.sink === "none" ? [] : ["results", "late"];
   const sinks = streams.map((stream) => ({ stream, sink: new WitnessSink(scenario.sink) }));
   const caches = createCaches(scenario.cacheBytes, scenario.cacheBytes);
-  const cloud = new Cloud(definePipelines(scenario, sinks), { seed: random.int(0, 2 ** 30), caches });
+  const define = (deployed) => definePipelines(deployed, sinks);
+  const cloud = new Cloud(define(scenario), { seed: random.int(0, 2 ** 30), caches });
+  cloud.clockErrorMs = scenario.clockErrorMs;
   for (const { sink } of sinks) sink.cloud = cloud;
   const readers = cloud.topology.plans.map((plan) => new Reader(cloud, plan));
   watchWatermarks(cloud);
@@ -34,7 +49,13 @@ export async function simulate(seed) {
   cloud.scheduler.after(scenario.faultsEndMs, () => {
     cloud.faults = {};
   });
-  await cloud.finish(Promise.all([sendAll(cloud, scenario, senders, ledger), lookOn(cloud, readers)]), PATIENT_MS);
+  const running = [
+    operate(cloud, scenario, define, readers),
+    sendAll(cloud, scenario, senders, ledger),
+    lookOn(cloud, readers),
+  ];
+  const [runningSince] = await cloud.finish(Promise.all(running), PATIENT_MS);
+  if (scenario.wrongClock) await cloud.finish(checkNotHeldBack(cloud, scenario));
   // Where each key has its own clock, an event's window fires and expires by alarms of its own.
   await settle(cloud, MAX_REQUESTS_TO_SETTLE + (scenario.scope === "key" ? 2 * ledger.size : 0));
 
@@ -42,10 +63,12 @@ export async function simulate(seed) {
   const byName = Object.fromEntries(cloud.topology.plans.map(({ name }, index) => [name, streamsOf[index]]));
   const { first: output, second: downstream, other, input } = byName;
   const views = other ? [output, other] : [output];
-  for (const view of views)
-    checkOutput(scenario, ledger, { ...view, rejected: [...view.rejected, ...(input?.rejected ?? [])] });
+  for (const view of views) {
+    const results = scenario.members ? checkMembers(view.results, ledger, runningSince) : view.results;
+    checkOutput(scenario, ledger, { ...view, results, rejected: [...view.rejected, ...(input?.rejected ?? [])] });
+  }
   checkAnswers(scenario, senders, views);
-  if (downstream) checkChain(output.results, downstream);
+  if (downstream) checkChain(scenario, ledger, output.results, downstream);
   for (const { stream, sink } of sinks) sink.check(output[stream], output.rejected);
   await checkRest(cloud, scenario);
   return { output, downstream, struck: cloud.struck, usage: cloud.usage() };
@@ -66,7 +89,17 @@ export async function simulateFirst(seeds) {
 async function sendAll(cloud, scenario, senders, ledger) {
   await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
   if (scenario.ending !== "advance") return;
-  await persist(cloud, (runtime) => advance(runtime, cloud.topology.find(postedName(scenario)), END_OF_TIME));
+  await persist(cloud, (runtime) => advance(runtime, runtime.topology.find(postedName(scenario)), END_OF_TIME));
+}
+
+/** Long before a source with a wrong clock goes idle, the others' watermarks must count. */
+async function checkNotHeldBack(cloud, scenario) {
+  const plan = cloud.topology.find(postedName(scenario));
+  const lead = { source: sourceOf(scenario, 0), watermark: PAST_EVERY_WINDOW + MAX_LAG_MS };
+  if (scenario.wrongClock === "slow") await persist(cloud, (runtime) => updateSource(runtime, plan, lead, false));
+  await cloud.scheduler.sleep(PATIENT_MS / 4);
+  const { watermark } = await persist(cloud, (runtime) => coordinatorOf(runtime, plan).standing());
+  assert.ok(watermark >= PAST_EVERY_WINDOW, `a clock that is ${scenario.wrongClock} holds the watermark`);
 }
 
 /** It only reads, so it cannot make up for a wake-up that was lost. */

@@ -9,13 +9,13 @@ crypto.subtle.digest = async (_algorithm, bytes) => Uint8Array.from(createHash("
 /** A sender's socket, which it opens again whenever it closes. Hibernation keeps it; a reset of a busy object does not. */
 export class SocketClient {
   #cloud;
-  #plan;
+  #pipeline;
   #defaults;
   #connection;
 
-  constructor(cloud, plan, defaults) {
+  constructor(cloud, pipeline, defaults) {
     this.#cloud = cloud;
-    this.#plan = plan;
+    this.#pipeline = pipeline;
     this.#defaults = defaults;
   }
 
@@ -27,7 +27,9 @@ export class SocketClient {
 
   #connect(request) {
     const { scheduler, random } = this.#cloud;
-    const object = this.#cloud.objectAt(socketHolderOf(this.#plan, String(random.next())));
+    const object = this.#cloud.objectAt(
+      socketHolderOf(this.#cloud.topology.find(this.#pipeline), String(random.next())),
+    );
     const waiting = [];
     let isOpen = true;
     const close = () => {

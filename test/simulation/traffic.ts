@@ -3,12 +3,12 @@ import { ingest } from "../../src/ingest/ingest.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { START } from "./cloud.ts";
 import { isInjected } from "./faults.ts";
-import { PATIENT_MS, postedName, sourceOf } from "./scenario.ts";
+import { MAX_LAG_MS, PATIENT_MS, postedName, sourceOf } from "./scenario.ts";
 import { SocketClient } from "./socket.ts";
 
 /** Well before the wall clock, which would otherwise cap the watermark. */
 const FIRST_EVENT_AT = START - 86_400_000;
-const PAST_EVERY_WINDOW = FIRST_EVENT_AT + 3_600_000;
+export const PAST_EVERY_WINDOW = FIRST_EVENT_AT + 3_600_000;
 
 /**
  * Each sender's batches, and a ledger of every event by id. An entry's `ceiling` is the highest watermark that the
@@ -28,7 +28,21 @@ export function writeTraffic(scenario, random) {
       batches: writeBatches(scenario, random, index, numbered && !usesSocket, ledger),
     };
   });
+  if (scenario.wrongClock) senders.push(senderWithWrongClock(scenario.wrongClock, random, ledger));
   return { senders, ledger };
+}
+
+/** No bound protects a slow clock's events, and those of one that is days ahead are all refused. */
+function senderWithWrongClock(wrongClock, random, ledger) {
+  const isAhead = wrongClock === "ahead";
+  let at = isAhead ? START + 3 * 86_400_000 : FIRST_EVENT_AT - 2 * MAX_LAG_MS;
+  const batches = Array.from({ length: random.int(2, 6) }, () => {
+    at += 10 * random.int(0, 300);
+    const event = { id: `e${ledger.size}`, key: "odd", at };
+    ledger.set(event.id, { ...event, ceiling: Infinity, unreadable: isAhead });
+    return { records: [{ line: 1, event, isRefused: isAhead }], pauseMs: random.int(0, 6000) };
+  });
+  return { name: "odd", source: "odd", numbered: true, inFlight: 1, batches };
 }
 
 function writeBatches(scenario, random, sender, hasBadLines, ledger) {
@@ -75,14 +89,20 @@ function filler(line) {
   return { line, event: { unwanted: true, key: "", at: 0 } };
 }
 
-/** Repeats a request until it is answered. Only overload and outage may refuse it, and they must say for how long. */
-export async function persist(cloud, handle, { givesUp = false, by = (work) => cloud.request(work) } = {}) {
+/**
+ * Repeats a request until it is answered. Only overload and outage may refuse it, and they must say for how long, or
+ * a definition that is about to be rolled back.
+ */
+export async function persist(cloud, handle, options = {}) {
+  const { givesUp = false, isOperator = false, by = (work) => cloud.request(work) } = options;
   for (;;) {
+    if (cloud.stopped && !isOperator) await cloud.stopped;
     try {
       return await by(handle);
     } catch (error) {
       const mayRetry = error instanceof Problem ? [429, 503].includes(error.status) : isInjected(error);
-      if (!mayRetry || (error instanceof Problem && !error.extra.retryAfter)) throw error;
+      const isUnfit = error.extra?.unfit && cloud.expectsUnfit && !isOperator;
+      if (!isUnfit && (!mayRetry || (error instanceof Problem && !error.extra.retryAfter))) throw error;
       if (givesUp) return undefined;
       await cloud.scheduler.sleep(cloud.random.int(1, 1000 * (error.extra?.retryAfter ?? 1)));
     }
@@ -91,8 +111,8 @@ export async function persist(cloud, handle, { givesUp = false, by = (work) => c
 
 /** Sends a sender's batches, some at once and some twice, and notes on each the answers that it got. */
 export async function runSender(cloud, scenario, { name, source, numbered, usesSocket, inFlight, batches }, ledger) {
-  const plan = cloud.topology.find(postedName(scenario));
-  const socket = usesSocket && new SocketClient(cloud, plan, { source, sender: name });
+  const posted = postedName(scenario);
+  const socket = usesSocket && new SocketClient(cloud, posted, { source, sender: name });
   async function send(batch, seq) {
     const { records, watermark, wait } = batch;
     const sequence = numbered ? { sender: name, seq, digest: `digest${seq}` } : undefined;
@@ -101,11 +121,12 @@ export async function runSender(cloud, scenario, { name, source, numbered, usesS
       const request = { headers: { network: `/${batch.tries++}` } };
       const answer = socket
         ? socket.send(seq, batch, request)
-        : ingest(runtime, plan, { source, sequence, watermark, wait, records, request });
+        : ingest(runtime, runtime.topology.find(posted), { source, sequence, watermark, wait, records, request });
       return answer.catch(acknowledgementIn);
     };
     const post = () => persist(cloud, attempt, { givesUp: !isRepeatable, ...(socket && { by: (work) => work() }) });
     batch.tries = 0;
+    for (const { event } of records) if (event?.id) ledger.get(event.id).sentAt ??= cloud.scheduler.now;
     const twin = numbered && cloud.random.chance(0.15);
     const tries = twin ? [post(), cloud.scheduler.sleep(2000 ** cloud.random.next() - 1).then(post)] : [post()];
     batch.answers = await Promise.all(tries);

@@ -50,6 +50,7 @@ export class WitnessSink {
 export class Reader {
   streams = { results: [], late: [], rejected: [] };
   #cursors = {};
+  #beforeReset = new Set();
   #cloud;
   #plan;
 
@@ -59,12 +60,22 @@ export class Reader {
   }
 
   /** Returns whether there was anything new. */
-  async readPage(stream, limit) {
-    const query = { stream, limit, after: this.#cursors[stream] };
-    const { items, cursor } = await persist(this.#cloud, (runtime) => feedOf(runtime, this.#plan).read(query));
+  async readPage(stream, limit, options) {
+    const read = (runtime) => feedOf(runtime, this.#plan).read({ stream, limit, after: this.#cursors[stream] });
+    const { items, cursor } = await persist(this.#cloud, read, options);
     this.#cursors[stream] = cursor;
-    this.streams[stream].push(...items.map((item) => JSON.parse(item)));
+    // What was on its way to the feed during a savepoint comes again after the restore, unchanged.
+    this.streams[stream].push(...items.filter((item) => !this.#beforeReset.has(item)).map((item) => JSON.parse(item)));
     return items.length > 0;
+  }
+
+  /** Reads to the end of a feed that is about to be reset. */
+  async finishFeed() {
+    for (const [stream, items] of Object.entries(this.streams)) {
+      while (await this.readPage(stream, 1000, { isOperator: true }));
+      for (const item of items) this.#beforeReset.add(JSON.stringify(item));
+    }
+    this.#cursors = {};
   }
 
   async readAll() {
@@ -81,15 +92,20 @@ export function watchWatermarks(cloud) {
   const highest = new Map();
   cloud.onAnswer = ({ name, address }, method, { value }) => {
     if (address.role === "relay" || typeof value?.watermark !== "number") return;
-    if (value.watermark < highest.get(name)) cloud.violate(`the watermark of ${name} fell, in ${method}`);
+    const { time, watermarks } = cloud.topology.find(address.pipeline);
+    const isClock =
+      address.role === "coordinator" && (time.domain === "ingestion" || watermarks.whenQuiet === "advance");
+    if (value.watermark < highest.get(name) - (isClock ? 2 * cloud.clockErrorMs : 0))
+      cloud.violate(`the watermark of ${name} fell, in ${method}`);
     highest.set(name, value.watermark);
   };
 }
 
 export function askForWatermark(cloud) {
-  const plan = cloud.random.pick(cloud.topology.plans);
-  const index = cloud.random.int(0, plan.shards);
-  const ask = (runtime) =>
-    index < plan.shards ? shardAt(runtime, plan, index).status() : coordinatorOf(runtime, plan).standing();
+  function ask(runtime) {
+    const plan = cloud.random.pick(runtime.topology.plans);
+    const index = cloud.random.int(0, plan.shards);
+    return index < plan.shards ? shardAt(runtime, plan, index).status() : coordinatorOf(runtime, plan).standing();
+  }
   return persist(cloud, ask, { givesUp: true });
 }
