@@ -116,6 +116,16 @@ test("the readings of a series that is removed are deleted", async () => {
   }
 });
 
+test("the metrics of a pipeline whose deploy is refused say so", async () => {
+  const server = serveLocally(tens(t.count()));
+  const p = server.pipeline("p");
+  await sent(p, at(1));
+  assert.match((await p.call("GET", "/metrics")).text, /^tidegate_deploy_refused\{pipeline="p"\} 0$/m);
+  server.deploy(tens(t.sum("v")));
+  const { status, text } = await p.call("GET", "/metrics");
+  assert.deepEqual([status, text.match(/^tidegate.*/gm)], [200, ['tidegate_deploy_refused{pipeline="p"} 1']]);
+});
+
 test("one aggregate cannot become a record, nor a record one aggregate", async () => {
   for (const [before, after] of [
     [t.count(), { n: t.count() }],

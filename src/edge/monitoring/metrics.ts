@@ -1,4 +1,7 @@
-import type { PipelineStatus } from "./status.ts";
+import type { Plan } from "../../pipeline/plan.ts";
+import type { Runtime } from "../../protocol/runtime.ts";
+import { Problem } from "../../support/errors.ts";
+import { type PipelineStatus, statusOf } from "./status.ts";
 
 export const METRICS_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -52,6 +55,19 @@ const FAMILIES: Family[] = [
     ({ sinks }) => sinks.map(({ name, error }) => [Number(error !== null), { sink: name }]),
   ],
 ];
+
+/** A pipeline whose deploy was refused has no other figures, but that is when an alert is needed most. */
+export async function metricsOf(runtime: Runtime, plan: Plan): Promise<string> {
+  const status = await statusOf(runtime, plan).catch((error) => {
+    if (!(error instanceof Problem && error.extra.unfit)) throw error;
+  });
+  const lines = [
+    "# HELP tidegate_deploy_refused 1 if the definition no longer fits the stored state.",
+    "# TYPE tidegate_deploy_refused gauge",
+    `tidegate_deploy_refused{${renderLabels({ pipeline: plan.name })}} ${Number(!status)}`,
+  ];
+  return `${lines.join("\n")}\n${status ? renderMetrics([status]) : ""}`;
+}
 
 /** The pipelines' figures in Prometheus's text format. */
 export function renderMetrics(statuses: readonly PipelineStatus[]): string {

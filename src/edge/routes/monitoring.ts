@@ -4,9 +4,8 @@ import { Problem } from "../../support/errors.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
 import { readKey, readWholeNumber } from "../http/parameters.ts";
 import { definitionsOf } from "../monitoring/definitions.ts";
-import { METRICS_CONTENT_TYPE, renderMetrics } from "../monitoring/metrics.ts";
+import { METRICS_CONTENT_TYPE, metricsOf } from "../monitoring/metrics.ts";
 import { sampleOf } from "../monitoring/sample.ts";
-import { statusOf } from "../monitoring/status.ts";
 import { watchedStatusOf } from "../monitoring/watched-status.ts";
 
 export const monitoringRoutes: Route[] = [
@@ -17,8 +16,9 @@ export const monitoringRoutes: Route[] = [
 ];
 
 async function getMetrics(c: EdgeContext): Promise<Response> {
-  const status = await statusOf(c.var.runtime, c.var.plan);
-  return new Response(renderMetrics([status]), { headers: { "content-type": METRICS_CONTENT_TYPE } });
+  return new Response(await metricsOf(c.var.runtime, c.var.plan), {
+    headers: { "content-type": METRICS_CONTENT_TYPE },
+  });
 }
 
 function getStatus(c: EdgeContext): Promise<Response> {
