@@ -2,12 +2,11 @@ import { printTable, ratio, takeTurns, thousands } from "../measure.ts";
 import { startTidegate } from "../workerd.ts";
 import { definition, Stream, Totals, WINDOWS } from "../workloads.ts";
 
-const EVENTS_PER_TURN = 100_000;
+const EVENTS_PER_TURN = { 100: 20_000, 1000: 100_000, 10000: 300_000 };
 const CASES = [
   { windows: "tumbling", batch: 1000 },
   { windows: "tumbling", batch: 10_000 },
   { windows: "sliding", batch: 1000 },
-  { windows: "sliding", batch: 10_000 },
   { windows: "days", batch: 100 },
 ];
 
@@ -15,12 +14,13 @@ const CASES = [
 const valueAt = (time) => 1 + (((time % 10_007) * 7919) % 99);
 const thousandths = (value) => Math.round(1000 * value);
 
-/** Each aggregate's source, and its value from what `tallies` gives for a window. */
+/**
+ * Each aggregate's source, and its value from what `tallies` gives for a window. For an event, `rate` does the work of
+ * `increase`, and `integral` that of `timeWeightedMean`.
+ */
 const AGGREGATES = {
   sum: ['sum("v")', ({ sum }) => sum],
   increase: ['increase("v")', ({ rise }) => rise],
-  rate: ['rate("v")', ({ rise, riseMs }) => (riseMs > 0 ? (1000 * rise) / riseMs : 0)],
-  integral: ['integral("v")', ({ area }) => area / 1000],
   timeWeightedMean: ['timeWeightedMean("v")', ({ area, heldMs }) => area / heldMs],
   durationIn: ['durationIn(({ v }) => (v > 50 ? "on" : "off"))', ({ onMs }) => onMs, ({ on = 0 }) => on],
   sumDecimal: ['sumDecimal("v")', ({ sum }) => sum],
@@ -39,7 +39,7 @@ export async function series(only = "") {
       await contenders.at(-1).send(warmUp);
     }
     const turns = contenders.map(({ turn }) => turn);
-    const rounds = await takeTurns(turns, () => stream.next(Math.min(EVENTS_PER_TURN, 200 * batch), batch));
+    const rounds = await takeTurns(turns, () => stream.next(EVENTS_PER_TURN[batch], batch));
     const plain = stream.readings().flatMap((readings) => tallies(readings, WINDOWS[windows]));
     const row = { Windows: windows, Batch: batch };
     for (const [index, [name, [, plainValue, numberOf = Number]]] of Object.entries(AGGREGATES).entries()) {
@@ -63,14 +63,13 @@ function tallies(readings, { size, slide }) {
     const end = start + size;
     if (readings[first][0] >= end) continue;
     const from = Math.max(0, first - 1);
-    const tally = { end, sum: 0, rise: 0, riseMs: 0, area: 0, heldMs: 0, onMs: 0 };
+    const tally = { end, sum: 0, rise: 0, area: 0, heldMs: 0, onMs: 0 };
     for (let index = from; readings[index]?.[0] < end; index++) {
       const [time, value] = readings[index];
       const ms = Math.min(readings[index + 1]?.[0] ?? end, end) - Math.max(time, start);
       const before = index > from ? readings[index - 1][1] : value;
       tally.sum += index >= first ? value : 0;
       tally.rise += value >= before ? value - before : value;
-      tally.riseMs = time - readings[from][0];
       tally.area += value * ms;
       tally.heldMs += ms;
       tally.onMs += value > 50 ? ms : 0;

@@ -9,6 +9,8 @@ export interface SeriesRule<Value = unknown, Tally = unknown, Result = unknown> 
   /** Throws for a value that the series cannot take. */
   check?(value: Value): void;
   readonly stateDependsOn?: Dependencies;
+  /** For a value that is no number: its measurement of 0 or more, if it has one, and the way back. */
+  readonly measured?: { numberOf(value: Value): number | undefined; from(measurement: number): Value };
   createTally(): Tally;
   /** A `sign` of -1 takes the stretch back, exactly. It may change `tally`. */
   addStretch(tally: Tally, from: Value, to: Value, ms: number, sign: 1 | -1): Tally;
@@ -24,6 +26,8 @@ export interface Series {
   readonly maxGapMs: number;
   /** The event's reading, if it has one. */
   read(event: unknown): unknown;
+  /** The same as a number, which the edge sends beside the event so that a shard need not decode that. */
+  measure(event: unknown): number | undefined;
 }
 
 /** By the `add` function, which a copy made by spreading shares. */

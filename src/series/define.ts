@@ -1,10 +1,11 @@
 import type { Aggregate } from "../aggregates/aggregate.ts";
-import { measuredFormOf, withMeasuredForm } from "../aggregates/measured.ts";
+import { withMeasuredForm } from "../aggregates/measured.ts";
 import { markAsSeries, type SeriesRule } from "../aggregates/series.ts";
 import { OWN_OPERATORS } from "../engine/own-operators.ts";
 import { mayOnlyFall } from "../support/dependencies.ts";
 import { type Duration, limitMs } from "../time/duration.ts";
 import { SeriesOperator } from "./series-operator.ts";
+import { UNMEASURED } from "./tracks.ts";
 
 export interface SeriesOptions {
   /** A reading is carried into a window that starts at most this much later. The default is 30 days. */
@@ -33,6 +34,11 @@ export function defineSeries<E, Value, Tally, Result>(
     if (value !== undefined) rule.check?.(value);
     return value;
   };
+  const { measured } = rule;
+  const measure = (event: unknown) => {
+    const value = read(event);
+    return measured && value !== undefined ? (measured.numberOf(value) ?? UNMEASURED) : (value as number | undefined);
+  };
   const refuse = (): never => {
     throw new Error(`${reader.kind} needs its key's other readings; give it to .aggregate itself, or in a record`);
   };
@@ -44,10 +50,7 @@ export function defineSeries<E, Value, Tally, Result>(
     merge: refuse,
     getResult: refuse,
   };
-  markAsSeries(aggregate, { kind: reader.kind!, rule, maxGapMs, read });
+  markAsSeries(aggregate, { kind: reader.kind!, rule, maxGapMs, read, measure });
   OWN_OPERATORS.series.set(rule, (parts) => new SeriesOperator(parts));
-  return withMeasuredForm(
-    aggregate,
-    measuredFormOf(reader) && { measures: [read as (event: never) => number], add: refuse },
-  );
+  return withMeasuredForm(aggregate, { measures: [measure], add: refuse });
 }

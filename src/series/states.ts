@@ -5,9 +5,12 @@ import { type Field, labelOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
 import { partitionPoint } from "../support/sorted.ts";
 import { defineSeries, READING, type SeriesOptions } from "./define.ts";
+import { numberOf, textOf } from "./short-text.ts";
 
 /** In order of state. One whose time was taken back stays, with 0. Lists are several times quicker to store than a Map. */
 type Durations = [states: string[], ms: number[]];
+
+const FEW_STATES = 8;
 
 /** For each state that a field was in, how many milliseconds that lasted: `{ on: 20000, off: 40000 }`. */
 export function durationIn<E>(
@@ -18,6 +21,7 @@ export function durationIn<E>(
   const reader = overTexts<E, string | undefined, unknown>("durationIn", field, READING);
   return defineSeries<E, string, Durations, Record<string, number>>(reader, options, {
     holdsValue: true,
+    measured: { numberOf, from: textOf },
     check(state) {
       if (state.length <= LIMITS.keyChars) return;
       throw new Error(
@@ -33,12 +37,18 @@ export function durationIn<E>(
 
 function lengthen(durations: Durations, state: string, ms: number): Durations {
   const states = durations[0];
-  const totals = durations[1];
+  // Among a few, testing for equality is much quicker than comparing.
+  const index = states.length <= FEW_STATES ? states.indexOf(state) : -1;
+  durations[1][index >= 0 ? index : placeOf(durations, state)]! += ms;
+  return durations;
+}
+
+/** It enters a state that is new. */
+function placeOf([states, totals]: Durations, state: string): number {
   const index = partitionPoint(states.length, (at) => states[at]! < state);
-  if (index === states.length || states[index] !== state) {
+  if (states[index] !== state) {
     states.splice(index, 0, state);
     totals.splice(index, 0, 0);
   }
-  totals[index]! += ms;
-  return durations;
+  return index;
 }

@@ -6,6 +6,9 @@ import { hashText } from "../support/hash.ts";
 import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "./summary.ts";
 import type { Timeline } from "./timeline.ts";
 
+/** In place of the measurement of a value that is no number, and must be read from its event. */
+export const UNMEASURED = -1;
+
 /** One series of a pipeline's aggregate, and the key and event that the operator has at hand. */
 export class Track {
   readonly series: Series;
@@ -21,15 +24,19 @@ export class Track {
     const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
     this.series = series;
     this.id = hashText(JSON.stringify([name, series.kind, series.rule.stateDependsOn]));
-    this.#measurement = measures.indexOf(series.read);
+    this.#measurement = measures.indexOf(series.measure);
     this.#width = measures.length;
   }
 
   /** Makes an event's reading the one that accumulators take. */
   read(element: Element): void {
     const isMeasured = this.#measurement >= 0 && element.width === this.#width;
-    const value = isMeasured ? element.measurement(this.#measurement) : this.series.read(element.event);
-    this.reading = value === undefined || Number.isNaN(value) ? undefined : [element.timestamp, value];
+    const number = isMeasured ? element.measurement(this.#measurement) : Number.NaN;
+    const { measured } = this.series.rule;
+    let value: unknown;
+    if (!isMeasured || (measured && number === UNMEASURED)) value = this.series.read(element.event);
+    else if (!Number.isNaN(number)) value = measured ? measured.from(number) : number;
+    this.reading = value === undefined ? undefined : [element.timestamp, value];
   }
 
   resultOf(summary: Summary, start: number, until: number): unknown {

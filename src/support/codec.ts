@@ -75,8 +75,8 @@ function isJsonObject(value: object, depth: number): boolean {
     const items = value as unknown[];
     for (let index = 0; index < items.length; index++) {
       const item = items[index];
-      // Most items of state are numbers, and a call for each would cost as much as encoding it.
-      if (!isPlainNumber(item) && !isJson(item, depth)) json = false;
+      // Most items of state are numbers or text, and a call for each would cost as much as encoding it.
+      if (typeof item !== "string" && !isPlainNumber(item) && !isJson(item, depth)) json = false;
     }
     return json;
   }

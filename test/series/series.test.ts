@@ -171,6 +171,13 @@ test("states are text of any spelling", async () => {
   assert.equal(JSON.stringify(states), '{"1":7,"__proto__":1,"true":2}');
 });
 
+test("a state comes back as it was sent, whether or not it is short enough for the edge to measure", async () => {
+  const states = ["", " ", "on", "on ", "~~~~~~~~", "~~~~~~~~~", "charging", "\u007f", "\u001f", "käy", "😀"];
+  const events = readings(...states.map((state, time) => [time, state]));
+  const [durations] = await valuesOf(keyed().window(t.tumbling(states.length)).aggregate(t.durationIn("v")), events);
+  assert.deepEqual(durations, Object.fromEntries(states.map((state) => [state, 1])));
+});
+
 test("a reading that a series cannot take is rejected at the edge, and changes nothing", async () => {
   const run = start(tens(9).aggregate({ rise: t.increase("v", { wrapsAt: 256 }), states: t.durationIn("s") }));
   const events = [
