@@ -18,13 +18,23 @@ export interface WindowContext extends EmittingContext<unknown> {
   readonly windowState: State;
 }
 
+/** For a function that gets a window's events. */
+export interface EventsContext extends WindowContext {
+  /** Each event's time, in the events' order. It has any correction for a wrong clock, which their fields lack. */
+  readonly timestamps: readonly number[];
+}
+
 /** Turns a window's events, or their aggregate, into its result. Returning nothing emits nothing. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that only calls `emit` must fit.
-export type WindowFunction<Input, Value> = (input: Input, context: WindowContext) => Value | void;
+export type WindowFunction<Input, Value, Context = WindowContext> = (input: Input, context: Context) => Value | void;
 
 /** A window's events in order of arrival. They are read from storage as you go, so there may be millions. */
 export interface WindowEvents<E> extends Iterable<E> {
   readonly length: number;
+}
+
+export interface TimedEvents<E> extends WindowEvents<E> {
+  timestamps(): number[];
 }
 
 export interface KeyedContext<Value = unknown> extends EmittingContext<Value>, Timers {

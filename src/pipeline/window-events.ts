@@ -1,4 +1,4 @@
-import type { WindowEvents, WindowFunction } from "./functions.ts";
+import type { EventsContext, TimedEvents, WindowEvents, WindowFunction } from "./functions.ts";
 
 const LOADING_TRAPS = [
   "has",
@@ -21,6 +21,21 @@ export function overArray<E>(process: WindowFunction<E[], unknown>): WindowFunct
     const value = process(events, context);
     if (value !== undefined) context.emit(value);
     returned = true;
+  };
+}
+
+/** The same, with the events' times in the context. They are read only if the function asks for them. */
+export function overTimedArray<E>(
+  process: WindowFunction<E[], unknown, EventsContext>,
+): WindowFunction<TimedEvents<E>, unknown> {
+  const run = overArray(process as WindowFunction<E[], unknown>);
+  return (stored, context) => {
+    let timestamps: number[] | undefined;
+    const get = () => {
+      timestamps ??= stored.timestamps();
+      return timestamps;
+    };
+    run(stored, Object.defineProperty(context, "timestamps", { get }));
   };
 }
 

@@ -12,11 +12,11 @@ import { requireEvictor, requireTrigger } from "../windows/checks.ts";
 import type { Evictor } from "../windows/evictors.ts";
 import type { Trigger } from "../windows/trigger.ts";
 import { completePlan } from "./complete.ts";
-import type { WindowFunction } from "./functions.ts";
+import type { EventsContext, WindowFunction } from "./functions.ts";
 import { requireWorkableInOrder } from "./order-checks.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Draft, Plan, Windowing } from "./plan.ts";
-import { overArray } from "./window-events.ts";
+import { overTimedArray } from "./window-events.ts";
 
 /** Events in windows, waiting for the function that gives each window its value. */
 export class WindowedStream<E, Input = E> {
@@ -103,14 +103,14 @@ export class WindowedStream<E, Input = E> {
    * Keeps every event, and hands them all to `process` when the window fires, in order of arrival. `length` and
    * `for…of` read from storage as they go, so there may be millions; any other use of the array loads them all.
    */
-  process<Value>(process: WindowFunction<E[], Value>, ...surplus: []): Pipeline<Value, E, Input> {
+  process<Value>(process: WindowFunction<E[], Value, EventsContext>, ...surplus: []): Pipeline<Value, E, Input> {
     requireNoOptions(surplus, "process");
     requireFunction(process, "a window's function");
-    return this.#finish(undefined, overArray(process));
+    return this.#finish(undefined, overTimedArray(process));
   }
 
   /** Flink's older name for `process`. */
-  apply<Value>(apply: WindowFunction<E[], Value>, ...surplus: []): Pipeline<Value, E, Input> {
+  apply<Value>(apply: WindowFunction<E[], Value, EventsContext>, ...surplus: []): Pipeline<Value, E, Input> {
     requireNoOptions(surplus, "apply");
     return this.process(apply);
   }

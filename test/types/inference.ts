@@ -84,3 +84,4 @@ sales.aggregate({ a: sum("cents"), b: sum("tip"), c: sum("either"), d: sum("extr
 sales.aggregate(sum("shop"));
 // @ts-expect-error The same in a record.
 sales.aggregate({ total: sum("shop") });
+sales.process((_events, { timestamps }) => timestamps satisfies readonly number[]);

@@ -101,3 +101,22 @@ test("a flatMap that returns no list is told so", async () => {
   await test.advance("end");
   assert.deepEqual(await resultsOf(test, "value"), [[2]]);
 });
+
+test("a window's function sees each event's time as it was corrected, with an evictor too", async () => {
+  const stream = pipeline("p").eventTime("t").watermarks(monotonous(), { correctSkewOver: "1s" });
+  const windows = stream.keyBy("key").window(tumbling("1d"));
+  for (const [chosen, kept] of [
+    [windows, [7, 3]],
+    [windows.evictor(countEvictor(1)), [3]],
+  ]) {
+    const harness = run(
+      chosen.process((events, { timestamps }) => events.map(({ t }, index) => [t, timestamps[index]])),
+    );
+    await harness.send(at(7, 3), { sentAt: harness.world.now() - 5000 });
+    await harness.advance("end");
+    assert.deepEqual(
+      (await harness.results())[0].value,
+      kept.map((t) => [t, t + 5000]),
+    );
+  }
+});

@@ -1,4 +1,4 @@
-import type { WindowEvents } from "../../pipeline/functions.ts";
+import type { TimedEvents } from "../../pipeline/functions.ts";
 import { decode } from "../../support/codec.ts";
 import { LIMITS, LimitError } from "../../support/limits.ts";
 import type { Timestamped } from "../../windows/evictors.ts";
@@ -82,7 +82,7 @@ export class Listed implements Contents {
     return copy;
   }
 
-  read(state: CellStore, held: Held): WindowEvents<unknown> {
+  read(state: CellStore, held: Held): TimedEvents<unknown> {
     return eventsOf((held as EventList)[0] ?? 0, () => this.elements(state, held));
   }
 
@@ -132,9 +132,10 @@ function chunksOf(state: CellStore, held: Held): Chunks {
   return new SortedMap(state, (held as EventList)[2]);
 }
 
-export function eventsOf(length: number, elements: () => Iterable<StoredElement>): WindowEvents<unknown> {
+export function eventsOf(length: number, elements: () => Iterable<StoredElement>): TimedEvents<unknown> {
   return {
     length,
+    timestamps: () => Array.from(elements(), ({ timestamp }) => timestamp),
     *[Symbol.iterator]() {
       for (const element of elements()) yield element.event;
     },
