@@ -46,6 +46,12 @@ const HOLDERS = {
     define: () => keyed().process({ onEvent: ({ v }, { state }) => state.set(`name ${v}`, v, { ttl: "1h" }) }),
     counts: () => ({ results: 0 }),
   },
+  "events held for inOrder": {
+    define: () =>
+      keyed()
+        .inOrder()
+        .process({ onEvent: ({ t }, { emit }) => emit(t) }),
+  },
   "raw events": { define: () => keyed().window(tumbling("1d")).process(length), counts: oneResult },
   "distinct values": { define: () => inOneWindow(kit.distinctCount("v")), counts: oneResult },
   "values for a quantile": { define: () => inOneWindow(kit.quantile("v", 0.9)), counts: oneResult },
@@ -66,6 +72,23 @@ function onEachHolder(name, make) {
   );
 }
 
+const shared = (name) => kit.pipeline(name).eventTime("t").watermarks(kit.sourceWatermarks()).share();
+const joining = (join) => ({
+  size: 2000,
+  define: () => join(kit.pipeline("p").from(shared("left")).keyBy("k"), shared("right")),
+  async work(job, n) {
+    for (const input of ["right", "left"])
+      await send(
+        job,
+        n,
+        100,
+        (i) => ({ t: 10 * shuffled(i, n) }),
+        () => ({ input }),
+      );
+  },
+  counts: eachResult,
+});
+
 class Unstorable {}
 const onEvent = ({ bad, t }, { state }) => {
   if (bad === "throws") throw new Error("bad event");
@@ -84,11 +107,11 @@ export const TENFOLD_WORK = {
   "The same, with a watermark for each key": readme("key"),
   ...onEachHolder(
     (things) => `One key's ${things}`,
-    (define, counts) => ({ size: 4000, define, work: (job, n) => fill(job, n, 100), counts }),
+    (define, counts) => ({ size: 3000, define, work: (job, n) => fill(job, n, 100), counts }),
   ),
   ...TENFOLD_JOINS,
   "Sessions that merge into one": {
-    size: 3000,
+    size: 2000,
     define: () => keyed().window(session(5)).process(length),
     async work(job, n) {
       await fill(job, n, 100);
@@ -97,7 +120,7 @@ export const TENFOLD_WORK = {
     counts: oneResult,
   },
   Keys: {
-    size: 10_000,
+    size: 5000,
     define: () => counted(tumbling(10)),
     work: (job, n) => send(job, n, 1000, (i) => ({ k: `key ${i}` })),
     counts: eachResult,
@@ -198,6 +221,25 @@ export const TENFOLD_WORK = {
         .aggregate(count()),
     work: (job) => job.send([{ k: "a", t: 0 }]),
     counts: eachResult,
+  },
+  "One key's events in an interval join": joining((left, right) =>
+    left.intervalJoin(right, { on: "k", between: [0, 5] }),
+  ),
+  "One key's versions in an as-of join": joining((left, right) => left.asOfJoin(right, { on: "k" })),
+  "One key's windows in a window join": joining((left, right) =>
+    left.windowJoin(right, { on: "k", window: tumbling(10) }),
+  ),
+  "One key's matches of a pattern": {
+    size: 2000,
+    define: () =>
+      keyed().match(
+        kit
+          .sequence("first", () => true)
+          .next("second", () => true)
+          .within(15),
+      ),
+    work: (job, n) => fill(job, n, 100),
+    counts: (n) => ({ results: n - 1 }),
   },
   "Lines that are rejected": {
     size: 5000,
