@@ -16,7 +16,7 @@ type Node = Entry[];
 /** The top node of a map: plain data that the map's owner stores. A new one is `[]`. */
 export type SortedRoot = Node;
 
-const MAX_ENTRIES = 32;
+const MAX_ENTRIES = 16;
 /** A larger value gets its own cell, so that a change to a neighbour does not rewrite it. */
 const MAX_INLINE_CHARS = 1024;
 /** What an entry costs beside its value. */
