@@ -62,6 +62,8 @@ async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
   const { source, sequence } = batch;
   const piece = attempt.small;
   if (!piece || plan.gatherMs === 0) return undefined;
+  // With no number to claim and no company, the direct way has as many calls and carries the events only once.
+  if (!sequence && runtime.now() < (runtime.notes.aloneUntil.get(plan.name) ?? 0)) return undefined;
   // With no relays, the coordinator sees the batch itself.
   if (plan.relays > 0) await askAdmission(attempt);
   const submission = {
@@ -78,6 +80,7 @@ async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
   // A retry of an unfinished batch is rare, and the direct way can take it up wherever it stopped.
   if (reply?.state !== "taken") return undefined;
   noteCrowding(runtime, plan, reply);
+  if (reply.aloneForMs) runtime.notes.aloneUntil.set(plan.name, runtime.now() + reply.aloneForMs);
   if (reply.duplicate) await attempt.reread(reply.arrival);
   return reply;
 }

@@ -87,10 +87,14 @@ export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "
   heldBack?: SourceProgress[];
 }
 
-export type SubmitReply =
+export type SubmitReply = {
+  /** For so long, no batch will wait for company. */
+  aloneForMs?: number;
+} & (
   | ({ state: "taken"; tally: Tally; duplicate: boolean; arrival: Arrival; culprit?: Culprit } & CollectorState)
   /** An earlier try was cut short, and may have split the batch otherwise. Nothing was sent to the shards. */
-  | { state: "unfinished" };
+  | { state: "unfinished" }
+);
 
 /** Says that every shard has taken a numbered batch. */
 export interface Finish {

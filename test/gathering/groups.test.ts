@@ -21,6 +21,14 @@ test("a hundred requests a second share their calls and rows, and wait no longer
   }
 });
 
+test("a crowd with no names, arriving at random, is gathered too", async () => {
+  const cloud = new Cloud(counting());
+  const visit = () => cloud.scheduler.sleep(cloud.random.int(0, 20_000)).then(() => post(cloud, "page"));
+  await cloud.finish(Promise.all(Array.from({ length: 1000 }, visit)));
+  assert.ok(cloud.usage().rowsWritten < 200, `${cloud.usage().rowsWritten} rows`);
+  assert.equal(await total(cloud), 1000);
+});
+
 test("gather 0 makes no batch wait, and none share a call", async () => {
   const cloud = new Cloud(counting({ gather: 0 }));
   assert.ok(slowest(await atRate(cloud, 100, 2, fleet(cloud, 300))) < 50);

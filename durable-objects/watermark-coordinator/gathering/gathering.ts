@@ -75,9 +75,11 @@ export class Gathering {
 
   #claim(batches: Submission[], endsUnsaved: boolean) {
     const owner = this.#owner;
+    const hasNothingToStore = !batches.some(({ sequence }) => sequence) && !owner.timekeeper?.runsOn();
+    if (hasNothingToStore) return { claims: batches.map(unnumberedClaim), unconfirmed: undefined };
     return owner.transact(({ memo, senders }, now) => {
-      const claims = batches.map(({ sequence, id, arrival }): Claim | Problem =>
-        sequence ? senders.claim(sequence, arrival, now) : { state: "new", id: id!, arrival, overtakes: false },
+      const claims = batches.map((batch) =>
+        batch.sequence ? senders.claim(batch.sequence, batch.arrival, now) : unnumberedClaim(batch),
       );
       const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
       const alive = batches.flatMap(({ progress }, index) =>
@@ -142,6 +144,10 @@ export class Gathering {
     if (isCoordinated(this.#plan)) this.#owner.accept(reports, earliest, now);
     return replies;
   }
+}
+
+function unnumberedClaim({ id, arrival }: Submission): Claim {
+  return { state: "new", id: id!, arrival, overtakes: false };
 }
 
 /** Nothing for a batch that is refused or done, or that an earlier try may have split otherwise. */

@@ -71,7 +71,7 @@ export class Groups {
     if (place === 0) this.#run(group).then(group.replies.resolve, group.replies.reject);
     const reply = (await group.replies.promise)[place]!;
     if (reply instanceof Problem) throw reply;
-    return reply;
+    return { ...reply, aloneForMs: this.#company.restMs(this.#host.now()) };
   }
 
   #begin(): Group {
