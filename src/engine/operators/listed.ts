@@ -34,7 +34,6 @@ type EventList = [count: number, chars: number, chunks: SortedRoot];
 type Chunks = SortedMap<number, number>;
 
 const MIN_CHUNK_CHARS = 1024;
-const MAX_CHUNK_CHARS = 64 * 1024;
 
 /** Every event, as lines in chunks. `held` is an `EventList`. */
 export class Listed implements Contents {
@@ -52,8 +51,8 @@ export class Listed implements Contents {
   append(state: CellStore, held: Held, line: string): void {
     const [, chars, root] = this.#grow(held, 1, line.length);
     const chunks: Chunks = new SortedMap(state, root);
-    // A batch rewrites the last chunk, so chunks are large only where there would be very many.
-    const fullChars = Math.min(MAX_CHUNK_CHARS, Math.max(MIN_CHUNK_CHARS, chars / 32));
+    // A batch rewrites the last chunk, and one transaction deletes them all. This keeps both small.
+    const fullChars = Math.max(MIN_CHUNK_CHARS, Math.sqrt(chars));
     const last = chunks.last();
     state.workChars += line.length;
     const lines = last && state.get<string>(last[1]);
