@@ -147,7 +147,7 @@ export class Cloud {
     const deliver = (message, reply) =>
       travel(() => {
         if (this.strikes("eviction")) this.random.pick([...this.objects.values()]).evict();
-        object.receive(method, message, address.definition, reply);
+        object.receive(method, message, reply, address.definition);
       });
     const echo = () => {
       const message = this.#copy(args);

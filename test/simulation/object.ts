@@ -25,7 +25,7 @@ export class SimulatedObject {
   }
 
   /** Runs a call, and hands `reply` its answer or an error, once. */
-  receive(method, args, definition, reply) {
+  receive(method, args, reply, definition) {
     const life = this.#wake();
     life.replies.add(reply);
     const settle = (outcome) => life.replies.delete(reply) && reply(outcome);
