@@ -7,6 +7,7 @@ import { cost } from "./sections/cost.ts";
 import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
 import { queries, readers } from "./sections/reading.ts";
+import { rescale } from "./sections/rescale.ts";
 import { senders } from "./sections/senders.ts";
 import { series } from "./sections/series.ts";
 import { state, waking } from "./sections/state.ts";
@@ -23,6 +24,7 @@ const SECTIONS = {
   cost,
   state,
   waking,
+  rescale,
   growth,
   queries,
   readers,

@@ -5,6 +5,7 @@ import { requireSameDefinition } from "../src/protocol/definition.ts";
 import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
+import { HANDOVER_STEPS, MOVE_LIST_STEPS, MOVER_METHODS, rescaling } from "../src/protocol/rescale-api.ts";
 import type { Answer, Runtime } from "../src/protocol/runtime.ts";
 import { SHARD_METHODS } from "../src/protocol/shard-api.ts";
 import { Problem } from "../src/support/errors.ts";
@@ -14,6 +15,7 @@ import { Coordinator } from "./watermark-coordinator/coordinator.ts";
 import { Delegate } from "./watermark-coordinator/delegate.ts";
 import { Gateway } from "./watermark-coordinator/gateway.ts";
 import { Relay } from "./watermark-coordinator/relay.ts";
+import { Mover } from "./watermark-coordinator/rescaling/mover.ts";
 import { Shard } from "./window-shard/shard.ts";
 
 const ROLES = {
@@ -23,9 +25,17 @@ const ROLES = {
   feed: { Class: Feed, methods: FEED_METHODS },
   delegate: { Class: Delegate, methods: DELEGATE_METHODS },
   gateway: { Class: Gateway, methods: [] },
+  mover: { Class: Mover, methods: MOVER_METHODS },
 };
 
-export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate | Gateway;
+/** These methods take `[step, ...args]`, and run the step in a part of the object. */
+const STEPWISE = new Map<string, { partOf(actor: AnyActor): object; steps: string[] }>([
+  ["maintain", { partOf: (actor) => actor.maintenance(), steps: MAINTENANCE_STEPS }],
+  ["handOver", { partOf: (actor) => (actor as Shard | Relay).handover, steps: HANDOVER_STEPS }],
+  ["moves", { partOf: (actor) => (actor as Coordinator).moves, steps: MOVE_LIST_STEPS }],
+]);
+
+export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate | Gateway | Mover;
 
 /** The logic of the object at an address. */
 export function createActor(host: Host, { pipeline, role, index }: Address): AnyActor {
@@ -45,9 +55,10 @@ export async function answer(
     if (definition !== undefined) requireSameDefinition(actor().plan, definition, method);
     const catchingUp = actor().catchUp?.();
     if (catchingUp) await catchingUp;
-    if (method !== "maintain") return { value: await invoke(actor(), ROLES[role].methods, method, args) };
+    const stepwise = STEPWISE.get(method);
+    if (!stepwise) return { value: await invoke(actor(), ROLES[role].methods, method, args) };
     const [step, ...rest] = args[0] as [string];
-    return { value: invoke(actor().maintenance(), MAINTENANCE_STEPS, step, rest) };
+    return { value: invoke(stepwise.partOf(actor()), stepwise.steps, step, rest) };
   } catch (error) {
     if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
     throw error;
@@ -58,8 +69,12 @@ export async function answer(
 export function withOwnObject(runtime: Runtime, own: Address, actor: () => AnyActor): Runtime {
   return {
     ...runtime,
-    call: (address, method, args) =>
-      nameOf(address) === nameOf(own) ? answer(address, actor, method, args) : runtime.call(address, method, args),
+    call(address, method, args) {
+      if (nameOf(address) === nameOf(own)) return answer(address, actor, method, args);
+      // These call the coordinator, so it must not call them. It waits for their senders instead.
+      const isCaller = own.role === "coordinator" && (address.role === "relay" || address.role === "mover");
+      return isCaller ? Promise.reject(rescaling(own.pipeline)) : runtime.call(address, method, args);
+    },
   };
 }
 

@@ -1,4 +1,4 @@
-import { changesBetween, fingerprintOf, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
+import { fingerprintOf, refusedChanges, requireFit, updatedFingerprint } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import type { Activity } from "../../src/protocol/activity.ts";
 import { type MaintenanceApi, refusalUnder } from "../../src/protocol/maintenance-api.ts";
@@ -66,6 +66,10 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     this.#alarmAt = NEVER;
     this.pacer.noteAlarm(this.host.now());
     try {
+      if (this.#isSpent()) {
+        this.maintenance().wipe();
+        return { isReminderDue };
+      }
       this.transact((parts, now) => {
         const { memo } = this.journal;
         isReminderDue = (memo.reminder ?? NEVER) <= now;
@@ -130,6 +134,16 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     };
   }
 
+  protected get handoverAccess() {
+    return {
+      plan: this.plan,
+      index: this.index,
+      journal: () => this.journal,
+      transact: (work: (now: number) => void) => this.transact((_parts, now) => work(now)),
+      rebuild: (work: (now: number) => void) => this.#rebuild(work),
+    };
+  }
+
   /** State, output and the alarm change together, or not at all. */
   protected transact<T>(work: (parts: Parts, now: number) => T): T {
     return this.#change(work, true);
@@ -151,6 +165,30 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     this.#isAmended = false;
   }
 
+  /** For work that changes what the parts were built over. */
+  #rebuild(work: (now: number) => void): void {
+    const { host, journal } = this;
+    const now = host.now();
+    const refusal = refusalUnder(journal.memo.hold, this.plan, now);
+    if (refusal) throw refusal;
+    try {
+      host.disk.atomically(() => {
+        work(now);
+        journal.commit(now);
+        host.setAlarm(now + UNSAVED_MS);
+      });
+    } finally {
+      this.unload();
+    }
+    this.transact(() => {});
+  }
+
+  /** An alarm that comes again after the deletion must store nothing either. */
+  #isSpent(): boolean {
+    const { isNew, memo } = this.journal;
+    return isNew ? !this.#isAmended : !memo.hold && (memo.deleteAt ?? NEVER) <= this.host.now();
+  }
+
   #change<T>(work: (parts: Parts, now: number) => T, commits: boolean): T {
     const { journal, parts } = this.#open();
     const now = this.host.now();
@@ -164,7 +202,8 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     try {
       result = this.host.disk.atomically(() => {
         const outcome = work(parts, now);
-        const dueAt = Math.min(this.schedule(parts, now), journal.memo.reminder ?? NEVER);
+        const { reminder = NEVER, deleteAt = NEVER } = journal.memo;
+        const dueAt = Math.min(this.schedule(parts, now), reminder, deleteAt);
         const hasFallen = watermarks().some((watermark, at) => watermark < before[at]!);
         invariant(!hasFallen, "a watermark only rises");
         invariant(!Number.isNaN(dueAt), "what is due has a time");
@@ -204,7 +243,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
 
   #takeOnDefinition(journal: Journal<Memo, Name>): void {
     const [stored, current] = [journal.memo.fingerprint, fingerprintOf(this.plan)];
-    const startsAfresh = stored && this.schema.fitsAny?.(journal.memo) && changesBetween(stored, current).length > 0;
+    const startsAfresh = stored && this.schema.fitsAny?.(journal.memo) && refusedChanges(stored, current).length > 0;
     if (!startsAfresh) requireFit(this.plan.name, stored, current);
     const updated = startsAfresh ? current : stored && updatedFingerprint(stored, current);
     if (!updated) return;

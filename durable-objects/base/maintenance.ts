@@ -6,6 +6,7 @@ import {
   notEmpty,
   refusalUnder,
 } from "../../src/protocol/maintenance-api.ts";
+import { rescaling } from "../../src/protocol/rescale-api.ts";
 import { type EntryRecord, SAVED_TABLES, type SavedRecord } from "../../src/protocol/savepoint-format.ts";
 import type { Table } from "../../src/storage/table.ts";
 import { Problem } from "../../src/support/errors.ts";
@@ -40,6 +41,8 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
     const refusal =
       memo.hold?.id !== lock.id && lock.reason === "savepoint" && refusalUnder(memo.hold, plan, host.now());
     if (refusal) throw refusal;
+    const meant = lock.reason === "savepoint" && !journal.isNew ? stored : undefined;
+    if (lock.reason !== "reset" && savepoint?.isMoving?.(memo, meant)) throw rescaling(plan.name);
     // A batch may have come since the restore looked.
     if (lock.reason === "restore" && !isEmpty()) throw notEmpty(plan);
     write(() => {
@@ -51,7 +54,12 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
   }
 
   return {
-    inspect: () => ({ fingerprint: journal.isNew ? undefined : memo.fingerprint, hold: memo.hold, isEmpty: isEmpty() }),
+    inspect: () => ({
+      fingerprint: journal.isNew ? undefined : memo.fingerprint,
+      hold: memo.hold,
+      isEmpty: isEmpty(),
+      widest: memo.widest,
+    }),
     hold,
     renew: (id, until) => hold({ ...requireLock(id), until }),
     export(id, [section, step]) {

@@ -1,4 +1,5 @@
 import type { Emission } from "../../src/engine/output.ts";
+import { outputHeld } from "../../src/protocol/rescale-api.ts";
 import type { ConsumerStatus } from "../../src/protocol/shard-api.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import type { StateAccess } from "./actor.ts";
@@ -31,6 +32,8 @@ export interface Consumer {
   delayMs?(): number;
   /** For a sink: the one stream that it takes. */
   stream?: string;
+  /** The first entry that must wait, for output that other objects still have. */
+  heldFrom?(): number;
   wants(entry: string): boolean;
   deliver(pending: PendingDelivery): Promise<DeliveryOutcome | undefined>;
 }
@@ -104,16 +107,32 @@ export class OutboxSender {
       const outbox = this.#owner.parts().outbox;
       return outbox.memo.origin === origin && positionOf(outbox, consumer).cursor < next;
     };
-    this.#awaitedUntil = next;
-    if (this.#routes.some(({ consumer }) => lags(consumer))) this.#owner.transact(() => {});
+    this.hurry();
     const drains = this.#routes.map(async ({ consumer, task }) => {
       try {
-        while (isAwaited(consumer) && lags(consumer)) await task.run();
+        while (isAwaited(consumer) && lags(consumer)) {
+          if ((consumer.heldFrom?.() ?? NEVER) < next) throw outputHeld(consumer.name);
+          await task.run();
+        }
       } catch (error) {
         if (!consumer.isIgnorable?.(error)) throw error;
       }
     });
     await Promise.all(drains);
+  }
+
+  /** What the outbox holds now waits no longer for more. */
+  hurry(): void {
+    const { next } = this.#owner.parts().outbox.memo;
+    this.#awaitedUntil = next;
+    if (this.owedBefore(next).length > 0) this.#owner.transact(() => {});
+  }
+
+  /** The consumers that have yet to take an entry before `end`. */
+  owedBefore(end: number): string[] {
+    const { outbox } = this.#owner.parts();
+    const isOwed = ({ consumer }: Route) => positionOf(outbox, consumer).cursor < Math.min(end, outbox.memo.next);
+    return this.#routes.filter(isOwed).map(({ consumer }) => consumer.name);
   }
 
   status(): ConsumerStatus[] {
@@ -131,14 +150,15 @@ export class OutboxSender {
     if (position.until !== undefined) return { position, checkAt: nextAttemptAt(position.trouble, now, watchdogMs) };
     const { next, chars } = outbox.memo;
     const cursor = firstWanted(outbox, consumer, position.cursor);
-    if (cursor === next) return { position: { cursor }, checkAt: NEVER };
+    const limit = Math.min(next, consumer.heldFrom?.() ?? NEVER);
+    if (cursor >= limit) return { position: { cursor }, checkAt: NEVER };
     const mayWait =
       this.#host.isMetered && cursor >= this.#awaitedUntil && next - cursor < FULL.entries && chars < FULL.chars;
     const dueAt = route.lastDeliveryAt + (consumer.delayMs?.() ?? 0);
     if (mayWait && dueAt > now) return { position: { cursor }, checkAt: dueAt };
     route.lastDeliveryAt = now;
     return {
-      position: { cursor, until: endOfDelivery(outbox, cursor) },
+      position: { cursor, until: endOfDelivery(outbox, cursor, limit) },
       checkAt: nextAttemptAt(undefined, now, watchdogMs),
     };
   }
@@ -189,13 +209,9 @@ function firstWanted(outbox: Outbox, consumer: Consumer, from: number): number {
   return number;
 }
 
-function endOfDelivery(outbox: Outbox, from: number): number {
+function endOfDelivery(outbox: Outbox, from: number, limit: number): number {
   let [until, entries, chars] = [from, 0, 0];
-  for (
-    ;
-    until < outbox.memo.next && entries++ < DELIVERY_ENTRIES && chars < DELIVERY_CHARS;
-    until = outbox.after(until)
-  ) {
+  for (; until < limit && entries++ < DELIVERY_ENTRIES && chars < DELIVERY_CHARS; until = outbox.after(until)) {
     chars += outbox.read(until)?.length ?? 0;
   }
   return until;

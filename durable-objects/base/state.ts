@@ -1,4 +1,4 @@
-import type { Fingerprint } from "../../src/pipeline/fingerprint.ts";
+import type { Fingerprint, Scale } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
 import type { MaintenanceLock } from "../../src/protocol/maintenance-api.ts";
 import type { SavedRecord } from "../../src/protocol/savepoint-format.ts";
@@ -13,6 +13,10 @@ export interface ActorMemo {
   hold?: MaintenanceLock;
   /** When the first token of the object's sockets expires. */
   reminder?: number;
+  /** When an object that is not needed any more deletes its storage. */
+  deleteAt?: number;
+  /** In a coordinator: the most shards and relays that there have been, all of which a reset must reach. */
+  widest?: Scale;
   activity?: ActivityMemo;
 }
 
@@ -40,6 +44,8 @@ export interface StateSchema<Memo extends ActorMemo, Name extends string> {
 
 export interface RoleSavepoint<Memo extends ActorMemo, Name extends string> {
   isEmpty(journal: Journal<Memo, Name>): boolean;
+  /** Whether the state is on its way to other objects, or is not in those of the fingerprint that is `meant`. */
+  isMoving?(memo: Memo, meant?: Fingerprint): boolean;
   exportMemo(memo: Memo): SavedRecord[];
   /** The records of the outbox's entry `step`, counted from its oldest, or nothing past the last. */
   exportOutbox?(journal: Journal<Memo, Name>, step: number): SavedRecord[] | undefined;

@@ -1,4 +1,4 @@
-import { type Fingerprint, fingerprintOf, requireFit } from "../../src/pipeline/fingerprint.ts";
+import { type Fingerprint, fingerprintOf, requireFit, scaleIn } from "../../src/pipeline/fingerprint.ts";
 import { hasSeveralInputs, type Plan } from "../../src/pipeline/plan.ts";
 import type {
   CollectorState,
@@ -21,8 +21,11 @@ import { Broadcast } from "./broadcast.ts";
 import { Collector } from "./collector.ts";
 import type { Timekeeper } from "./gathering/owner.ts";
 import { progressOfInput } from "./input-progress.ts";
+import { MoveList } from "./rescaling/move-list.ts";
+import { callingStartedShards } from "./rescaling/started-shards.ts";
+import { UpstreamShards } from "./rescaling/upstream-shards.ts";
 import { coordinatorSavepoint } from "./savepoint.ts";
-import { Senders } from "./senders.ts";
+import type { Senders } from "./senders.ts";
 import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
 
 const SCHEMA: StateSchema<CoordinatorMemo, CoordinatorTable> = {
@@ -40,6 +43,7 @@ interface Parts {
   memo: CoordinatorMemo;
   senders: Senders;
   sources: Sources;
+  upstream: UpstreamShards | undefined;
 }
 
 const LISTED_SOURCES = 100;
@@ -48,12 +52,17 @@ const DRIFT_RETRY_SECONDS = 1;
 /** Keeps a watermark for each source, and sends their minimum to the shards. */
 export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Parts> implements CoordinatorApi {
   protected readonly schema = SCHEMA;
+  readonly moves: MoveList;
   readonly #broadcast: Broadcast;
   readonly #announcer: Announcer | undefined;
 
   constructor(host: Host, plan: Plan, index: number) {
     super(host, plan, index);
-    this.#broadcast = new Broadcast(host, plan, {
+    this.moves = new MoveList(host, plan, {
+      memo: () => this.parts.memo,
+      transact: (work) => this.transact(({ memo }, now) => work(memo, now)),
+    });
+    this.#broadcast = new Broadcast(this.hostForShards(), plan, {
       memo: () => this.parts.memo.broadcast,
       watermarkAt: (now) => this.#watermarkAt(now),
       quietOffset: () => (plan.time.domain === "ingestion" ? -1 : this.parts.memo.frontier.quietOffset),
@@ -62,7 +71,7 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
       isSteady: () => this.gathering.expectsCommit,
       amend: (work) => this.amend(({ memo }, now) => work(memo.broadcast, now)),
     });
-    this.#announcer = Announcer.for(host, plan, {
+    this.#announcer = Announcer.for(this.hostForShards(), plan, {
       memo: () => this.parts.memo,
       standing: () => this.standing(),
       amend: (work) => this.amend((_parts, now) => work(now)),
@@ -83,9 +92,10 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     return super.submit(submission);
   }
 
-  verify(fingerprint: Fingerprint): void {
+  verify(fingerprint: Fingerprint): boolean {
     requireFit(this.plan.name, this.parts.memo.fingerprint, fingerprint);
     if (this.journal.isNew) this.transact(() => {});
+    return this.moves.admit(scaleIn(fingerprint));
   }
 
   admitNew(source: string): void {
@@ -153,18 +163,25 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
       holder,
       sources: ids.map((id) => sources.get(id)!),
       broadcast: memo.broadcast,
+      moves: this.moves.status,
     };
   }
 
   protected assemble({ memo, tables }: Journal<CoordinatorMemo, CoordinatorTable>): Parts {
-    const senders = new Senders(tables.senders, memo, this.plan);
-    return { memo, senders, sources: new Sources(this.plan.watermarks, tables.sources, memo.frontier) };
+    const { plan } = this;
+    const upstream = plan.upstream && new UpstreamShards(plan, plan.upstream.plan, memo);
+    const sources = new Sources(upstream?.policy ?? plan.watermarks, tables.sources, memo.frontier);
+    return { memo, senders: this.sendersOf({ memo, tables }), sources, upstream };
   }
 
-  protected accept({ sources, memo }: Parts, given: SourceProgress[], earliest: number, now: number): void {
+  protected override hostForShards(): Host {
+    return callingStartedShards(this.host, this.plan, () => this.moves.requireShards());
+  }
+
+  protected accept({ sources, memo, upstream }: Parts, given: SourceProgress[], earliest: number, now: number): void {
     const reports = hasSeveralInputs(this.plan)
-      ? given.flatMap((each) => progressOfInput(this.plan, memo, each))
-      : given;
+      ? given.flatMap((each) => progressOfInput(this.plan, memo, each, now))
+      : (upstream?.follow(given, sources, now) ?? given);
     const checked = reports.map((report) => (isOutdated(report, sources, now) ? { ...report, belated: true } : report));
     if (checked.length > 0) sources.report(checked, now);
     for (const { source, excusedMs, belated } of checked) {
@@ -198,13 +215,20 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
   protected schedule({ senders, sources }: Parts, now: number): number {
     const timersAt = this.pacer.pace(Math.min(senders.nextGapEndsAt, sources.wakesAt));
     const announcesAt = this.#announcer?.schedule(now) ?? NEVER;
-    return Math.min(timersAt, announcesAt, this.#broadcast.schedule(now), this.gathering.schedule(now));
+    return Math.min(
+      timersAt,
+      announcesAt,
+      this.#broadcast.schedule(now),
+      this.gathering.schedule(now),
+      this.moves.driver.schedule(now),
+    );
   }
 
   protected dispatch(): void {
     this.#broadcast.dispatch();
     this.#announcer?.dispatch();
     this.gathering.recovery.dispatch();
+    this.moves.driver.dispatch();
   }
 
   get #isCrowded(): boolean {

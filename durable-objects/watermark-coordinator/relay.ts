@@ -20,7 +20,6 @@ import type { StateSchema } from "../base/state.ts";
 import { Collector } from "./collector.ts";
 import type { CollectorParts } from "./gathering/owner.ts";
 import { relaySavepoint } from "./savepoint.ts";
-import { Senders } from "./senders.ts";
 import { emptyCollectorMemo, RELAY_TABLES, type RelayEntry, type RelayMemo, type RelayTable } from "./state.ts";
 
 const SCHEMA: StateSchema<RelayMemo, RelayTable> = {
@@ -63,8 +62,11 @@ export class Relay extends Collector<RelayMemo, RelayTable, Parts> implements Co
   }
 
   protected assemble({ memo, tables }: Journal<RelayMemo, RelayTable>): Parts {
-    const senders = new Senders(tables.senders, memo, this.plan);
-    return { memo, senders, outbox: new Outbox(memo.outbox, tables.outbox) };
+    return { memo, senders: this.sendersOf({ memo, tables }), outbox: new Outbox(memo.outbox, tables.outbox) };
+  }
+
+  protected override output(): OutboxSender {
+    return this.#sender;
   }
 
   protected accept({ outbox }: Parts, reports: SourceProgress[], earliest: number, now: number): void {

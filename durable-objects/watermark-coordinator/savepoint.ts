@@ -1,5 +1,7 @@
+import { scaleIn } from "../../src/pipeline/fingerprint.ts";
 import { hasSeveralInputs } from "../../src/pipeline/plan.ts";
 import { type SavedRecord, timesOf } from "../../src/protocol/savepoint-format.ts";
+import type { Journal } from "../../src/storage/journal.ts";
 import type { Table } from "../../src/storage/table.ts";
 import { decode } from "../../src/support/codec.ts";
 import { END_OF_TIME, START_OF_TIME } from "../../src/time/clock.ts";
@@ -13,12 +15,12 @@ import {
   WAKES_AT,
 } from "../../src/time/sources.ts";
 import { Outbox } from "../base/outbox.ts";
-import type { RoleSavepoint, Stored } from "../base/state.ts";
+import type { RoleSavepoint } from "../base/state.ts";
 import { decodeSender, encodeSender } from "./sender-record.ts";
 import { noteForgotten, SENDERS_TABLE, type SendersMemo } from "./senders.ts";
 import type { CollectorMemo, CoordinatorMemo, CoordinatorTable, RelayEntry, RelayMemo, RelayTable } from "./state.ts";
 
-type StoredCollector = Stored<CollectorMemo, "senders">;
+type CollectorJournal = Journal<CollectorMemo, "senders">;
 
 export const relaySavepoint: RoleSavepoint<RelayMemo, RelayTable> = {
   isEmpty: ({ tables }) => hasNoSenders(tables.senders),
@@ -27,12 +29,20 @@ export const relaySavepoint: RoleSavepoint<RelayMemo, RelayTable> = {
     const number = outbox.first + step;
     return number < outbox.next ? [["progress", new Outbox(outbox, tables.outbox).read(number)!]] : undefined;
   },
-  importRecord: importIntoCollector,
+  importRecord: ({ journal }, record, downtimeMs) => importSenders(journal, record, downtimeMs),
 };
 
 export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTable> = {
   isEmpty: ({ memo: { frontier }, tables }) =>
     frontier.known === 0 && frontier.watermark === START_OF_TIME && hasNoSenders(tables.senders),
+
+  isMoving({ moves, fingerprint }, meant) {
+    const [own, theirs] = [scaleIn(fingerprint!), meant && scaleIn(meant)];
+    // A move may have begun and ended since the caller looked.
+    return (
+      moves !== undefined || (theirs !== undefined && (own.shards !== theirs.shards || own.relays !== theirs.relays))
+    );
+  },
 
   exportMemo: ({ frontier, broadcast, ...senders }) => [
     ["frontier", frontier, broadcast.earliest],
@@ -57,7 +67,7 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
       if (plan.upstream) report(plan.watermarks.sources.map((source) => ({ source, watermark })));
       else memo.frontier.watermark = watermark;
     } else if (record[0] === "progress") report(decode<RelayEntry>(record[1])[0]);
-    else if (record[0] !== "sources") importIntoCollector(stored, record, downtimeMs);
+    else if (record[0] !== "sources") importSenders(stored.journal, record, downtimeMs);
     else if (!plan.upstream) {
       const source: Source = JSON.parse(record[3]);
       const times = timesOf(record).map((time, order) => (order === HOLDS_AT ? time : time + downtimeMs));
@@ -71,7 +81,7 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
   },
 };
 
-function ticketsOf({ tickets, forgottenThrough }: SendersMemo): SavedRecord {
+export function ticketsOf({ tickets, forgottenThrough }: SendersMemo): SavedRecord {
   return forgottenThrough === undefined ? ["tickets", tickets] : ["tickets", tickets, forgottenThrough];
 }
 
@@ -79,7 +89,7 @@ function hasNoSenders(senders: Table): boolean {
   return senders.first(SENDERS_TABLE.expiresBy) === undefined;
 }
 
-function importIntoCollector({ journal }: StoredCollector, record: SavedRecord, downtimeMs: number): void {
+export function importSenders(journal: CollectorJournal, record: SavedRecord, downtimeMs: number): void {
   if (record[0] === "tickets") journal.memo.tickets = Math.max(journal.memo.tickets, record[1]);
   if (record[0] === "tickets" && record[2]) noteForgotten(journal.memo, record[2]);
   if (record[0] !== "senders") return;

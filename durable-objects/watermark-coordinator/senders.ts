@@ -63,8 +63,13 @@ export class Senders {
   readonly #table: Table;
   readonly #memo: SendersMemo;
   readonly #gapMs: number;
+  readonly #requireHere: (name: string) => void;
 
-  constructor(table: Table, memo: SendersMemo, { senderBytes, watermarks: { idleAfterMs } }: Plan) {
+  /** `requireHere` refuses a sender whose record is in another object. */
+  constructor(table: Table, memo: SendersMemo, plan: Plan, requireHere = (_name: string) => {}) {
+    const { senderBytes, watermarks } = plan;
+    const { idleAfterMs } = watermarks;
+    this.#requireHere = requireHere;
     const onDrop = (expiringThrough: number) => noteForgotten(memo, expiringThrough - SENDER_MEMORY_MS);
     table.limit = { bytes: senderBytes, mostEarlyMs: SENDER_MEMORY_MS - LEAST_MEMORY_MS, onDrop };
     this.#table = table;
@@ -153,6 +158,7 @@ export class Senders {
   }
 
   #open(name: string, now: number): Sender {
+    this.#requireHere(name);
     const text = this.#table.get(name);
     const record = text === undefined ? emptySender() : decodeSender(text);
     // Shards keep the receipts of open claims, so a claim cannot stay open for ever.

@@ -1,15 +1,22 @@
 import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
-import type { Activity, BroadcastMemo, Sequence, SourceProgress } from "../../src/protocol/coordinator-api.ts";
+import type {
+  Activity,
+  BroadcastMemo,
+  Sequence,
+  ShardLayout,
+  SourceProgress,
+} from "../../src/protocol/coordinator-api.ts";
+import type { ListedMove } from "../../src/protocol/rescale-api.ts";
 import type { RetryState } from "../../src/protocol/runtime.ts";
 import type { ShardPlace } from "../../src/protocol/shares.ts";
 import type { Frontier } from "../../src/time/sources.ts";
 import type { Host } from "../base/host.ts";
 import type { OutboxMemo } from "../base/outbox.ts";
-import type { ActorMemo } from "../base/state.ts";
+import { FETCHED_TABLE, type MovableMemo } from "../base/rescaling/state.ts";
 import { SENDERS_TABLE, type SendersMemo } from "./senders.ts";
 
-export interface CollectorMemo extends ActorMemo, SendersMemo {
+export interface CollectorMemo extends MovableMemo, SendersMemo {
   /** Groups of small batches whose end has not been stored. */
   unconfirmed?: UnconfirmedGroup[];
 }
@@ -25,7 +32,8 @@ export interface UnconfirmedBatch {
   sequence: Sequence;
   attempt: string;
   ticket: number;
-  places: ShardPlace[];
+  /** Each with the shard count that it was routed by. */
+  places: (ShardPlace & { shards?: number })[];
   progress?: SourceProgress;
 }
 
@@ -35,6 +43,14 @@ export interface CoordinatorMemo extends CollectorMemo {
   announcer?: AnnouncerMemo;
   /** For a pipeline of several inputs, by name. */
   inputs?: Record<string, InputMemo>;
+  /** For a chained pipeline, once the shards before it have changed. */
+  upstream?: KnownLayout;
+  moves?: ListedMove[];
+  lastMove?: number;
+}
+
+export interface KnownLayout extends ShardLayout {
+  since: number;
 }
 
 export interface AnnouncerMemo {
@@ -50,6 +66,7 @@ export interface InputMemo {
   announced?: SourceProgress["announced"];
   /** For another pipeline's results: the watermark of each of its shards. */
   shards?: number[];
+  layout?: KnownLayout;
 }
 
 export interface RelayMemo extends CollectorMemo {
@@ -59,9 +76,15 @@ export interface RelayMemo extends CollectorMemo {
 /** An entry of a relay's outbox. */
 export type RelayEntry = [reports: SourceProgress[], earliest: number | null];
 
-export const COORDINATOR_TABLES = { senders: SENDERS_TABLE, sources: { number: 1, orders: 3 } };
-export const RELAY_TABLES = { senders: SENDERS_TABLE, outbox: { number: 1, orders: 0 } };
+const COLLECTOR_TABLES = {
+  senders: SENDERS_TABLE,
+  formerSenders: { number: 2, orders: SENDERS_TABLE.orders },
+  ...FETCHED_TABLE,
+};
+export const COORDINATOR_TABLES = { ...COLLECTOR_TABLES, sources: { number: 1, orders: 3 } };
+export const RELAY_TABLES = { ...COLLECTOR_TABLES, outbox: { number: 1, orders: 0 } };
 
+export type CollectorTable = keyof typeof COLLECTOR_TABLES;
 export type CoordinatorTable = keyof typeof COORDINATOR_TABLES;
 export type RelayTable = keyof typeof RELAY_TABLES;
 

@@ -41,7 +41,7 @@ export class ArrivingBatch {
       setAside: counts.rejected - before.rejected,
       duplicates: counts.duplicates - before.duplicates,
     };
-    this.#receipts.add(batch.part, groups, tally, now);
+    this.#receipts.add(batch.part, groups, tally, groupOf(this.events.keys[0] ?? ""), now);
     for (const emission of this.#extras?.emissions ?? []) engine.emit(emission);
     counts.filtered += this.#extras?.filtered ?? 0;
     return { ...addTallies(this.earlier, tally), culprit };

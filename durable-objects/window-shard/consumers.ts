@@ -6,6 +6,7 @@ import { isUnfitElsewhere } from "../../src/pipeline/fingerprint.ts";
 import { type Plan, shardSource } from "../../src/pipeline/plan.ts";
 import { PermanentFailure, SINK_TIMEOUT_MS } from "../../src/pipeline/sink.ts";
 import { coordinatorOf, feedOf, verify } from "../../src/protocol/calls.ts";
+import type { ShardLayout } from "../../src/protocol/coordinator-api.ts";
 import { paceMs } from "../../src/protocol/key-groups.ts";
 import type { SentAs } from "../../src/protocol/savepoint-format.ts";
 import { messageOf } from "../../src/support/errors.ts";
@@ -23,15 +24,25 @@ const UNHURRIED_MS = 2000;
 export const FEED = "feed";
 export const pipelineConsumer = (name: string): string => `pipeline ${name}`;
 
+/** What deliveries ask of a shard that is running. */
+export interface Producer {
+  isUnhurried(): boolean;
+  heldFrom(consumer: string): number;
+  /** Nothing if the watermark of that outbox entry must not be passed on. */
+  layoutAt(entry: number): ShardLayout | undefined;
+}
+
 /** Everything that a shard's outbox feeds. */
-export function consumersOf(host: Host, plan: Plan, shard: number, isUnhurried = () => false): Consumer[] {
-  const delayMs = () => (isUnhurried() ? UNHURRIED_MS : 0);
+export function consumersOf(host: Host, plan: Plan, shard: number, producer?: Producer): Consumer[] {
+  const delayMs = () => (producer?.isUnhurried() ? UNHURRIED_MS : 0);
   const objects = [
     toFeed(host, plan),
-    ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next)),
+    ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next, producer)),
   ];
   const sinks = plan.sinks.map((attached) => toSink(host, plan, attached));
-  return [...objects.map((consumer) => ({ ...consumer, delayMs })), ...sinks].map(skippingOthersOutput);
+  return [...objects.map((consumer) => ({ ...consumer, delayMs })), ...sinks]
+    .map((consumer) => ({ ...consumer, heldFrom: () => producer?.heldFrom(consumer.name) ?? NEVER }))
+    .map(skippingOthersOutput);
 }
 
 function toFeed(host: Host, plan: Plan): Consumer {
@@ -58,7 +69,7 @@ function withoutErased(blocks: Record<string, string>): Record<string, string> {
 }
 
 /** The shard is the next pipeline's sender and one of its sources, so its watermark stays behind its results. */
-function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer {
+function toPipeline(host: Host, plan: Plan, shard: number, next: Plan, producer?: Producer): Consumer {
   const source = shardSource(plan, shard);
   /** Returns the earliest timer of the shards that it reached. */
   async function send([origin, ticket]: SentAs, lines: string[], watermark: number): Promise<number> {
@@ -83,7 +94,9 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan): Consumer
       for (const { sentAs, lines } of batchesOf(entries, [origin, position.cursor])) {
         earliest = Math.min(earliest, await send(sentAs, lines, watermark));
       }
-      if (next.time.domain === "event") await coordinatorOf(host, next).gather([{ source, watermark }], earliest);
+      const layout = producer?.layoutAt(position.until! - 1);
+      const reports = layout ? [{ source, watermark, layout }] : [];
+      if (next.time.domain === "event") await coordinatorOf(host, next).gather(reports, earliest);
       return undefined;
     },
   };

@@ -34,21 +34,23 @@ export class Receipts {
     return this.#record.receipts.some(([ticket]) => ticket >= horizon);
   }
 
-  /** More than one only after a restore to another shard count. */
+  /** More than one only after a change of the shard count. */
   for(part: number): Receipt[] {
     return this.#record.receipts.filter((receipt) => receipt[0] === this.#id.ticket && receipt[1] === part);
   }
 
-  add(part: number, groups: readonly [number, number], { late, setAside, duplicates }: Tally, now: number): void {
+  /** `countedIn` is the group of one of the batch's keys. */
+  add(part: number, groups: readonly [number, number], tally: Tally, countedIn: number, now: number): void {
+    const { late, setAside, duplicates = 0 } = tally;
     const { sender, ticket, keepUntil } = this.#id;
     const { horizon, open } = (this.#id.horizon ?? 0) >= (this.#record.horizon ?? 0) ? this.#id : this.#record;
     const known = { floor: Math.max(this.#record.floor, this.#id.floor), ...(open && { horizon, open }) };
     // The newest receipt stays, to show a delayed batch that it has been overtaken.
     const newest = Math.max(ticket, ...this.#record.receipts.map((receipt) => receipt[0]));
     const receipts = this.#record.receipts.filter((receipt) => receipt[0] === newest || !isOver(known, receipt[0]));
-    receipts.push(
-      duplicates ? [ticket, part, ...groups, late, setAside, duplicates] : [ticket, part, ...groups, late, setAside],
-    );
+    const receipt: Receipt = [ticket, part, ...groups, late, setAside];
+    if (late + setAside + duplicates > 0) receipt.push(duplicates, countedIn);
+    receipts.push(receipt);
     // The retry of an old batch must not shorten the life of a newer one's receipt.
     const until = newest > ticket ? Math.max(keepUntil, now + SENDER_MEMORY_MS) : keepUntil;
     this.#table.set(sender, 0, JSON.stringify({ ...known, receipts }), [until + MARGIN_MS]);
@@ -64,6 +66,15 @@ export function settle(table: Table, { sender, floor }: Pick<BatchId, "sender" |
 
 export function covers(receipts: readonly Receipt[], group: number): boolean {
   return receipts.some(([, , from, to]) => from <= group && group < to);
+}
+
+/** Whether they cover every group that lies both in one of `ranges` and in `own`. */
+export function coversAll(receipts: readonly Receipt[], ranges: [number, number][], own: [number, number]): boolean {
+  return ranges.every(([from, to]) => {
+    const [first, end] = [Math.max(from, own[0]), Math.min(to, own[1])];
+    const edges = [first, ...receipts.map((receipt) => receipt[3])];
+    return edges.every((group) => group < first || group >= end || covers(receipts, group));
+  });
 }
 
 export function tallyOf(receipts: readonly Receipt[]): Tally {

@@ -1,6 +1,7 @@
 import type { KeyClock } from "../../src/engine/key-clock.ts";
 import type { EngineMemo } from "../../src/engine/memo.ts";
 import type { Counts } from "../../src/engine/output.ts";
+import { joinReceipts } from "../../src/protocol/receipts.ts";
 import {
   type EntryRecord,
   itemOf,
@@ -78,13 +79,14 @@ function owedOutput(outbox: Outbox, number: number, consumer: string, position: 
 }
 
 /** Nothing for a shard that has had no event. */
-function timingOf({ arrivals, latenessMs, expiredThrough, pauses }: EngineMemo): SavedRecord[] {
-  return arrivals > 0 ? [["timing", { latenessMs, expiredThrough, pauses }]] : [];
+function timingOf({ arrivals, latenessMs, expiredThrough, pauses, firedUntil }: EngineMemo): SavedRecord[] {
+  return arrivals > 0 ? [["timing", { latenessMs, expiredThrough, pauses, firedUntil }]] : [];
 }
 
 function importTiming(engine: EngineMemo, saved: Partial<EngineMemo>, downtimeMs: number): void {
   const pauses = saved.pauses?.map(([from, until]): Pauses[0] => [from + downtimeMs, until + downtimeMs]);
   engine.latenessMs = saved.latenessMs;
+  if (saved.firedUntil) engine.firedUntil = Math.max(engine.firedUntil ?? 0, saved.firedUntil);
   engine.expiredThrough = Math.max(engine.expiredThrough ?? START_OF_TIME, saved.expiredThrough ?? START_OF_TIME);
   if (pausedMs(pauses, START_OF_TIME) > pausedMs(engine.pauses, START_OF_TIME)) engine.pauses = pauses;
 }
@@ -112,16 +114,12 @@ function importEntry({ journal, plan, host }: StoredShard, record: EntryRecord, 
   let [name, key, slot, text] = record;
   let times = timesOf(record);
   const table = journal.tables[name as ShardTable];
-  if (name === "keys" && slot === 0 && plan.watermarks.scope === "key") {
+  if (name === "keys" && slot === 0 && downtimeMs > 0 && plan.watermarks.scope === "key") {
     text = text.replace(/^[^\n]+/, (head) => withClockPaused(head, downtimeMs));
   } else if (name === "receipts") {
     // This shard may own key groups from several of the old ones, and the merged entry must outlive each.
     const mine: SenderReceipts = JSON.parse(table.get(key) ?? '{"floor":0,"receipts":[]}');
-    const theirs: SenderReceipts = JSON.parse(text);
-    text = JSON.stringify({
-      floor: Math.max(mine.floor, theirs.floor),
-      receipts: [...mine.receipts, ...theirs.receipts],
-    });
+    text = JSON.stringify(joinReceipts(mine, JSON.parse(text)));
     times = times.map((time) => Math.max(time, host.now() + SENDER_MEMORY_MS));
   }
   table.set(key, slot, text, times);

@@ -4,12 +4,12 @@ import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../../sr
 import { unavailable } from "../../src/protocol/calls.ts";
 import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
 import { STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
-import { groupsOf, shardOf } from "../../src/protocol/key-groups.ts";
+import { shardOf } from "../../src/protocol/key-groups.ts";
 import type { OpenPage, OpenQuery } from "../../src/protocol/query-api.ts";
 import type {
   Advance,
   AdvanceReply,
-  BatchId,
+  GatheredBatch,
   SampledEvent,
   ShardApi,
   ShardBatch,
@@ -29,14 +29,16 @@ import { Actor } from "../base/actor.ts";
 import type { Host } from "../base/host.ts";
 import { Outbox } from "../base/outbox.ts";
 import { OutboxSender } from "../base/outbox-sender.ts";
+import { RateMeter } from "../base/rate-meter.ts";
 import type { StateSchema } from "../base/state.ts";
 import { ArrivingBatch } from "./arriving-batch.ts";
 import { consumersOf, FEED, pipelineConsumer } from "./consumers.ts";
 import { eraseSlice } from "./erasure.ts";
 import { lanesOf } from "./lanes.ts";
+import { MovingKeys } from "./moving-keys.ts";
 import { openPage } from "./open-windows.ts";
 import { encodeEntry, toBlocks } from "./outbox-entry.ts";
-import { Receipts, settle, tallyOf } from "./receipts.ts";
+import { coversAll, Receipts, settle, tallyOf } from "./receipts.ts";
 import { StoredVersions } from "./record-versions.ts";
 import { keepOnly } from "./restored-output.ts";
 import { Sampler } from "./sampler.ts";
@@ -70,7 +72,9 @@ const SLICES_PER_BATCH = 32;
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
 export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<ShardApi, "take"> {
   protected readonly schema = SCHEMA;
+  readonly handover: MovingKeys;
   readonly #sender: OutboxSender;
+  readonly #rates = { calls: new RateMeter(), events: new RateMeter() };
   readonly #sampler = new Sampler();
   readonly #chained: boolean;
   /** The last batches waited for company, so their output may too. */
@@ -79,11 +83,14 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   constructor(host: Host, plan: Plan, index: number) {
     super(host, plan, index);
     this.#chained = host.topology.downstreamOf(plan).length > 0;
-    this.#sender = new OutboxSender(
-      host,
-      this.access,
-      consumersOf(host, plan, index, () => this.#isUnhurried),
-    );
+    const parts = { engine: () => this.parts.engine, output: () => this.#sender };
+    this.handover = new MovingKeys({ ...this.handoverAccess, ...parts, host });
+    const consumers = consumersOf(host, plan, index, {
+      isUnhurried: () => this.#isUnhurried,
+      heldFrom: (consumer) => this.handover.heldFrom(consumer),
+      layoutAt: (entry) => this.handover.layoutAt(entry),
+    });
+    this.#sender = new OutboxSender(host, this.access, consumers);
   }
 
   async take(first: ShardBatch, options: TakeOptions = {}): Promise<TakeReply> {
@@ -103,8 +110,10 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     const { memo, tables, engine } = this.parts;
     const refusal = this.#refusalOf(first);
     if (refusal) throw refusal;
+    this.handover.requireStateFor([first, ...more], settled);
+    this.#rates.calls.add(1, this.host.now());
     const arriving = new ArrivingBatch(first, tables.receipts);
-    if (arriving.bringsNothing) return { status: "taken", ...arriving.earlier, earliest: engine.nextTimer(EVENT_TIME) };
+    if (arriving.bringsNothing) return { status: "taken", ...arriving.earlier, earliest: this.#earliest };
     this.#requireRoom(memo);
     if (this.#needsWatermark(first, verified)) return { status: "needsWatermark" };
     this.#isUnhurried = unhurried;
@@ -122,16 +131,18 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
       if (taken.length === 0) return { status: "busy" };
       if (taken.length > more.length && !memo.unfinished) this.#fireDue(now);
       for (const sender of settled) settle(tables.receipts, sender, now);
-      return { status: "taken", ...taken[0]!, more: taken.slice(1), earliest: engine.nextTimer(EVENT_TIME) };
+      return { status: "taken", ...taken[0]!, more: taken.slice(1), earliest: this.#earliest };
     });
   }
 
-  tallies(ids: Pick<BatchId, "sender" | "ticket">[]): { tallies: (Tally | null)[]; earliest: number } {
-    const { tables, engine } = this.parts;
+  tallies(ids: GatheredBatch[]): { tallies: (Tally | null)[]; earliest: number } {
+    this.handover.requireKeys({ receipts: ids.map(({ sender }) => sender) });
+    const { tables } = this.parts;
+    const { groups } = this.handover;
     const receipts = ids.map((id) => new Receipts(tables.receipts, { ...id, floor: 0, keepUntil: 0 }).for(0));
     return {
-      tallies: receipts.map((own) => (own.length > 0 ? tallyOf(own) : null)),
-      earliest: engine.nextTimer(EVENT_TIME),
+      tallies: receipts.map((own, at) => (coversAll(own, ids[at]!.groups, groups) ? tallyOf(own) : null)),
+      earliest: this.#earliest,
     };
   }
 
@@ -139,6 +150,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     let settled = false;
     let stalled = false;
     for (let slice = 0; !settled && slice < (drain ? SLICES_PER_CALL : 1); slice++) {
+      this.handover.requireInPlace();
       settled = this.transact(({ engine, memo }, now) => {
         this.#prolongPause(memo, now);
         engine.advance(watermark);
@@ -146,9 +158,11 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
         stalled = patient === true && this.#isFull(memo);
         return stalled || this.#fireDue(now);
       });
+      // The results of keys that are still on their way come later.
+      if (drain) this.handover.requireWhole();
       if (drain) await this.#sender.drain();
     }
-    const earliest = this.parts.engine.nextTimer(EVENT_TIME);
+    const earliest = this.#earliest;
     // Timers that are already due run by the shard's own alarm, once there is room.
     return { settled, stalled, earliest: stalled && earliest <= watermark ? watermark + STALLED_STEP_MS : earliest };
   }
@@ -163,12 +177,15 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   }
 
   windows(key: string): { items: OpenWindow[]; watermark: number } {
+    this.handover.requireKeys({ keys: [key] });
     const { engine } = this.parts;
     const now = this.host.now();
     return { items: engine.previews(key, now).list(), watermark: engine.watermarkOf(key, now) };
   }
 
   async openWindows(query: OpenQuery): Promise<OpenPage> {
+    if (query.key === undefined) this.handover.requireWhole();
+    else this.handover.requireKeys({ keys: [query.key] });
     const { engine, tables } = this.parts;
     const page = openPage(engine, tables.keys, this.plan, query, this.host.now());
     if (page.next === undefined) await this.#sender.drain(({ name }) => name === FEED);
@@ -179,6 +196,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     const { host, plan } = this;
     const { key, owners } = erasure;
     if (this.journal.isNew) return undefined;
+    this.handover.requireAtRest();
     const ownKey = owners.includes(plan.name) && shardOf(key, plan.shards) === this.index ? key : undefined;
     const isErased = erasedItems(host.topology, plan, erasure);
     for (let slice = 0; slice < SLICES_PER_CALL; slice++) {
@@ -209,6 +227,12 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
       nextWallTimer: engine.nextTimer(WALL_TIME),
       outboxChars: memo.outbox.chars,
       lanes: this.#sender.status(),
+      arrival: this.handover.status,
+      load: {
+        storedBytes: this.journal.pagedBytes,
+        callsPerSecond: this.#rates.calls.perSecond(this.host.now()),
+        eventsPerSecond: this.#rates.events.perSecond(this.host.now()),
+      },
     };
   }
 
@@ -244,7 +268,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   #fireDue(now: number): boolean {
     const { engine, memo, tables } = this.parts;
     const isDone = engine.fireDue(now);
-    if (isDone && memo.unfinished) noteFinished(memo, tables.receipts, groupsOf(this.index, this.plan.shards), now);
+    if (isDone && memo.unfinished) noteFinished(memo, tables.receipts, this.handover.groups, now);
     return isDone;
   }
 
@@ -255,13 +279,17 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
       if (this.#isFull(this.parts.memo)) break;
       this.transact((_parts, now) => this.#fireDue(now));
     }
-    return this.parts.engine.nextTimer(EVENT_TIME);
+    return this.#earliest;
   }
 
   #watched(watch: Watch): ShardStatus["watched"] {
     const now = this.host.now();
     const events = this.#sampler.read(watch.since, now, watch.nextInMs);
     return { events, lanes: lanesOf(this.parts, this.plan, watch, events, now) };
+  }
+
+  get #earliest(): number {
+    return this.handover.earliest(this.parts.engine.nextTimer(EVENT_TIME));
   }
 
   #refusalOf({ shards, id }: ShardBatch): Problem | undefined {
@@ -284,8 +312,9 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   #feed({ source }: ShardBatch, arriving: ArrivingBatch, now: number): Taken {
     if (arriving.bringsNothing) return arriving.earlier;
     const { counts, watermark } = this.parts.memo.engine;
+    this.#rates.events.add(arriving.events.order.length, now);
     this.#sampler.record(arriving.events, source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
-    return arriving.feed(this.parts.engine, counts, groupsOf(this.index, this.plan.shards), now);
+    return arriving.feed(this.parts.engine, counts, this.handover.groups, now);
   }
 
   /** Moves the engine's output to the outbox, and the watermark behind it. */
@@ -293,7 +322,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     const nextId = () => `${memo.outbox.origin}-${memo.items++}`;
     const entries = [...toBlocks(engine.drain(), nextId, this.#chained)];
     const before = memo.passedOn;
-    if (this.#chained && !memo.engine.firing && !memo.unfinished)
+    if (this.#chained && this.handover.isWhole && !memo.engine.firing && !memo.unfinished)
       memo.passedOn = Math.max(before, this.#watermarkDownstream(memo.engine.watermark));
     if (entries.length === 0 && memo.passedOn > before) entries.push({});
     entries.forEach((blocks, index) => {

@@ -4,9 +4,9 @@ import type { Plan } from "../../src/pipeline/plan.ts";
 import { START_OF_TIME } from "../../src/time/clock.ts";
 import type { Host } from "../base/host.ts";
 import { emptyOutboxMemo, type OutboxMemo } from "../base/outbox.ts";
-import type { ActorMemo } from "../base/state.ts";
+import { FETCHED_TABLE, type MovableMemo } from "../base/rescaling/state.ts";
 
-export interface ShardMemo extends ActorMemo {
+export interface ShardMemo extends MovableMemo {
   engine: EngineMemo;
   outbox: OutboxMemo;
   /** How many items it has given ids to. */
@@ -18,12 +18,19 @@ export interface ShardMemo extends ActorMemo {
   pausesAheadMs?: number;
 }
 
+const RECEIPTS_TABLE = { number: 2, orders: 1, expiresBy: 0 };
+
 export const SHARD_TABLES = {
   ...ENGINE_TABLES,
-  receipts: { number: 2, orders: 1, expiresBy: 0 },
+  receipts: RECEIPTS_TABLE,
   outbox: { number: 3, orders: 0 },
   /** Each version of the pipeline's record of aggregates, by its tag. */
   records: { number: 4, orders: 0 },
+  /** What a move has set aside. Nothing expires there, so that it does not change while it is read. */
+  formerKeys: { number: 10, orders: ENGINE_TABLES.keys.orders },
+  formerEventIds: { number: 11, orders: ENGINE_TABLES.eventIds.orders },
+  formerReceipts: { number: 12, orders: RECEIPTS_TABLE.orders },
+  ...FETCHED_TABLE,
 };
 
 export type ShardTable = keyof typeof SHARD_TABLES;

@@ -1,5 +1,5 @@
 import { hasSamePath, listMembers, type NamedMember, originsOf } from "../aggregates/evolution/members.ts";
-import { changesBetween, type Fingerprint, membersIn } from "../pipeline/fingerprint.ts";
+import { type Fingerprint, membersIn, refusedChanges } from "../pipeline/fingerprint.ts";
 
 /** What a deploy would do to one pipeline. */
 export interface DeployEffect {
@@ -11,30 +11,35 @@ export interface DeployEffect {
   nulled: string[];
   dropped: string[];
   refused: string[];
+  /** Such as "from 4 to 16 shards". */
+  moves: string[];
 }
 
 export function effectOf(pipeline: string, stored: Fingerprint | null, next: Fingerprint | null): DeployEffect {
-  const nothing = { kept: [], nulled: [], dropped: [], refused: [] };
+  const nothing = { kept: [], nulled: [], dropped: [], refused: [], moves: [] };
   if (!next || !stored) return { pipeline, verdict: next ? "new" : "removed", ...nothing };
-  const refused = changesBetween(stored, next);
+  const refused = refusedChanges(stored, next);
   if (refused.length > 0) return { pipeline, verdict: "refuse", ...nothing, refused };
   const [before, after] = [listMembers(membersIn(stored) ?? []), listMembers(membersIn(next) ?? [])];
   const origins = originsOf(before, after);
   const kept = namesOf(after.filter((_member, index) => origins[index] !== -1));
   const nulled = namesOf(after.filter((_member, index) => origins[index] === -1));
   const dropped = namesOf(before.filter((old) => !after.some((member) => hasSamePath(old, member))));
-  return { pipeline, verdict: nulled.length > 0 ? "null" : "keep", kept, nulled, dropped, refused };
+  const changed = ["shards", "relays"].filter((count) => stored[count] !== next[count]);
+  const moves = changed.map((count) => `from ${stored[count]} to ${next[count]} ${count}`);
+  return { pipeline, verdict: nulled.length > 0 ? "null" : "keep", kept, nulled, dropped, refused, moves };
 }
 
-export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refused }: DeployEffect): string {
+export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refused, moves }: DeployEffect): string {
   if (verdict === "new") return `${pipeline}: is new, or has stored nothing yet`;
   if (verdict === "removed") return `${pipeline}: is not in the module; its state would stay stored, and billed`;
   if (verdict === "refuse") return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
-  if (nulled.length + dropped.length === 0) return `${pipeline}: keeps its state`;
+  const keepsAll = nulled.length + dropped.length === 0;
   const clauses = [
-    kept.length > 0 && `keeps ${kept.join(", ")}`,
+    keepsAll ? "keeps its state" : kept.length > 0 && `keeps ${kept.join(", ")}`,
     nulled.length > 0 && `gives null for ${nulled.join(", ")} in windows that are open`,
     dropped.length > 0 && `drops ${dropped.join(", ")}`,
+    moves.length > 0 && `moves ${moves.join(", and ")}`,
   ];
   return `${pipeline}: ${clauses.filter(Boolean).join("; ")}`;
 }

@@ -92,7 +92,11 @@ export class RemotePipeline {
       try {
         return await this.json<T>(path, init);
       } catch (error) {
-        if (!(error instanceof Refusal && error.problem.deploying) || waitedMs >= DEPLOY_WAIT_MS) throw error;
+        if (
+          !(error instanceof Refusal && (error.problem.deploying || error.problem.rescaling)) ||
+          waitedMs >= DEPLOY_WAIT_MS
+        )
+          throw error;
         if (waitedMs === 0)
           console.error("Waiting for every object to run the deployed definition, for up to 6 minutes");
         await sleep(DEPLOY_RETRY_MS);

@@ -6,7 +6,7 @@ const MAX_PAUSES = 40;
 /** Half of the calls that the platform allows a request. */
 const MAX_FURTHER_CALLS = 500;
 
-/** A savepoint is mostly brief, and to fail a batch halfway would make a sender with no `seq` count it twice. */
+/** A savepoint or the switch to other shards is mostly brief, and to fail a batch halfway would make a sender with no `seq` count it twice. */
 export function retryingDuringSavepoints(runtime: Runtime): Runtime {
   return {
     ...runtime,
@@ -15,7 +15,8 @@ export function retryingDuringSavepoints(runtime: Runtime): Runtime {
       const pauses = Math.min(MAX_PAUSES, Math.floor(MAX_FURTHER_CALLS / shards));
       for (let paused = 0; ; paused++) {
         const reply = await runtime.call(address, method, args);
-        if (!("problem" in reply && reply.problem[2].savepoint) || paused === pauses) return reply;
+        const isBrief = "problem" in reply && (reply.problem[2].savepoint || reply.problem[2].rescaling);
+        if (!isBrief || paused === pauses) return reply;
         await runtime.sleep(PAUSE_MS);
       }
     },

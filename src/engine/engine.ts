@@ -133,6 +133,12 @@ export class Engine {
     this.#visits.emit(emission);
   }
 
+  /** Takes on keys that have been put into its table from another shard's. The watermark has gone on without them. */
+  takeOver(keys: string[], filing: Pick<EngineMemo, "filedBy" | "latenessMs">, now: number): void {
+    this.#refiling.takeOver(keys, filing, now);
+    if (this.nextTimer(EVENT_TIME) <= this.#memo.watermark) this.#memo.firing = true;
+  }
+
   /** Ends a slice of work, and hands over all that it has emitted. */
   drain(): Emission[] {
     return this.#visits.drain();

@@ -43,7 +43,7 @@ export class Refiling {
     const memo = this.#memo;
     for (let count = 0; memo.refiling && count < KEYS_PER_SLICE && !this.#visits.isSliceFull; ) {
       const { heads, next } = this.#table.headsFrom(memo.refiling[1]);
-      for (const { key } of heads) this.#refile(key, now);
+      for (const { key } of heads) this.#refile(key, memo.latenessMs, now);
       count += 1 + heads.length;
       if (next !== undefined) memo.refiling = [this.#settings, next];
       else {
@@ -54,9 +54,13 @@ export class Refiling {
     return !memo.refiling;
   }
 
-  #refile(key: string, now: number): void {
+  /** Files keys that another shard had filed, unless that was by the same settings. */
+  takeOver(keys: string[], { filedBy, latenessMs }: Pick<EngineMemo, "filedBy" | "latenessMs">, now: number): void {
+    if (filedBy !== this.#settings) for (const key of keys) this.#refile(key, latenessMs, now);
+  }
+
+  #refile(key: string, latenessMs: number | undefined, now: number): void {
     const { clock } = this.#keys.open(key);
-    const { latenessMs } = this.#memo;
     if (clock && latenessMs !== undefined && latenessMs < this.#latenessMs && clock.watermark > START_OF_TIME) {
       clock.expiredThrough = Math.max(clock.expiredThrough ?? START_OF_TIME, clock.watermark - latenessMs);
     }

@@ -106,7 +106,7 @@ export function edgeFingerprintOf(plan: Plan): Fingerprint {
   return Object.fromEntries(aspects.filter(([aspect]) => !isOneWay(aspect) && aspect !== MEMBERS));
 }
 
-/** Each change that is not allowed, as a phrase such as `shards from 4 to 8`. */
+/** Each change that the state does not fit as it lies, as a phrase such as `shards from 4 to 8`. */
 export function changesBetween(stored: Fingerprint, current: Fingerprint): string[] {
   // Unlike other aspects, one that is absent is known.
   stored = { jurisdiction: NO_JURISDICTION, ...stored };
@@ -118,21 +118,39 @@ export function changesBetween(stored: Fingerprint, current: Fingerprint): strin
     .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
 }
 
+/** How many shards and relays hold the state. A stored fingerprint keeps them until the state has moved. */
+export type Scale = Pick<Plan, "shards" | "relays">;
+
+export function scaleIn({ shards, relays }: Fingerprint): Scale {
+  return { shards: Number(shards), relays: Number(relays) };
+}
+
+/** The changes that a deploy may not make: all but those that moving the state takes care of. */
+export function refusedChanges(stored: Fingerprint, current: Fingerprint): string[] {
+  const unscaled = ({ shards: _shards, relays: _relays, input, ...others }: Fingerprint): Fingerprint => ({
+    ...others,
+    ...(input && { input: input.replace(/ with \d+ shards$/, "") }),
+  });
+  return changesBetween(unscaled(stored), unscaled(current));
+}
+
 /** Refuses to go on with state that was written under another definition. */
 export function requireFit(name: string, stored: Fingerprint | undefined, current: Fingerprint): void {
-  const changes = stored ? changesBetween(stored, current) : [];
+  const changes = stored ? refusedChanges(stored, current) : [];
   if (changes.length === 0) return;
   throw new Problem(
     409,
     `pipeline "${name}" no longer fits its stored state, which is untouched: it changed ${changes.join(", and ")}. ` +
       "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset. " +
-      "To change only shards, relays or the jurisdiction, take a savepoint, then reset and restore.",
+      "To change only the jurisdiction, take a savepoint, then reset and restore.",
     { unfit: name },
   );
 }
 
 /** The fingerprint to store once a definition that fits has opened the state, or nothing if it is the same. */
-export function updatedFingerprint(stored: Fingerprint, current: Fingerprint): Fingerprint | undefined {
+export function updatedFingerprint(stored: Fingerprint, deployed: Fingerprint): Fingerprint | undefined {
+  const { shards = deployed.shards!, relays = deployed.relays! } = stored;
+  const current: Fingerprint = { ...deployed, shards, relays };
   const isSame = Object.keys(current).every((aspect) => stored[aspect] === current[aspect]);
   return isSame ? undefined : { ...stored, ...untaggedAspectOf(stored, current), ...current };
 }

@@ -1,6 +1,6 @@
 import { NO_JURISDICTION } from "../pipeline/region.ts";
 
-export type Role = "shard" | "coordinator" | "relay" | "feed" | "delegate" | "gateway";
+export type Role = "shard" | "coordinator" | "relay" | "feed" | "delegate" | "gateway" | "mover";
 
 /** Which object of which pipeline. */
 export interface Address {

@@ -22,6 +22,7 @@ const CLASSES: Record<Role, [binding: keyof Bindings, className: string]> = {
   relay: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   delegate: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   gateway: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
+  mover: ["WATERMARK_COORDINATOR", "WatermarkCoordinator"],
   feed: ["RESULT_FEED", "ResultFeed"],
 };
 

@@ -7,6 +7,7 @@ import { addressUnder } from "./definition.ts";
 import type { FeedApi } from "./feed-api.ts";
 import { relayOf } from "./key-groups.ts";
 import type { MaintenanceApi } from "./maintenance-api.ts";
+import { type HandoverApi, type MoveListApi, type MoverApi, type Order, rescaling } from "./rescale-api.ts";
 import type { Answer, Runtime } from "./runtime.ts";
 import type { ShardApi } from "./shard-api.ts";
 
@@ -19,6 +20,9 @@ export type Remote<Api> = {
 
 /** Every call between objects is safe to repeat. */
 const RETRY_DELAYS_MS = [10, 100, 500];
+/** How often one call fetches state that its object lacks, and how much each time. A retry goes on from there. */
+const FETCHES = { most: 16, bytes: 4 * 1024 * 1024 };
+const MOVER_WAIT = { tries: 40, pauseMs: 125 };
 
 export function shardAt(runtime: Runtime, plan: Plan, index: number): Remote<ShardApi> {
   return remote(runtime, addressUnder(plan, "shard", index));
@@ -51,6 +55,18 @@ export function maintenanceAt(runtime: Runtime, address: Address): Remote<Mainte
   return proxy((step, args) => call(runtime, address, "maintain", [[step, ...args]]));
 }
 
+export function handoverAt(runtime: Runtime, address: Address): Remote<HandoverApi> {
+  return proxy((step, args) => call(runtime, address, "handOver", [[step, ...args]]));
+}
+
+export function moveListOf(runtime: Runtime, plan: Plan): Remote<MoveListApi> {
+  return proxy((step, args) => call(runtime, addressUnder(plan, "coordinator", 0), "moves", [[step, ...args]]));
+}
+
+export function moverOf(runtime: Runtime, plan: Plan): Remote<MoverApi> {
+  return remote(runtime, { pipeline: plan.name, role: "mover", index: 0 });
+}
+
 function remote<Api>(runtime: Runtime, address: Address): Remote<Api> {
   return proxy((method, args) => call(runtime, address, method, args));
 }
@@ -71,9 +87,22 @@ function proxy<Api>(send: (method: string, args: unknown[]) => Promise<unknown>)
 export async function verify(runtime: Runtime, plan: Plan): Promise<void> {
   const { verified } = runtime.notes;
   for (const each of [plan, ...(plan.views ?? [])]) {
-    if (!verified.has(each.name)) await coordinatorOf(runtime, each).verify(edgeFingerprintOf(each));
+    if (!verified.has(each.name)) await verifyOne(runtime, each);
     verified.add(each.name);
   }
+}
+
+async function verifyOne(runtime: Runtime, plan: Plan): Promise<void> {
+  for (let tries = 0; await coordinatorOf(runtime, plan).verify(edgeFingerprintOf(plan)); tries++) {
+    if (tries === MOVER_WAIT.tries) throw rescaling(plan.name);
+    await moverOf(runtime, plan).start();
+    await runtime.sleep(MOVER_WAIT.pauseMs);
+  }
+}
+
+/** The same for a request that only reads or erases: it stores no definition. */
+export async function verifyShards(runtime: Runtime, plan: Plan): Promise<void> {
+  if (!runtime.notes.verified.has(plan.name)) await moveListOf(runtime, plan).requireShards();
 }
 
 /** Like `Promise.all`, but it leaves no call in flight when it fails, and prefers a refusal to an outage. */
@@ -97,7 +126,7 @@ export function isUnknownMethod(error: unknown): boolean {
 
 /** One call, with its retries. A refusal is thrown. */
 export async function call(runtime: Runtime, address: Address, method: string, args: unknown[]): Promise<unknown> {
-  for (let attempt = 0; ; attempt++) {
+  for (let attempt = 0, fetches = 0; ; ) {
     let reply: Answer;
     try {
       reply = await runtime.call(address, method, args);
@@ -105,12 +134,23 @@ export async function call(runtime: Runtime, address: Address, method: string, a
       if (error instanceof Problem) throw error;
       const { retryable, overloaded } = (error ?? {}) as { retryable?: boolean; overloaded?: boolean };
       if (overloaded) throw unavailable(`${nameOf(address)} is overloaded`, 5);
-      const delayMs = retryable ? RETRY_DELAYS_MS[attempt] : undefined;
+      const delayMs = retryable ? RETRY_DELAYS_MS[attempt++] : undefined;
       if (delayMs === undefined) throw unavailable(`${nameOf(address)} failed: ${messageOf(error)}`);
       await runtime.sleep(delayMs);
       continue;
     }
-    if ("problem" in reply) throw new Problem(...reply.problem);
-    return reply.value;
+    if (!("problem" in reply)) return reply.value;
+    const { lacking, rescaling: isMoving } = reply.problem[2];
+    // The next request asks again, which starts the move if nothing has.
+    if (isMoving) runtime.notes.verified.delete(address.pipeline);
+    if (!lacking) throw new Problem(...reply.problem);
+    if (fetches++ === FETCHES.most) throw rescaling(address.pipeline);
+    await fetchFor(runtime, address, lacking as Order[]);
   }
+}
+
+/** Brings an object state that is still where it was before a move. */
+async function fetchFor(runtime: Runtime, address: Address, orders: Order[]): Promise<void> {
+  const read = (order: Order) => handoverAt(runtime, order.address).read(order, FETCHES.bytes / orders.length);
+  await handoverAt(runtime, address).receive(orders[0]!.epoch, await allCalls(orders.map(read)));
 }

@@ -2,6 +2,7 @@ import type { Culprit } from "../engine/culprits.ts";
 import type { Fingerprint } from "../pipeline/fingerprint.ts";
 import { encode } from "../support/codec.ts";
 import type { Frontier, Progress, Source } from "../time/sources.ts";
+import type { ArrivalStatus, ListedMove } from "./rescale-api.ts";
 import type { RetryState } from "./runtime.ts";
 import type { BatchId } from "./shard-api.ts";
 import type { Delivery } from "./shares.ts";
@@ -22,12 +23,14 @@ export interface CollectorStatus {
   gapEndsAt: number;
   /** Senders that last spoke at this time or before may have been dropped for room. */
   forgottenThrough?: number;
+  load?: { storedBytes: number; callsPerSecond: number };
+  arrival?: ArrivalStatus;
 }
 
 /** The coordinator keeps a watermark for each source, and sends their minimum to the shards. */
 export interface CoordinatorApi extends CollectorApi {
-  /** Refuses a definition that does not fit the stored state. The first one is stored. */
-  verify(fingerprint: Fingerprint): void;
+  /** Refuses a definition that does not fit the stored state. The first one is stored. True asks for the mover. */
+  verify(fingerprint: Fingerprint): boolean;
   /** Refuses a source that would be one too many. */
   admitNew(source: string): void;
   /** Also refuses a source that is too far ahead of the others. */
@@ -114,6 +117,8 @@ export interface SourceProgress extends Progress {
   excusedMs?: number;
   /** When a relay received it. */
   heardAt?: number;
+  /** For an upstream shard: the shards that it is one of. */
+  layout?: ShardLayout;
   /** From an input to a pipeline that has several. Its results are all in once their watermark is at `through`. */
   announced?: Activity & { through: number };
 }
@@ -123,6 +128,12 @@ export interface Activity {
   state: "unheard" | "active" | "quiet" | "idle";
   /** Rises with each change. */
   turn: number;
+}
+
+export interface ShardLayout {
+  /** Of the move that led to it, or 0. */
+  epoch: number;
+  shards: number;
 }
 
 /** What the edge reports once every shard has taken a batch. */
@@ -167,4 +178,5 @@ export interface CoordinatorStatus extends Frontier, CollectorStatus {
   /** The holder first, then as many of the others as the limit allows. */
   sources: Source[];
   broadcast: BroadcastMemo;
+  moves?: (ListedMove & { error?: string })[];
 }

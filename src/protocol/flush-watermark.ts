@@ -46,7 +46,7 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
   }
 
   async function flushNext(next: Plan, { patient }: Advance, flush = flushFrom): Promise<number> {
-    if (!isCoordinated(next)) await verify(runtime, next);
+    await verify(runtime, next);
     const watermark = isCoordinated(next) ? (await coordinatorOf(runtime, next).standing()).watermark : START_OF_TIME;
     return flush(next, { watermark, patient });
   }

@@ -12,6 +12,10 @@ export function shardOfGroup(group: number, shards: number): number {
   return Math.floor((group * shards) / KEY_GROUPS);
 }
 
+export function shardOfHash(hash: number, shards: number): number {
+  return shardOfGroup(hash % KEY_GROUPS, shards);
+}
+
 export function shardOf(key: string, shards: number): number {
   return shardOfGroup(groupOf(key), shards);
 }
@@ -19,6 +23,12 @@ export function shardOf(key: string, shards: number): number {
 /** The groups that a shard owns, from the first up to but not including the second. */
 export function groupsOf(shard: number, shards: number): [from: number, to: number] {
   return [Math.ceil((shard * KEY_GROUPS) / shards), Math.ceil(((shard + 1) * KEY_GROUPS) / shards)];
+}
+
+/** The shards that own any of a range of groups. */
+export function shardsOver([from, to]: readonly [number, number], shards: number): number[] {
+  const first = shardOfGroup(from, shards);
+  return Array.from({ length: shardOfGroup(to - 1, shards) - first + 1 }, (_, offset) => first + offset);
 }
 
 export function relayOf(sender: string, relays: number): number {

@@ -1,12 +1,12 @@
-import type { Fingerprint } from "../pipeline/fingerprint.ts";
+import type { Fingerprint, Scale } from "../pipeline/fingerprint.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import type { SavedRecord } from "./savepoint-format.ts";
 
 /** The steps of a savepoint, a restore and a reset. They work on what is stored, whatever the definition. */
 export interface MaintenanceApi {
-  /** `fingerprint` is absent if nothing is stored. */
-  inspect(): { fingerprint?: Fingerprint; hold?: MaintenanceLock; isEmpty: boolean };
+  /** `fingerprint` is absent if nothing is stored. A coordinator knows the `widest` that its pipeline has been. */
+  inspect(): { fingerprint?: Fingerprint; hold?: MaintenanceLock; isEmpty: boolean; widest?: Scale };
   /**
    * `stored` is the definition of the state that is saved or restored. An object with no state yet must not take on one
    * that the others refuse.

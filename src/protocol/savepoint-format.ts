@@ -42,7 +42,7 @@ export type SavedRecord =
   | [kind: "tickets", next: number, sendersForgottenThrough?: number]
   | [kind: "arrivals", next: number]
   /** What closed windows and keys' own watermarks depend on. */
-  | [kind: "timing", timing: Pick<EngineMemo, "latenessMs" | "expiredThrough" | "pauses">]
+  | [kind: "timing", timing: Pick<EngineMemo, "latenessMs" | "expiredThrough" | "pauses" | "firedUntil">]
   | [kind: "totals", counts: Counts, delays: DelaySketch]
   /** A relay's outbox entry. */
   | [kind: "progress", entry: string]

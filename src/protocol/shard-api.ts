@@ -6,6 +6,7 @@ import type { DelaySketch } from "../time/delays.ts";
 import type { Activity } from "./activity.ts";
 import type { Erasure } from "./erasure.ts";
 import type { OpenPage, OpenQuery } from "./query-api.ts";
+import type { ArrivalStatus } from "./rescale-api.ts";
 import type { RetryState } from "./runtime.ts";
 import type { Lane } from "./sample.ts";
 import type { Tally } from "./tally.ts";
@@ -15,7 +16,7 @@ export interface ShardApi {
   /** Takes a batch exactly once, however often it comes. */
   take(batch: ShardBatch, options?: TakeOptions): TakeReply;
   /** What came of each of these gathered batches, or null for one that it has not taken. */
-  tallies(ids: Pick<BatchId, "sender" | "ticket">[]): { tallies: (Tally | null)[]; earliest: number };
+  tallies(ids: GatheredBatch[]): { tallies: (Tally | null)[]; earliest: number };
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */
   advance(advance: Advance): Promise<AdvanceReply>;
   /** A sender has been told to wait, so for this long no key's silence counts. */
@@ -45,6 +46,11 @@ export const SHARD_METHODS: (keyof ShardApi)[] = [
   "openWindows",
   "erase",
 ];
+
+export interface GatheredBatch extends Pick<BatchId, "sender" | "ticket"> {
+  /** The ranges of key groups that it was sent to. */
+  groups: [from: number, to: number][];
+}
 
 /** How far an erasure has come. `from` is a position in the table of event ids, or an outbox entry's number. */
 export interface ShardErasure {
@@ -89,6 +95,8 @@ export type Receipt = [
   late: number,
   setAside: number,
   duplicates?: number,
+  /** A group that every try reaches. The counts stay with it when the range is cut. */
+  countedIn?: number,
 ];
 
 export interface SenderReceipts extends Pick<BatchId, "floor" | "horizon" | "open"> {
@@ -170,6 +178,8 @@ export interface ShardStatus {
   lanes: ConsumerStatus[];
   delays: DelaySketch;
   generatorFailure: EngineMemo["generatorFailure"];
+  load?: { storedBytes: number; callsPerSecond: number; eventsPerSecond: number };
+  arrival?: ArrivalStatus;
 }
 
 export interface ConsumerStatus {

@@ -28,6 +28,8 @@ interface Checkpoint {
   generation: number;
   memo: string;
   directories: PageListing[][];
+  /** The tables that have changed places, with the number that each has now. */
+  numbers?: Record<string, number>;
 }
 
 const encoder = new TextEncoder();
@@ -43,6 +45,7 @@ export class Journal<Memo extends object, Name extends string> {
   readonly tables = {} as Record<Name, Table>;
   readonly #byNumber: Table[] = [];
   readonly #disk: Disk;
+  #numbers: Checkpoint["numbers"];
   #generation: number;
   /** An older Tidegate must refuse the state before any record in the new format is added to its log. */
   #needsCheckpoint: boolean;
@@ -53,13 +56,15 @@ export class Journal<Memo extends object, Name extends string> {
   constructor(disk: Disk, budget: Budget, shapes: Record<Name, TableShape>, emptyMemo: () => Memo) {
     const checkpoint = readCheckpoint(disk);
     for (const [name, shape] of Object.entries<TableShape>(shapes)) {
-      const { number, orders } = shape;
+      const { orders } = shape;
+      const number = checkpoint?.numbers?.[name] ?? shape.number;
       invariant(!this.#byNumber[number], "each table has its own number");
       const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders };
       this.#byNumber[number] = new Table(shape, new Pages(home, checkpoint?.directories[number] ?? []));
       this.tables[name as Name] = this.#byNumber[number];
     }
     this.#disk = disk;
+    this.#numbers = checkpoint?.numbers;
     this.#generation = checkpoint?.generation ?? 0;
     this.#needsCheckpoint = checkpoint?.format !== STORED_FORMAT;
     this.#storedMemo = checkpoint?.memo;
@@ -104,6 +109,7 @@ export class Journal<Memo extends object, Name extends string> {
       generation: ++this.#generation,
       // The tables go first, since what they drop may be noted in the memo.
       directories: this.#byNumber.map((table) => table.checkpoint(now)),
+      numbers: this.#numbers,
       memo: encode(this.memo),
     };
     this.#disk.write(CHECKPOINT_SPACE, 0, encoder.encode(JSON.stringify(checkpoint)));
@@ -111,6 +117,27 @@ export class Journal<Memo extends object, Name extends string> {
     this.#needsCheckpoint = false;
     this.#records = 0;
     this.#logBytes = 0;
+  }
+
+  /** Commits, with each pair of tables, which have one shape, in the other's place. It copies nothing. */
+  exchange(pairs: readonly [Name, Name][], now: number): void {
+    const { tables } = this;
+    for (const [a, b] of pairs) {
+      [tables[a], tables[b]] = [tables[b], tables[a]];
+      const numbers = [a, b].map((name) => [name, this.#byNumber.indexOf(tables[name])]);
+      this.#numbers = { ...this.#numbers, ...Object.fromEntries(numbers) };
+    }
+    this.checkpoint(now);
+  }
+
+  /** Commits, with nothing left of these tables. */
+  clear(names: readonly Name[], now: number): void {
+    for (const name of names) this.tables[name].clear();
+    this.discardLog(now);
+  }
+
+  get pagedBytes(): number {
+    return this.#byNumber.reduce((bytes, table) => bytes + table.pagedBytes, 0);
   }
 
   /** A checkpoint that also deletes the old records, which may hold what has been erased since. */

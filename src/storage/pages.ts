@@ -88,6 +88,17 @@ export class Pages {
     return this.#keep(page, Run.fromBytes(bytes), bytes);
   }
 
+  /** Roughly: pages are kept near one size. */
+  get bytes(): number {
+    return this.#pages.length * PAGE_BYTES;
+  }
+
+  clear(): void {
+    for (const page of this.#pages) this.#forget(page);
+    if (this.#pages.length > 0) this.#home.disk.remove(this.#home.space, 0, this.#nextRow);
+    this.#pages = [];
+  }
+
   /** Rewrites the pages that `changes` fall in. With `expiry`, it drops what has expired from those and a few more. */
   absorb(changes: Entry[], expiry?: Expiry): void {
     const position = (entry: Entry) => positionOf(entry.hash, entry.slot);

@@ -137,6 +137,32 @@ export class Table {
     return { heads, next };
   }
 
+  /** The page that a position falls in, and the lowest position that does. It leaves out changes, as `page` does. */
+  pageAt(position: number): { run: Run; from: number } | undefined {
+    const index = this.#pages.indexOf(position);
+    const page = this.#pages.all[index];
+    return page && { run: this.#pages.open(page), from: index === 0 ? 0 : page.from };
+  }
+
+  /** Slot 0 of every key, for a table that is small. */
+  all(): Entry[] {
+    const all: Entry[] = [];
+    for (let from: number | undefined = 0; from !== undefined; ) {
+      const { heads, next } = this.headsFrom(from);
+      all.push(...heads);
+      from = next;
+    }
+    return all;
+  }
+
+  get orders(): number {
+    return this.#shape.orders;
+  }
+
+  get pagedBytes(): number {
+    return this.#pages.bytes;
+  }
+
   get pageCount(): number {
     return this.#pages.all.length;
   }
@@ -167,6 +193,14 @@ export class Table {
       const { key, slot, hash, text, times } = run.entryAt(index);
       this.#remember({ key, slot, hash, text, times, logged: true });
     }
+  }
+
+  /** For the journal, which makes a checkpoint next. */
+  clear(): void {
+    this.#pages.clear();
+    this.#heads.clear();
+    this.#cells.clear();
+    this.#earliest = [];
   }
 
   /** For the journal: settles every change into pages, and lists them. */

@@ -152,6 +152,12 @@ export class Sources {
     this.#combine(now);
   }
 
+  /** Forgets the declared sources. The next report enters those of the policy. */
+  dropDeclared(): void {
+    for (const id of this.#frontier.declared) if (this.get(id)) this.#remove(id);
+    this.#frontier.declared = [];
+  }
+
   /** When `tick` next has work. Forgetting waits for a report. */
   get wakesAt(): number {
     const time = this.#table.first(WAKES_AT)?.time ?? NEVER;

@@ -19,7 +19,6 @@ const define = (
   `pipeline("${name}", { shards: ${shards} })${time}.watermarks(boundedOutOfOrderness(${bound})).keyBy("k").window(${window})${end}`;
 
 const changes = {
-  shards: [{ shards: 8 }, /shards from 4 to 8/],
   assigner: [{ window: "tumbling(20)" }, /windows from tumbling\(10 ms\) to tumbling\(20 ms\)/],
   time: [{ time: '.eventTime("v")' }, /time from eventTime\("t"\) to eventTime\("v"\)/],
   state: [{ end: ".process(() => 1)" }, /state from \{ n: count\(\), v: sum\("v"\) \} to raw events/],
@@ -34,14 +33,14 @@ const closed = events.map(({ k }) => [k, 0, 10, { n: 1, v: 2 }]);
 
 test("a deploy that changes what state means is refused, loses nothing, and has ways out", async () => {
   const state = scratch();
-  const names = [...Object.keys(changes), "harmless"];
+  const names = [...Object.keys(changes), "harmless", "shards"];
   const original = `[${names.map((name) => define(name))}]`;
   let server = await serve(original, { state });
   for (const name of names) await server.pipeline(name).send(events);
   await server.stop();
 
   const changed = Object.entries(changes).map(([name, [change]]) => define(name, change));
-  server = await serve(`[${changed}, ${define("harmless", harmless)}]`, { state });
+  server = await serve(`[${changed}, ${define("harmless", harmless)}, ${define("shards", { shards: 8 })}]`, { state });
   for (const [name, [, message]] of Object.entries(changes)) {
     const { status, json } = await server.pipeline(name).send(events);
     assert.equal(status, 409);
@@ -100,20 +99,20 @@ test("a reset forgets windows, watermark and streams, and a damaged savepoint is
 
 test("a refused deploy can be saved and rolled back, with its timers, and any definition may follow a reset", async () => {
   const state = scratch();
-  const all = (shards, fewer) => `[
-    ${define("sparse", { shards })}, ${define("emptied", { shards })},
-    pipeline("clock", { shards: ${fewer} }).processingTime().keyBy("k").window(session("3s")).aggregate(count()),
+  const all = (shards, fewer, size) => `[
+    ${["sparse", "emptied"].map((name) => define(name, { shards, window: `tumbling(${size})` }))},
+    pipeline("clock", { shards: ${fewer} }).processingTime().keyBy("k").window(session(${300 * size})).aggregate(count()),
     pipeline("own", { shards: ${fewer} }).eventTime("t").watermarks(monotonous(), { scope: "key" })
-      .keyBy("k").window(tumbling(10)).aggregate(count()),
+      .keyBy("k").window(tumbling(${size})).aggregate(count()),
   ]`;
-  let server = await serve(all(4, 4), { state });
+  let server = await serve(all(4, 4, 10), { state });
   await server.pipeline("sparse").send(events.slice(0, 1));
   await server.pipeline("emptied").send(events);
   assert.equal((await server.pipeline("emptied").call("POST", "/reset")).status, 200);
   for (const name of ["own", "clock"]) await server.pipeline(name).send(events.slice(0, 1));
   await server.stop();
 
-  server = await serve(all(8, 2), { state });
+  server = await serve(all(8, 2, 20), { state });
   assert.equal((await server.pipeline("emptied").send(events)).status, 200);
   for (const name of ["sparse", "own", "clock"]) {
     assert.equal((await server.pipeline(name).send(events)).status, 409);
@@ -123,7 +122,7 @@ test("a refused deploy can be saved and rolled back, with its timers, and any de
   }
   await server.stop();
 
-  server = await serve(all(4, 4), { state });
+  server = await serve(all(4, 4, 10), { state });
   assert.equal((await server.pipeline("clock").collect(1))[0].value, 1);
   for (const name of ["sparse", "own", "clock"]) {
     const { status, text } = await server.pipeline(name).send(events.slice(1));
@@ -140,7 +139,7 @@ test("where batches pass the coordinator by, any definition may follow a reset t
     `[${Object.entries(kinds).flatMap(([kind, time]) =>
       [kind, `${kind}-used`].map(
         (name) =>
-          `pipeline("${name}", { shards: ${shards} })${time}.keyBy("k").window(tumbling("1d")).aggregate(count())`,
+          `pipeline("${name}", { shards: ${shards} })${time}.keyBy("k").window(tumbling("${shards}d")).aggregate(count())`,
       ),
     )}]`;
   let server = await serve(all(2), { state });

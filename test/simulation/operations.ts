@@ -3,6 +3,7 @@ import { reset } from "../../src/edge/admin/reset.ts";
 import { beginRestore, finishRestore, restorePart } from "../../src/edge/admin/restore.ts";
 import { beginSavepoint, continueSavepoint } from "../../src/edge/admin/savepoint.ts";
 import { readCursor } from "../../src/edge/admin/savepoint-cursor.ts";
+import { chooseRescale, rescale } from "./rescales.ts";
 import { EXTRA_MEMBERS, postedName } from "./scenario.ts";
 import { persist } from "./traffic.ts";
 
@@ -20,6 +21,7 @@ export function chooseOperations(scenario, random) {
       change: { shards: random.pick([1, 2, 5]), relays: random.pick([0, 2]) },
       deploysFirst: random.chance(0.5),
     }),
+    () => chooseRescale(scenario, random),
     scenario.members && (() => ({ kind: "deploy", change: { members: members() } })),
     scenario.time === "event" && (() => ({ kind: "deploy", change: { latenessMs: random.pick([0, 1500, 6000]) } })),
   ].filter(Boolean);
@@ -38,10 +40,11 @@ export async function operate(cloud, scenario, define, readers) {
     current = { ...current, ...change };
     await cloud.deploy(define(current), spread);
   }
-  for (const { kind, pauseMs, change, spread, isAbandoned, deploysFirst } of scenario.operations) {
+  for (const { kind, pauseMs, change, spread, isAbandoned, deploysFirst, second } of scenario.operations) {
     await cloud.scheduler.sleep(pauseMs);
     if (kind === "savepoint") await trySavepoint(cloud, scenario, isAbandoned);
     else if (kind === "move") await move(cloud, scenario, readers, () => deploy(change, spread), deploysFirst);
+    else if (kind === "rescale") await rescale(cloud, { change, second, spread }, deploy);
     else if (kind === "deploy") await deploy(change, spread);
     else if (await hasStoredDefinition(cloud)) {
       const { window } = current;

@@ -17,3 +17,7 @@ test("a quiet chain does not poll while a dead sink has filled its outbox", asyn
   const plain = { ...scenarioOf(1676), operations: [], members: undefined, clockErrorMs: 0 };
   assert.ok((await simulate(1676, plain)).usage.requests < 600);
 });
+
+test("so do runs in which deploys change shards and relays", async () => {
+  assert.equal(await inThread("./simulate.ts", "simulateRescales", 40), 40);
+});

@@ -7,6 +7,7 @@ import { seeded } from "../support/random.ts";
 import { Cloud } from "./cloud.ts";
 import { chooseOperations, operate } from "./operations.ts";
 import { checkAnswers, checkChain, checkMembers, checkOutput } from "./oracle.ts";
+import { checkRescaled, withRescales } from "./rescales.ts";
 import {
   chooseExtras,
   chooseScenario,
@@ -27,6 +28,10 @@ export function scenarioOf(seed) {
   const [basics, random] = [chooseScenario(seeded(seed)), seeded(~seed)];
   const scenario = { ...basics, ...chooseExtras(basics, random) };
   return { ...scenario, operations: chooseOperations(scenario, random) };
+}
+
+export function rescalingScenarioOf(seed) {
+  return withRescales(scenarioOf(seed), seeded(seed + 1));
 }
 
 /** Runs one seed, and throws if any guarantee is broken. Returns what happened, which is the same on every run. */
@@ -70,6 +75,8 @@ export async function simulate(seed, scenario = scenarioOf(seed)) {
   checkAnswers(scenario, senders, views);
   if (downstream) checkChain(scenario, ledger, output.results, downstream);
   for (const { stream, sink } of sinks) sink.check(output[stream], output.rejected);
+  if (scenario.operations.length > 0 && scenario.operations.every(({ kind }) => kind === "rescale"))
+    await checkRescaled(cloud, byName);
   await checkRest(cloud, scenario);
   return { output, downstream, struck: cloud.struck, usage: cloud.usage() };
 }
@@ -84,6 +91,15 @@ export async function simulateFirst(seeds) {
     for (const fault of Object.keys(run.struck)) struck.add(fault);
   }
   return struck;
+}
+
+export async function simulateRescales(seeds) {
+  for (let seed = 0; seed < seeds; seed++) {
+    await simulate(seed, rescalingScenarioOf(seed)).catch((cause) => {
+      throw new Error(`seed ${seed} failed; replay it with: npm run simulate -- --rescales --seed ${seed}`, { cause });
+    });
+  }
+  return seeds;
 }
 
 async function sendAll(cloud, scenario, senders, ledger) {

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { verify } from "../../src/protocol/calls.ts";
 import { socketHolderOf } from "../../src/protocol/ingest-socket.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { injected } from "./faults.ts";
@@ -20,6 +21,8 @@ export class SocketClient {
   }
 
   send(seq, { records, watermark, wait }, request) {
+    // A deploy closes every socket.
+    if (this.#connection && this.#connection.topology !== this.#cloud.topology) this.#connection.close();
     this.#connection ??= this.#connect(request);
     const query = new URLSearchParams({ seq, wait: Boolean(wait), ...(watermark !== undefined && { watermark }) });
     return this.#connection.ask([`?${query}`, ...records.map(({ event }) => JSON.stringify(event))].join("\n"));
@@ -47,12 +50,15 @@ export class SocketClient {
       send: (text) => scheduler.after(2, () => hear(JSON.parse(text))),
       close: () => scheduler.after(2, close),
     };
+    // As the route that opens a socket does.
+    const opening = this.#cloud.request((runtime) => verify(runtime, runtime.topology.find(this.#pipeline)));
+    const opened = opening.catch(close);
     const ask = (message) =>
       new Promise((resolve, reject) => {
         waiting.push({ resolve, reject });
-        scheduler.after(2, () => isOpen && object.receiveMessage(socket, message, close));
+        opened.then(() => scheduler.after(2, () => isOpen && object.receiveMessage(socket, message, close)));
         if (this.#cloud.strikes("droppedSocket")) scheduler.after(random.int(0, 600), close);
       });
-    return { ask };
+    return { ask, close, topology: this.#cloud.topology };
   }
 }

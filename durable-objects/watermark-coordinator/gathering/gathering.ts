@@ -55,10 +55,11 @@ export class Gathering {
     const owner = this.#owner;
     const isUrgent = batches.some(({ urgent }) => urgent);
     // Without numbers there is nothing to store beforehand, so the group's one commit comes at its end.
-    const endsUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(({ sequence }) => sequence);
+    const mayEndUnsaved =
+      this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(({ sequence }) => sequence);
     this.#lastGroupAt = this.#host.now();
+    const { claims, unconfirmed, endsUnsaved } = this.#claim(batches, mayEndUnsaved);
     this.#lastEndedUnsaved = endsUnsaved;
-    const { claims, unconfirmed } = this.#claim(batches, endsUnsaved);
     let replies: (SubmitReply | Problem)[];
     try {
       const delivered = await this.#deliver(batches, claims, hasWaited);
@@ -73,7 +74,7 @@ export class Gathering {
     return replies.map((reply) => (reply instanceof Problem ? reply : { ...reply, ...state }));
   }
 
-  #claim(batches: Submission[], endsUnsaved: boolean) {
+  #claim(batches: Submission[], mayEndUnsaved: boolean) {
     const owner = this.#owner;
     const hasNothingToStore = !batches.some(({ sequence }) => sequence) && !owner.timekeeper?.runsOn();
     if (hasNothingToStore) return { claims: batches.map(unnumberedClaim), unconfirmed: undefined };
@@ -81,6 +82,9 @@ export class Gathering {
       const claims = batches.map((batch) =>
         batch.sequence ? senders.claim(batch.sequence, batch.arrival, now) : unnumberedClaim(batch),
       );
+      // An earlier try may have gone to other shards, and then receipts need not show that this one was taken.
+      const endsUnsaved =
+        mayEndUnsaved && claims.every((claim) => claim instanceof Problem || claim.state !== "resumed");
       const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
       const alive = batches.flatMap(({ progress }, index) =>
         progress && !progress.refusal && deliveries[index] ? [progress.source] : [],
@@ -92,7 +96,11 @@ export class Gathering {
           now,
         );
       }
-      return { claims, unconfirmed: endsUnsaved ? this.recovery.record(memo, batches, deliveries) : undefined };
+      return {
+        claims,
+        endsUnsaved,
+        unconfirmed: endsUnsaved ? this.recovery.record(memo, batches, deliveries) : undefined,
+      };
     });
   }
 

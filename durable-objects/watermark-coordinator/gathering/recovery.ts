@@ -1,5 +1,6 @@
 import { allCalls, shardAt } from "../../../src/protocol/calls.ts";
 import type { Finish, SourceProgress, Submission } from "../../../src/protocol/coordinator-api.ts";
+import { groupsOf, shardsOver } from "../../../src/protocol/key-groups.ts";
 import { idOfSender } from "../../../src/protocol/shard-api.ts";
 import { type Delivery, nameVia, placeName } from "../../../src/protocol/shares.ts";
 import { NO_TALLY, type Tally, totalOf } from "../../../src/protocol/tally.ts";
@@ -35,7 +36,12 @@ export class Recovery {
     const listed = batches.flatMap(({ sequence, attempt, progress }, index): UnconfirmedBatch[] => {
       const delivery = deliveries[index];
       if (!delivery) return [];
-      const places = delivery.shares.map(({ pipeline, shard, via }) => ({ pipeline, shard, ...(via && { via }) }));
+      const places = delivery.shares.map(({ pipeline, shard, shards, via }) => ({
+        pipeline,
+        shard,
+        shards,
+        ...(via && { via }),
+      }));
       const plain = progress && { progress: { ...progress, timestamps: Array.from(progress.timestamps ?? []) } };
       return [{ sequence: sequence!, attempt, ticket: delivery.id.ticket, places, ...plain }];
     });
@@ -106,10 +112,10 @@ export class Recovery {
     });
     this.#owner.transact(({ memo }, now) => {
       const released = batches.flatMap((batch): SourceProgress[] => {
-        const { sequence, attempt, progress, places } = batch;
-        const own = tallies.get(batch) ?? [];
+        const { sequence, attempt, progress } = batch;
+        const own = tallies.get(batch);
         // One that some shard lacks was never acknowledged, and its claim stays open for the sender's retry.
-        if (own.length < places.length) return [];
+        if (!own) return [];
         const finished = this.finish({ sequence, attempt, tally: totalOf(own) }, progress, now);
         return finished instanceof Problem ? [] : finished.released;
       });
@@ -125,12 +131,13 @@ export class Recovery {
 
   async #askShards(batches: UnconfirmedBatch[]) {
     const tallies = new Map(batches.map((batch) => [batch, [] as (Tally & { pipeline: string })[]]));
-    const shares = batches.flatMap((batch) => batch.places.map((place) => ({ ...place, batch })));
+    const shares = batches.flatMap((batch) => this.#placesOf(batch).map((place) => ({ ...place, batch })));
     const timers = await allCalls(
       [...Map.groupBy(shares, placeName).values()].map(async (own) => {
         const { pipeline, shard } = own[0]!;
         const plan = this.#host.topology.find(pipeline);
-        const tickets = own.map(({ batch, ...place }) => ({
+        const tickets = own.map(({ batch, groups, ...place }) => ({
+          groups,
           sender: nameVia(place, idOfSender(batch.sequence.sender)),
           ticket: batch.ticket,
         }));
@@ -138,11 +145,27 @@ export class Recovery {
         const reply = plan && (await shardAt(this.#host, plan, shard).tallies(tickets));
         own.forEach(({ batch }, index) => {
           const tally = reply ? reply.tallies[index] : NO_TALLY;
-          if (tally) tallies.get(batch)!.push({ ...tally, pipeline });
+          if (tally) tallies.get(batch)?.push({ ...tally, pipeline });
+          else tallies.delete(batch);
         });
         return reply?.earliest ?? NEVER;
       }),
     );
     return { tallies, earliest: Math.min(NEVER, ...timers) };
+  }
+
+  /** The shards that now own the key groups that the batch went to. */
+  #placesOf({ places }: UnconfirmedBatch) {
+    const owners = places.flatMap(({ shards, ...place }) => {
+      const count = this.#host.topology.find(place.pipeline)?.shards ?? 1;
+      const groups = groupsOf(place.shard, shards ?? count);
+      return (count === (shards ?? count) ? [place.shard] : shardsOver(groups, count)).map((shard) => ({
+        ...place,
+        shard,
+        groups,
+      }));
+    });
+    const byShard = [...Map.groupBy(owners, placeName).values()];
+    return byShard.map((own) => ({ ...own[0]!, groups: own.map(({ groups }) => groups) }));
   }
 }

@@ -1,6 +1,6 @@
 import type { Pipeline } from "../../pipeline/pipeline.ts";
 import { inputOf, inputsOf, type Plan } from "../../pipeline/plan.ts";
-import { allCalls, coordinatorOf, feedOf, shardAt } from "../../protocol/calls.ts";
+import { allCalls, coordinatorOf, feedOf, moveListOf, shardAt } from "../../protocol/calls.ts";
 import { type Erasure, ownSourceOf } from "../../protocol/erasure.ts";
 import type { FeedErasure } from "../../protocol/feed-api.ts";
 import { shardIndexes } from "../../protocol/key-groups.ts";
@@ -81,7 +81,7 @@ export async function erase(
 /** The shards go first, and hand over what they were delivering, so that nothing of the key reaches the rest later. */
 async function eraseIn(runtime: Runtime, plan: Plan, erasure: Erasure, next: Plan[]): Promise<void> {
   // It refuses if the state does not fit the definition. Shards of another count could miss the key unawares.
-  await coordinatorOf(runtime, plan).standing();
+  await moveListOf(runtime, plan).requireShards();
   const awaited = next.map(({ name }) => name);
   const shards = shardIndexes(plan).map((index) => shardAt(runtime, plan, index));
   await allCalls(shards.map((shard) => inSlices<ShardErasure>((from) => shard.erase(erasure, awaited, from))));

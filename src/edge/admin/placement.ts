@@ -1,8 +1,8 @@
 import type { Remote } from "../../protocol/calls.ts";
 import { groupsOf, relayOf, shardOf } from "../../protocol/key-groups.ts";
 import type { MaintenanceApi } from "../../protocol/maintenance-api.ts";
+import { receiptsWithin } from "../../protocol/receipts.ts";
 import { type EntryRecord, itemOf, type SavedLine, type SavedRecord } from "../../protocol/savepoint-format.ts";
-import type { Receipt, SenderReceipts } from "../../protocol/shard-api.ts";
 import { Problem, show } from "../../support/errors.ts";
 import type { PipelineObjects } from "./pipeline-objects.ts";
 
@@ -60,16 +60,9 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
   }
 }
 
-/** Cuts each receipt to the new shards' key groups. Its tallies go with its first group, so that they count once. */
 function shareReceipts([table, sender, slot, text, times]: EntryRecord, shards: Placed[0][]): Placed[] {
-  const { floor, receipts }: SenderReceipts = JSON.parse(text);
   return shards.flatMap((shard, index): Placed[] => {
-    const [first, end] = groupsOf(index, shards.length);
-    const own = receipts.flatMap(([ticket, part, from, to, ...counts]): Receipt[] => {
-      if (to <= first || from >= end) return [];
-      const tallies: typeof counts = from >= first ? counts : [0, 0];
-      return [[ticket, part, Math.max(from, first), Math.min(to, end), ...tallies]];
-    });
-    return own.length > 0 ? [[shard, [table, sender, slot, JSON.stringify({ floor, receipts: own }), times]]] : [];
+    const own = receiptsWithin(JSON.parse(text), groupsOf(index, shards.length));
+    return own.receipts.length > 0 ? [[shard, [table, sender, slot, JSON.stringify(own), times]]] : [];
   });
 }

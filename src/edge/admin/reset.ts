@@ -1,3 +1,4 @@
+import type { Scale } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { type AdminOptions, callEach, objectsOf, plansOf, statefulOf, storedObjectsOf } from "./pipeline-objects.ts";
@@ -13,11 +14,14 @@ export function reset(runtime: Runtime, plan: Plan, options: AdminOptions = {}):
 /** Each of `plans` comes before those that it feeds. */
 export async function resetAll(runtime: Runtime, plans: Plan[]): Promise<string[]> {
   const stored = await storedObjectsOf(runtime, plans);
-  const pipelines = stored.map(({ plan: each, fingerprint }) => {
-    const most = (role: "shards" | "relays") => String(Math.max(Number(fingerprint[role]), each[role]));
+  const id = runtime.randomId();
+  // Once the coordinator is locked, no move can reach further objects.
+  const pipelines = await callEach(stored, async ({ plan: each, fingerprint, coordinator }) => {
+    await coordinator.hold({ id, reason: "reset" });
+    const { widest } = await coordinator.inspect();
+    const most = (role: keyof Scale) => String(Math.max(Number(fingerprint[role]), each[role], widest?.[role] ?? 0));
     return objectsOf(runtime, each, { shards: most("shards"), relays: most("relays") });
   });
-  const id = runtime.randomId();
   await callEach(statefulOf(pipelines), (object) => object.hold({ id, reason: "reset" }));
   await runtime.sleep(IN_FLIGHT_MS);
   // A pipeline runs again once it is wiped, so all that it feeds must be wiped by then.

@@ -1,6 +1,6 @@
 import { type Counts, emptyCounts } from "../../engine/output.ts";
 import type { Plan } from "../../pipeline/plan.ts";
-import { allCalls, coordinatorOf, relayAt, shardAt, timekeeperOf } from "../../protocol/calls.ts";
+import { allCalls, coordinatorOf, moverOf, relayAt, shardAt, timekeeperOf } from "../../protocol/calls.ts";
 import type { CoordinatorStatus } from "../../protocol/coordinator-api.ts";
 import { shardIndexes } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
@@ -9,6 +9,7 @@ import { SENDER_MEMORY_MS } from "../../protocol/shard-api.ts";
 import { Problem } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { type HoldingInput, holdingInputOf } from "./inputs.ts";
+import { type RescaleStatus, rescaleStatusOf, type ScaleAdvice, scaleAdviceOf } from "./scale.ts";
 
 /** One consumer of the shards' output: the feed, a pipeline downstream or a sink. */
 export interface SinkStatus {
@@ -42,6 +43,8 @@ export interface CollectedStatus {
   retriesSafeForMs: number;
   sinks: SinkStatus[];
   views: ViewStatus[];
+  rescaling: RescaleStatus[];
+  scaleAdvice: ScaleAdvice[];
   holding: HoldingInput | undefined;
 }
 
@@ -55,6 +58,10 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   const relays = await allCalls(
     Array.from({ length: plan.relays }, (_, index) => relayAt(runtime, plan, index).status()),
   );
+  const { moves = [] } = plan.shared ? await coordinatorOf(runtime, plan).status() : coordinator;
+  // Otherwise it would stay "switching" until the next batch.
+  if (moves.some(({ role, epoch }) => role === "relay" && epoch === 0)) await moverOf(runtime, plan).start();
+  const collectors = relays.length > 0 ? relays : [coordinator];
   const gapEndsAt = Math.min(...[coordinator, ...relays].map((collector) => collector.gapEndsAt));
   const forgottenThrough = Math.max(...[coordinator, ...relays].map((each) => each.forgottenThrough ?? -NEVER));
   const retriesSafeForMs = Math.min(SENDER_MEMORY_MS, runtime.now() - forgottenThrough);
@@ -70,6 +77,8 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   return {
     ...{ plan, now: runtime.now(), coordinator, shards, counts, nextDue, gapEndsAt, retriesSafeForMs },
     sinks: sinksOf(shards),
+    rescaling: moves.map((move) => rescaleStatusOf(move, move.role === "shard" ? shards : collectors)),
+    scaleAdvice: scaleAdviceOf(plan, shards, collectors),
     holding: await holdingInputOf(runtime, plan, coordinator),
     views: views.map(({ name, problem }) => ({ name, problem })),
   };

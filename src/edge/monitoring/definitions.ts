@@ -1,4 +1,4 @@
-import { changesBetween, type Fingerprint, fingerprintOf } from "../../pipeline/fingerprint.ts";
+import { type Fingerprint, fingerprintOf, refusedChanges } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { maintenanceAt } from "../../protocol/calls.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
@@ -19,6 +19,6 @@ export async function definitionsOf(runtime: Runtime, plan: Plan): Promise<Defin
   }).inspect();
   if (!fingerprint) return { deployed, stored: null };
   // Shards may have taken on a definition that fits before the coordinator has.
-  const fits = changesBetween(fingerprint, deployed).length === 0;
+  const fits = refusedChanges(fingerprint, deployed).length === 0;
   return { deployed, stored: fits ? { ...fingerprint, ...deployed } : fingerprint };
 }

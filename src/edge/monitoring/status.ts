@@ -1,7 +1,7 @@
 import { describePlan, type PipelineDescription } from "../../pipeline/description.ts";
 import type { OpenWindow } from "../../pipeline/items.ts";
 import type { Plan } from "../../pipeline/plan.ts";
-import { shardAt, timekeeperOf } from "../../protocol/calls.ts";
+import { shardAt, timekeeperOf, verifyShards } from "../../protocol/calls.ts";
 import { shardOf } from "../../protocol/key-groups.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { type Advice, adviceFrom } from "../../time/advice.ts";
@@ -54,9 +54,13 @@ export interface PipelineStatus extends PipelineDescription {
   sinks: SinkStatus[];
   /** Empty unless it is a shared input. */
   views: ViewStatus[];
+  /** The changes of `shards` and `relays` that are under way. */
+  rescaling: CollectedStatus["rescaling"];
+  /** Empty unless the pipeline wants more of either. */
+  scaleAdvice: CollectedStatus["scaleAdvice"];
 }
 
-/** It changes nothing, and costs one call to the coordinator, and to each shard and relay. */
+/** It costs one call to the coordinator, and to each shard and relay. */
 export async function statusOf(runtime: Runtime, plan: Plan): Promise<PipelineStatus> {
   const found = await collectStatus(runtime, plan);
   const { now, coordinator, shards } = found;
@@ -85,6 +89,8 @@ export async function statusOf(runtime: Runtime, plan: Plan): Promise<PipelineSt
     outboxBytes: shards.reduce((total, { outboxChars }) => total + outboxChars, 0),
     sinks: found.sinks,
     views: found.views,
+    rescaling: found.rescaling,
+    scaleAdvice: found.scaleAdvice,
   };
 }
 
@@ -110,6 +116,7 @@ export async function openWindows(
 ): Promise<{ items: OpenWindow[]; watermark: number | null }> {
   // A shard is spared the watermarks that change nothing for it, so the coordinator may be further on.
   const standing = await timekeeperOf(runtime, plan).standing();
+  await verifyShards(runtime, plan);
   const { items, watermark } = await shardAt(runtime, plan, shardOf(key, plan.shards)).windows(key);
   return { items, watermark: orNull(Math.max(watermark, standing.watermark)) };
 }

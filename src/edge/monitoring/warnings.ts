@@ -5,6 +5,7 @@ import { describeMs } from "../../time/duration.ts";
 import { pastHint } from "../../time/hints.ts";
 import type { CollectedStatus } from "./collect-status.ts";
 import { inTime } from "./explanation.ts";
+import { describeRescale } from "./scale.ts";
 import { STALL_CHECKS } from "./stalls.ts";
 
 /** From this share on, late events are a fault to mend rather than stragglers. */
@@ -28,7 +29,13 @@ export function warningsOf(status: CollectedStatus): string[] {
     shortMemory,
     fullOutbox,
   ];
-  return [...checks.flatMap((check) => check(status) ?? []), ...failingSinks(status), ...blockingViews(status)];
+  return [
+    ...checks.flatMap((check) => check(status) ?? []),
+    ...failingSinks(status),
+    ...blockingViews(status),
+    ...status.rescaling.map(describeRescale),
+    ...status.scaleAdvice.map(({ sentence }) => sentence),
+  ];
 }
 
 function wrongUnit({ plan, coordinator, nextDue, now }: CollectedStatus): string | undefined {

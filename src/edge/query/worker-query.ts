@@ -1,5 +1,6 @@
 import type { Pipeline, ValueOf } from "../../pipeline/pipeline.ts";
 import type { QueryOptions, QueryPage } from "../../pipeline/query.ts";
+import { verifyShards } from "../../protocol/calls.ts";
 import { planNamed } from "../../protocol/plan-named.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import { requireKnownOptions } from "../../support/errors.ts";
@@ -19,6 +20,8 @@ export async function queryDirectly<Value>(
 ): Promise<QueryPage<Value>> {
   requireKnownOptions(options, "query", QUERY_PARAMETERS);
   const plan = planNamed(runtime, of);
-  const { items, cursor } = await runQuery(runtime, plan, checkQuery(plan, options));
+  const query = checkQuery(plan, options);
+  if (query.open) await verifyShards(runtime, plan);
+  const { items, cursor } = await runQuery(runtime, plan, query);
   return { items: items.map((item) => JSON.parse(item)), cursor };
 }

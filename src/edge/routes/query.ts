@@ -1,3 +1,4 @@
+import { verifyShards } from "../../protocol/calls.ts";
 import { Problem, show } from "../../support/errors.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
 import { csvOfAll, csvOfPage } from "../query/csv.ts";
@@ -14,6 +15,7 @@ async function getQuery(c: EdgeContext): Promise<Response> {
   if (format !== "json" && format !== "csv")
     throw new Problem(400, `format is ${show(format)}, but must be json or csv`);
   const query = checkQuery(plan, { ...parameters, key: grant?.key ?? parameters.key });
+  if (query.open) await verifyShards(runtime, plan);
   if (format === "csv" && parameters.limit === undefined) return c.body(await csvOfAll(runtime, plan, query), 200, CSV);
   const page = await runQuery(runtime, plan, query);
   if (format === "csv") {

@@ -1,4 +1,5 @@
 import { factsOfRequest } from "../../ingest/request-facts.ts";
+import { verify } from "../../protocol/calls.ts";
 import { socketHolderOf, TERMS_HEADER } from "../../protocol/ingest-socket.ts";
 import { Problem, show } from "../../support/errors.ts";
 import type { SocketTerms } from "../batches/socket-session.ts";
@@ -21,6 +22,8 @@ async function openSocket(c: EdgeContext): Promise<Response> {
     );
   }
   const { runtime, plan, grant, allowance } = c.var;
+  // The coordinator, which would hold the socket, cannot start a move of senders itself.
+  if (plan.relays === 0) await verify(runtime, plan);
   const terms: SocketTerms = { defaults, grant, allowance, request: plan.enrich && factsOfRequest(c.req.raw) };
   const headers = { [TERMS_HEADER]: encodeURIComponent(JSON.stringify(terms)) };
   const webSocket = await openSocketTo(c, socketHolderOf(plan, runtime.randomId()), "", headers);

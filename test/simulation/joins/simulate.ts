@@ -16,9 +16,22 @@ export function scenarioOf(seed) {
   return chooseScenario(seeded(seed));
 }
 
+/** The same, with deploys that change the shards of the join and of what feeds it, and its inputs' relays. */
+export function rescalingScenarioOf(seed) {
+  const [scenario, random] = [scenarioOf(seed), seeded(~seed)];
+  const deploys = Array.from({ length: random.int(1, 3) }, () => ({
+    shards: random.pick([1, 2, 3, 5]),
+    inputs: scenario.inputs.map((input) => ({
+      ...input,
+      relays: random.pick([0, 0, 2, 3]),
+      passingShards: input.passingShards && random.int(1, 4),
+    })),
+  }));
+  return { ...scenario, deploys };
+}
+
 /** Runs one seed with two inputs, and throws if any guarantee is broken. */
-export async function simulate(seed) {
-  const scenario = scenarioOf(seed);
+export async function simulate(seed, scenario = scenarioOf(seed)) {
   const caches = createCaches(scenario.cacheBytes, scenario.cacheBytes);
   const cloud = new Cloud(definePipelines(scenario), { seed, caches });
   watchWatermarks(cloud);
@@ -27,7 +40,10 @@ export async function simulate(seed) {
     cloud.faults = {};
   });
   const sending = scenario.inputs.flatMap(({ name, senders }) => senders.map((sender) => send(cloud, name, sender)));
-  await cloud.finish(Promise.all([...sending, cloud.scheduler.sleep(scenario.faultsEndMs)]), PATIENT_MS);
+  await cloud.finish(
+    Promise.all([...sending, deployAll(cloud, scenario), cloud.scheduler.sleep(scenario.faultsEndMs)]),
+    PATIENT_MS,
+  );
 
   // From here on no request comes, so whatever is left must happen by alarms.
   const requests = new Map();
@@ -57,6 +73,15 @@ export async function simulateFirst(seeds) {
     });
   }
   return seeds;
+}
+
+async function deployAll(cloud, scenario) {
+  const { scheduler, random } = cloud;
+  for (const change of scenario.deploys ?? []) {
+    await scheduler.sleep(random.int(0, 3000));
+    const spread = { edgeMs: random.int(0, 500), objectsMs: random.int(0, 1000) };
+    await cloud.deploy(definePipelines({ ...scenario, ...change }), spread);
+  }
 }
 
 async function send(cloud, input, { name, batches }) {
