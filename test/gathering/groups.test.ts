@@ -109,8 +109,8 @@ test("a batch whose answer was given before an eviction is a duplicate, even whi
   cloud.objects.get("p/coordinator/0").evict();
   const shard = cloud.objects.get("p/shard/0");
   const receive = shard.receive.bind(shard);
-  shard.receive = (method, args, definition, reply) =>
-    method === "tallies" ? reply({ error: injected("no answer") }) : receive(method, args, definition, reply);
+  shard.receive = (method, args, reply, definition) =>
+    method === "tallies" ? reply({ error: injected("no answer") }) : receive(method, args, reply, definition);
   assert.equal((await cloud.finish(post(cloud, "s", 1))).duplicate, true);
   shard.receive = receive;
   assert.equal(await total(cloud), 2);
