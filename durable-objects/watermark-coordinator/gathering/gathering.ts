@@ -77,7 +77,7 @@ export class Gathering {
   #claim(batches: Submission[], mayEndUnsaved: boolean) {
     const owner = this.#owner;
     const hasNothingToStore = !batches.some(({ sequence }) => sequence) && !owner.timekeeper?.runsOn();
-    if (hasNothingToStore) return { claims: batches.map(unnumberedClaim), unconfirmed: undefined };
+    if (hasNothingToStore) return { claims: batches.map(unnumberedClaim), endsUnsaved: false, unconfirmed: undefined };
     return owner.transact(({ memo, senders }, now) => {
       const claims = batches.map((batch) =>
         batch.sequence ? senders.claim(batch.sequence, batch.arrival, now) : unnumberedClaim(batch),
