@@ -1,15 +1,20 @@
-import { type Address, nameOf } from "../src/protocol/address.ts";
+import type { Plan } from "../src/pipeline/plan.ts";
+import { type Address, nameOf, type Role } from "../src/protocol/address.ts";
 import { unavailable } from "../src/protocol/calls.ts";
 import { COORDINATOR_METHODS, RELAY_METHODS } from "../src/protocol/coordinator-api.ts";
 import { requireSameDefinition } from "../src/protocol/definition.ts";
 import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
+import { FOLLOWER_METHODS, KEEPER_METHODS } from "../src/protocol/replay-api.ts";
 import { HANDOVER_STEPS, MOVE_LIST_STEPS, MOVER_METHODS, rescaling } from "../src/protocol/rescale-api.ts";
 import type { Answer, Runtime } from "../src/protocol/runtime.ts";
 import { SHARD_METHODS } from "../src/protocol/shard-api.ts";
 import { Problem } from "../src/support/errors.ts";
 import type { Host } from "./base/host.ts";
+import { Follower } from "./replay/follower.ts";
+import { FollowerShard } from "./replay/follower-shard.ts";
+import { InputShard } from "./replay/input-shard.ts";
 import { Feed } from "./result-feed/feed.ts";
 import { Coordinator } from "./watermark-coordinator/coordinator.ts";
 import { Delegate } from "./watermark-coordinator/delegate.ts";
@@ -19,8 +24,8 @@ import { Mover } from "./watermark-coordinator/rescaling/mover.ts";
 import { Shard } from "./window-shard/shard.ts";
 
 const ROLES = {
-  shard: { Class: Shard, methods: SHARD_METHODS },
-  coordinator: { Class: Coordinator, methods: COORDINATOR_METHODS },
+  shard: { Class: Shard, methods: [...SHARD_METHODS, ...KEEPER_METHODS] },
+  coordinator: { Class: Coordinator, methods: [...COORDINATOR_METHODS, ...FOLLOWER_METHODS] },
   relay: { Class: Relay, methods: RELAY_METHODS },
   feed: { Class: Feed, methods: FEED_METHODS },
   delegate: { Class: Delegate, methods: DELEGATE_METHODS },
@@ -41,7 +46,13 @@ export type AnyActor = Shard | Coordinator | Relay | Feed | Delegate | Gateway |
 export function createActor(host: Host, { pipeline, role, index }: Address): AnyActor {
   const plan = host.topology.find(pipeline);
   if (!plan) throw new Problem(503, `a deploy is under way, and "${pipeline}" is not known yet`, { retryAfter: 1 });
-  return new ROLES[role].Class(host, plan, index);
+  return new (classOf(plan, role))(host, plan, index);
+}
+
+function classOf({ views, sinceMs }: Plan, role: Role) {
+  if (role === "shard" && views) return InputShard;
+  if (role === "shard" && sinceMs !== undefined) return FollowerShard;
+  return role === "coordinator" && sinceMs !== undefined ? Follower : ROLES[role].Class;
 }
 
 /** Runs a call in its object. Only the methods of the role's API can be called. */
@@ -79,6 +90,7 @@ export function withOwnObject(runtime: Runtime, own: Address, actor: () => AnyAc
 }
 
 function invoke(target: object, methods: string[], method: string, args: unknown[]): unknown {
-  if (!methods.includes(method)) throw unavailable(`a deploy is under way, and "${method}" is not known yet`);
+  if (!methods.includes(method) || !(method in target))
+    throw unavailable(`a deploy is under way, and "${method}" is not known yet`);
   return Reflect.apply(Reflect.get(target, method), target, args);
 }

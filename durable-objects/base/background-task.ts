@@ -36,7 +36,7 @@ export function nextAttemptAt(trouble: RetryState | undefined, now: number, watc
 
 export interface Task {
   /** The least time from one start to the next, unless someone is waiting. */
-  paceMs: number;
+  paceMs: number | (() => number);
   isDue(): boolean;
   /** Does one step, and records how it went. */
   work(): Promise<void>;
@@ -58,7 +58,8 @@ export class BackgroundTask {
   /** Starts it in the background if it is due. */
   startIfDue(): void {
     if (this.#running || this.#pausing || !this.#task.isDue()) return;
-    const pauseMs = Math.min(this.#task.paceMs, this.#startedAt + this.#task.paceMs - this.#host.now());
+    const paceMs = typeof this.#task.paceMs === "number" ? this.#task.paceMs : this.#task.paceMs();
+    const pauseMs = Math.min(paceMs, this.#startedAt + paceMs - this.#host.now());
     // A failure is in the task's own record, and the alarm tries again.
     this.#host.background((pauseMs > 0 ? this.#runAfter(pauseMs) : this.run()).catch(() => {}));
   }

@@ -59,6 +59,7 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
       hold: memo.hold,
       isEmpty: isEmpty(),
       widest: memo.widest,
+      origin: memo.outbox?.origin,
     }),
     hold,
     renew: (id, until) => hold({ ...requireLock(id), until }),
@@ -68,6 +69,7 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
         (at: number) => (at === 0 ? savepoint?.exportMemo(memo) : undefined),
         ...SAVED_TABLES.map((name) => (page: number) => exportPage(name, journal.tables[name as Name], page)),
         (at: number) => savepoint?.exportOutbox?.(journal, at),
+        savepoint?.exportRows?.(context) ?? (() => undefined),
       ];
       let lines = "";
       while (section < sections.length) {

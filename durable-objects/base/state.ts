@@ -6,11 +6,13 @@ import type { Journal } from "../../src/storage/journal.ts";
 import type { TableShape } from "../../src/storage/table.ts";
 import type { ActivityMemo, Totals } from "./activity.ts";
 import type { Host } from "./host.ts";
+import type { OutboxMemo } from "./outbox.ts";
 
 export interface ActorMemo {
   /** What the state meant when it was first written. The feed, which any definition can read, has none. */
   fingerprint?: Fingerprint;
   hold?: MaintenanceLock;
+  outbox?: OutboxMemo;
   /** When the first token of the object's sockets expires. */
   reminder?: number;
   /** When an object that is not needed any more deletes its storage. */
@@ -49,6 +51,8 @@ export interface RoleSavepoint<Memo extends ActorMemo, Name extends string> {
   exportMemo(memo: Memo): SavedRecord[];
   /** The records of the outbox's entry `step`, counted from its oldest, or nothing past the last. */
   exportOutbox?(journal: Journal<Memo, Name>, step: number): SavedRecord[] | undefined;
+  /** The same for what the role stores outside its tables. */
+  exportRows?(stored: Stored<Memo, Name>): (step: number) => SavedRecord[] | undefined;
   /** Nobody could send during `downtimeMs`, so it counts neither as silence nor as a wait for a missing batch. */
   importRecord(stored: Stored<Memo, Name>, record: SavedRecord, downtimeMs: number): void;
 }

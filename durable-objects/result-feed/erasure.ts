@@ -1,7 +1,7 @@
 import { holdsInput, type ItemTest } from "../../src/protocol/erasure.ts";
 import type { FeedErasure } from "../../src/protocol/feed-api.ts";
+import { endOf } from "../base/stream-log.ts";
 import type { ResultStore } from "./query/result-store.ts";
-import { endOf } from "./stream-log.ts";
 import type { Streams } from "./streams.ts";
 
 const SLICE_BYTES = 32 * 1024 * 1024;

@@ -10,6 +10,7 @@ import {
 } from "../../src/protocol/feed-api.ts";
 import type { QueryAnswer, ResultQuery } from "../../src/protocol/query-api.ts";
 import type { Journal } from "../../src/storage/journal.ts";
+import { LIMITS } from "../../src/support/limits.ts";
 import { Actor } from "../base/actor.ts";
 import { eraseSlice } from "./erasure.ts";
 import { answerQuery } from "./query/answer.ts";
@@ -26,6 +27,9 @@ interface Parts {
   store: ResultStore;
 }
 
+/** As an outbox's next entry, it is past all that can come. */
+const CLOSED = Number.MAX_SAFE_INTEGER;
+
 /** The stored streams, and the store that queries read. It calls no other object. */
 export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
   protected readonly schema = FEED_SCHEMA;
@@ -40,6 +44,14 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
         if (name === "results") store.noteAppended(lines.length, now);
         this.#trim(name, now);
       }
+    });
+  }
+
+  restart(closed: string[]): void {
+    const before = Object.entries(this.parts.memo.origins).flatMap(([origin, next]) => (next === CLOSED ? origin : []));
+    this.maintenance().wipe();
+    this.transact(({ memo }) => {
+      for (const origin of [...before, ...closed].slice(-LIMITS.shards)) memo.origins[origin] = CLOSED;
     });
   }
 

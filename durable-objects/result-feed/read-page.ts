@@ -1,6 +1,6 @@
 import { cursorAt, positionOf } from "../../src/protocol/cursor.ts";
 import type { FeedPage, FeedQuery } from "../../src/protocol/feed-api.ts";
-import { endOf, type StreamLog } from "./stream-log.ts";
+import { endOf, type StreamLog } from "../base/stream-log.ts";
 
 const PAGE_BYTES = 4 * 1024 * 1024;
 /** Bounds one read's work, and its memory: an item is a view that keeps its whole chunk alive. */

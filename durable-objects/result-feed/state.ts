@@ -1,6 +1,6 @@
 import type { ActorMemo, StateSchema } from "../base/state.ts";
+import type { StreamMemo } from "../base/stream-log.ts";
 import type { StoreMemo } from "./query/result-store.ts";
-import type { StreamMemo } from "./stream-log.ts";
 
 export interface FeedMemo extends ActorMemo {
   /** Random, and part of every cursor, so that one from before a reset is not taken for a current one. */

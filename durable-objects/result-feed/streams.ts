@@ -2,7 +2,7 @@ import type { Retention } from "../../src/pipeline/plan.ts";
 import type { Disk } from "../../src/storage/disk.ts";
 import { FIRST_FREE_SPACE } from "../../src/storage/journal.ts";
 import type { Table } from "../../src/storage/table.ts";
-import { emptyStream, StreamLog, type StreamMemo } from "./stream-log.ts";
+import { emptyStream, StreamLog, type StreamMemo } from "../base/stream-log.ts";
 
 /** Each stream takes one of the disk's spaces. */
 const MAX_OUTPUTS = 1000;

@@ -1,7 +1,7 @@
 import { cursorAt, movedTo } from "../../src/protocol/cursor.ts";
 import type { Tail } from "../../src/protocol/sample.ts";
+import type { StreamLog } from "../base/stream-log.ts";
 import { readPage } from "./read-page.ts";
-import type { StreamLog } from "./stream-log.ts";
 
 const TAIL = { limit: 200, maxBytes: 256 * 1024 };
 /** One key's items lie among those of all the others. */

@@ -1,5 +1,6 @@
 import { idleAfterOf } from "../../src/pipeline/inputs/joint-time.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
+import { canChange } from "../../src/pipeline/watermark-effects.ts";
 import { announce, type Listener, listenersOf } from "../../src/protocol/announcement.ts";
 import type { Activity, CoordinatorState } from "../../src/protocol/coordinator-api.ts";
 import { flushWatermark } from "../../src/protocol/flush-watermark.ts";
@@ -7,7 +8,6 @@ import { END_OF_TIME, NEVER, START_OF_TIME } from "../../src/time/clock.ts";
 import { UNSAVED_MS } from "../base/actor.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../base/background-task.ts";
 import type { Host } from "../base/host.ts";
-import { canChange } from "./broadcast.ts";
 import type { AnnouncerMemo, CoordinatorMemo } from "./state.ts";
 
 export interface AnnouncerOwner {

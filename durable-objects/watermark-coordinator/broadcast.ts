@@ -1,9 +1,10 @@
-import { seriesIn } from "../../src/aggregates/series.ts";
 import { hasSeveralInputs, type Plan } from "../../src/pipeline/plan.ts";
+import { canChange } from "../../src/pipeline/watermark-effects.ts";
 import { allCalls, shardAt } from "../../src/protocol/calls.ts";
 import type { BroadcastMemo } from "../../src/protocol/coordinator-api.ts";
 import { flushWatermark } from "../../src/protocol/flush-watermark.ts";
 import { paceMs, shardIndexes } from "../../src/protocol/key-groups.ts";
+import { nextWatermarkFor } from "../../src/protocol/replay-api.ts";
 import type { Advance } from "../../src/protocol/shard-api.ts";
 import { placeName, type ShardPlace } from "../../src/protocol/shares.ts";
 import { END_OF_TIME, NEVER, orNull, START_OF_TIME } from "../../src/time/clock.ts";
@@ -98,7 +99,9 @@ export class Broadcast {
   }
 
   get #shards(): TargetShard[] {
-    return this.#targets.flatMap((plan) => shardIndexes(plan).map((shard) => ({ plan, shard })));
+    // Views that have `since` get it from the input's own shard, in line with the kept batches.
+    const plans = this.#plan.keep ? [this.#plan, ...this.#targets] : this.#targets;
+    return plans.flatMap((plan) => shardIndexes(plan).map((shard) => ({ plan, shard })));
   }
 
   /** Only when time moves by itself must a broadcast also learn the earliest timer of every shard. */
@@ -119,6 +122,7 @@ export class Broadcast {
   #matters(from: number, to: number): boolean {
     if (to <= from) return false;
     if (this.#chained || from === START_OF_TIME || to === END_OF_TIME) return true;
+    if (this.#plan.followers?.some((view) => nextWatermarkFor(this.#host.topology, view, from) <= to)) return true;
     return this.#targets.some((target) => canChange(target, from, to));
   }
 
@@ -161,15 +165,4 @@ function asAwaited(timer: number): number {
 function noteSent(memo: BroadcastMemo, watermark: number): void {
   memo.sent = Math.max(memo.sent, watermark);
   delete memo.trouble;
-}
-
-/** With plain windows on a grid, nothing fires or turns late until the watermark crosses an end or an expiry. */
-export function canChange({ operation }: Plan, from: number, to: number): boolean {
-  if (operation.type !== "window") return true;
-  const { assigner, trigger, latenessMs } = operation;
-  const { grid } = assigner;
-  if (!grid || trigger || grid.slide > grid.size) return true;
-  // A series lets go of its readings as the watermark passes them.
-  if (seriesIn(operation.aggregate).length > 0) return true;
-  return [0, latenessMs].some((delay) => grid.firstEnd(from - delay + 1) - 1 + delay <= to);
 }

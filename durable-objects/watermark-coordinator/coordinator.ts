@@ -28,7 +28,7 @@ import { coordinatorSavepoint } from "./savepoint.ts";
 import type { Senders } from "./senders.ts";
 import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
 
-const SCHEMA: StateSchema<CoordinatorMemo, CoordinatorTable> = {
+export const COORDINATOR_SCHEMA: StateSchema<CoordinatorMemo, CoordinatorTable> = {
   tables: COORDINATOR_TABLES,
   emptyMemo: (host, plan) => ({
     ...emptyCollectorMemo(host, plan),
@@ -51,7 +51,7 @@ const DRIFT_RETRY_SECONDS = 1;
 
 /** Keeps a watermark for each source, and sends their minimum to the shards. */
 export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Parts> implements CoordinatorApi {
-  protected readonly schema = SCHEMA;
+  protected readonly schema = COORDINATOR_SCHEMA;
   readonly moves: MoveList;
   readonly #broadcast: Broadcast;
   readonly #announcer: Announcer | undefined;

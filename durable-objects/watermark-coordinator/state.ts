@@ -7,6 +7,7 @@ import type {
   ShardLayout,
   SourceProgress,
 } from "../../src/protocol/coordinator-api.ts";
+import type { FollowerMemo } from "../../src/protocol/replay-api.ts";
 import type { ListedMove } from "../../src/protocol/rescale-api.ts";
 import type { RetryState } from "../../src/protocol/runtime.ts";
 import type { ShardPlace } from "../../src/protocol/shares.ts";
@@ -41,6 +42,8 @@ export interface CoordinatorMemo extends CollectorMemo {
   frontier: Frontier;
   broadcast: BroadcastMemo;
   announcer?: AnnouncerMemo;
+  /** For a view that has `since`, once it has begun. */
+  follower?: FollowerMemo;
   /** For a pipeline of several inputs, by name. */
   inputs?: Record<string, InputMemo>;
   /** For a chained pipeline, once the shards before it have changed. */

@@ -1,4 +1,5 @@
 import { type PackedEvents, select } from "../../src/engine/batch.ts";
+import type { Culprit } from "../../src/engine/culprits.ts";
 import type { Engine } from "../../src/engine/engine.ts";
 import type { Counts } from "../../src/engine/output.ts";
 import { groupOf } from "../../src/protocol/key-groups.ts";
@@ -30,12 +31,17 @@ export class ArrivingBatch {
   }
 
   /** In a transaction, with no timer due: feeds what is new to the engine, and keeps a receipt for `groups`. */
-  feed(engine: Engine, counts: Counts, groups: readonly [number, number], now: number): Taken {
+  feed(
+    engine: Pick<Engine, "emit"> & { ingest(batch: ShardBatch): Culprit | undefined },
+    counts: Counts,
+    groups: readonly [number, number],
+    now: number,
+  ): Taken {
     const batch = this.#batch;
     const before = { ...counts };
     // A later batch of the sender has come first, and one between the two may still be missing.
     const holdsBack = batch.holdsBack || this.#receipts.isOvertaken;
-    const culprit = engine.ingest({ ...batch, events: this.events, holdsBack }, now);
+    const culprit = engine.ingest({ ...batch, events: this.events, holdsBack });
     const tally = {
       late: counts.late - before.late,
       setAside: counts.rejected - before.rejected,

@@ -1,4 +1,6 @@
+import type { Culprit } from "../../src/engine/culprits.ts";
 import { Engine } from "../../src/engine/engine.ts";
+import type { Emission } from "../../src/engine/output.ts";
 import type { OpenWindow } from "../../src/pipeline/items.ts";
 import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
 import { unavailable } from "../../src/protocol/calls.ts";
@@ -46,7 +48,7 @@ import { shardSavepoint } from "./savepoint.ts";
 import { emptyShardMemo, SHARD_TABLES, type ShardMemo, type ShardTable } from "./state.ts";
 import { type BatchMemo, completerOf, noteFed, noteFinished } from "./unfinished-batch.ts";
 
-const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
+export const SHARD_SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   tables: SHARD_TABLES,
   emptyMemo: emptyShardMemo,
   watermarks: ({ engine, passedOn }) => [engine.watermark, passedOn],
@@ -56,7 +58,7 @@ const SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   savepoint: shardSavepoint,
 };
 
-interface Parts {
+export interface ShardParts {
   memo: BatchMemo;
   tables: Journal<ShardMemo, ShardTable>["tables"];
   engine: Engine;
@@ -70,8 +72,8 @@ const SLICES_PER_CALL = 8;
 const SLICES_PER_BATCH = 32;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
-export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<ShardApi, "take"> {
-  protected readonly schema = SCHEMA;
+export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements Omit<ShardApi, "take"> {
+  protected readonly schema = SHARD_SCHEMA;
   readonly handover: MovingKeys;
   readonly #sender: OutboxSender;
   readonly #rates = { calls: new RateMeter(), events: new RateMeter() };
@@ -113,7 +115,10 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     this.handover.requireStateFor([first, ...more], settled);
     this.#rates.calls.add(1, this.host.now());
     const arriving = new ArrivingBatch(first, tables.receipts);
-    if (arriving.bringsNothing) return { status: "taken", ...arriving.earlier, earliest: this.#earliest };
+    // Further batches that were taken before are answered together below, and not by one call each.
+    if (arriving.bringsNothing && (more.length === 0 || this.#isFull(memo))) {
+      return { status: "taken", ...arriving.earlier, earliest: this.#earliest };
+    }
     this.#requireRoom(memo);
     if (this.#needsWatermark(first, verified)) return { status: "needsWatermark" };
     this.#isUnhurried = unhurried;
@@ -123,7 +128,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
       const taken: Taken[] = [];
       // The caller sends again whatever is left.
       for (const batch of [first, ...more]) {
-        if (this.#refusalOf(batch) || !this.#fireDue(now)) break;
+        if (this.#refusalOf(batch) || !this.#fireDue(now, batch.keptAt)) break;
         taken.push(this.#feed(batch, batch === first ? arriving : new ArrivingBatch(batch, tables.receipts), now));
         noteFed(memo, batch);
         if (memo.unfinished) break;
@@ -179,7 +184,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   windows(key: string): { items: OpenWindow[]; watermark: number } {
     this.handover.requireKeys({ keys: [key] });
     const { engine } = this.parts;
-    const now = this.host.now();
+    const now = this.engineTime(this.host.now());
     return { items: engine.previews(key, now).list(), watermark: engine.watermarkOf(key, now) };
   }
 
@@ -187,7 +192,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     if (query.key === undefined) this.handover.requireWhole();
     else this.handover.requireKeys({ keys: [query.key] });
     const { engine, tables } = this.parts;
-    const page = openPage(engine, tables.keys, this.plan, query, this.host.now());
+    const page = openPage(engine, tables.keys, this.plan, query, this.engineTime(this.host.now()));
     if (page.next === undefined) await this.#sender.drain(({ name }) => name === FEED);
     return page;
   }
@@ -240,34 +245,47 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
     return this.#sampler.read(since, this.host.now());
   }
 
-  protected assemble({ memo, tables }: Journal<ShardMemo, ShardTable>): Parts {
+  protected assemble({ memo, tables }: Journal<ShardMemo, ShardTable>): ShardParts {
     const versions = StoredVersions.of(this.plan, memo.fingerprint, tables.records);
     const operation = { ...this.plan.operation, versions, feedsPipelines: this.#chained };
     const engine = new Engine({ ...this.plan, operation }, memo.engine, tables, this.host.caches.keys);
     return { memo, tables, engine, versions, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
-  protected onAlarm({ memo }: Parts, now: number): void {
+  protected onAlarm({ memo }: ShardParts, now: number): void {
     if (!this.#isFull(memo)) this.#fireDue(now);
   }
 
-  protected schedule(parts: Parts, now: number): number {
+  protected schedule(parts: ShardParts, now: number): number {
     parts.versions?.store();
     this.#fillOutbox(parts);
     const deliveriesAt = this.#sender.schedule(parts.outbox, now);
     this.#sender.thin(parts.outbox, keepOnly);
     this.#prolongPause(parts.memo, now);
     // Timers wait for room too, or those that repeat would fill the disk while a sink is down.
-    return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : this.pacer.pace(parts.engine.wakesAt(now)));
+    return Math.min(deliveriesAt, this.#isFull(parts.memo) ? NEVER : this.pacer.pace(this.engineWakesAt(parts, now)));
   }
 
   protected dispatch(): void {
     this.#sender.dispatch();
   }
 
-  #fireDue(now: number): boolean {
+  protected ingest(batch: ShardBatch, now: number): Culprit | undefined {
+    return this.parts.engine.ingest(batch, now);
+  }
+
+  /** The engine's wall clock. Only for kept batches is it another than the object's own. */
+  protected engineTime(now: number, _keptAt?: number): number {
+    return now;
+  }
+
+  protected engineWakesAt({ engine }: ShardParts, now: number): number {
+    return engine.wakesAt(now);
+  }
+
+  #fireDue(now: number, keptAt?: number): boolean {
     const { engine, memo, tables } = this.parts;
-    const isDone = engine.fireDue(now);
+    const isDone = engine.fireDue(this.engineTime(now, keptAt));
     if (isDone && memo.unfinished) noteFinished(memo, tables.receipts, this.handover.groups, now);
     return isDone;
   }
@@ -285,7 +303,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   #watched(watch: Watch): ShardStatus["watched"] {
     const now = this.host.now();
     const events = this.#sampler.read(watch.since, now, watch.nextInMs);
-    return { events, lanes: lanesOf(this.parts, this.plan, watch, events, now) };
+    return { events, lanes: lanesOf(this.parts, this.plan, watch, events, this.engineTime(now)) };
   }
 
   get #earliest(): number {
@@ -312,13 +330,24 @@ export class Shard extends Actor<ShardMemo, ShardTable, Parts> implements Omit<S
   #feed({ source }: ShardBatch, arriving: ArrivingBatch, now: number): Taken {
     if (arriving.bringsNothing) return arriving.earlier;
     const { counts, watermark } = this.parts.memo.engine;
+    const clock = this.engineTime(now);
     this.#rates.events.add(arriving.events.order.length, now);
-    this.#sampler.record(arriving.events, source, watermark, now, this.plan.time.domain === "event" ? undefined : now);
-    return arriving.feed(this.parts.engine, counts, this.handover.groups, now);
+    this.#sampler.record(
+      arriving.events,
+      source,
+      watermark,
+      now,
+      this.plan.time.domain === "event" ? undefined : clock,
+    );
+    const engine = {
+      ingest: (batch: ShardBatch) => this.ingest(batch, clock),
+      emit: (emission: Emission) => this.parts.engine.emit(emission),
+    };
+    return arriving.feed(engine, counts, this.handover.groups, now);
   }
 
   /** Moves the engine's output to the outbox, and the watermark behind it. */
-  #fillOutbox({ engine, outbox, memo }: Parts): void {
+  #fillOutbox({ engine, outbox, memo }: ShardParts): void {
     const nextId = () => `${memo.outbox.origin}-${memo.items++}`;
     const entries = [...toBlocks(engine.drain(), nextId, this.#chained)];
     const before = memo.passedOn;

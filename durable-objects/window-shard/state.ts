@@ -1,10 +1,12 @@
 import { ENGINE_TABLES, type EngineMemo, emptyEngineMemo } from "../../src/engine/engine.ts";
 import { fingerprintOf } from "../../src/pipeline/fingerprint.ts";
 import type { Plan } from "../../src/pipeline/plan.ts";
+import type { FollowerState } from "../../src/protocol/replay-api.ts";
 import { START_OF_TIME } from "../../src/time/clock.ts";
 import type { Host } from "../base/host.ts";
 import { emptyOutboxMemo, type OutboxMemo } from "../base/outbox.ts";
 import { FETCHED_TABLE, type MovableMemo } from "../base/rescaling/state.ts";
+import type { StreamMemo } from "../base/stream-log.ts";
 
 export interface ShardMemo extends MovableMemo {
   engine: EngineMemo;
@@ -16,6 +18,20 @@ export interface ShardMemo extends MovableMemo {
   quiet: boolean;
   /** While a full outbox keeps a sender waiting: how far ahead keys' own watermarks stay paused. */
   pausesAheadMs?: number;
+  /** In a shared input that has `keep`. */
+  kept?: KeptMemo;
+  /** In a view that has `since`: the run that its state belongs to, and its engine's wall clock. */
+  run?: string;
+  replayClock?: number;
+}
+
+export interface KeptMemo {
+  /** Tells its positions from those of before a reset. */
+  origin: string;
+  /** When the newest batch came. */
+  clock: number;
+  stream: StreamMemo;
+  followers: Record<string, FollowerState>;
 }
 
 const RECEIPTS_TABLE = { number: 2, orders: 1, expiresBy: 0 };
@@ -31,6 +47,8 @@ export const SHARD_TABLES = {
   formerEventIds: { number: 11, orders: ENGINE_TABLES.eventIds.orders },
   formerReceipts: { number: 12, orders: RECEIPTS_TABLE.orders },
   ...FETCHED_TABLE,
+  /** The newest of a shared input's kept batches, until they fill a chunk. */
+  kept: { number: 5, orders: 0 },
 };
 
 export type ShardTable = keyof typeof SHARD_TABLES;

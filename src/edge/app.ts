@@ -1,6 +1,7 @@
 import type { Hono, MiddlewareHandler } from "hono";
 import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
+import { startReplayOnce } from "../ingest/replay-control.ts";
 import { describePlan } from "../pipeline/description.ts";
 import { delegating } from "../protocol/delegation.ts";
 import type { Runtime } from "../protocol/runtime.ts";
@@ -92,6 +93,7 @@ async function serve(c: EdgeContext, route: Route, rateLimit: RateLimitOptions |
   c.set("plan", plan);
   if (rateLimit) await limitRate(c, rateLimit);
   if (grant) await enforceOnRequest(c, route, grant);
+  if (route.scope === "read") await startReplayOnce(runtime, plan);
   return route.handle(c);
 }
 

@@ -22,6 +22,7 @@ export class BatchPart {
   chars = 0;
   filtered = 0;
   readonly #plan: Plan;
+  readonly #onlyKey: string | undefined;
   readonly #number: number;
   /** By shard. */
   readonly #packers = new Map<number, Packer>();
@@ -30,7 +31,9 @@ export class BatchPart {
   /** The keys of earlier parts, where each key has its own watermark. */
   readonly #heldKeys: Set<string>;
 
-  constructor(plan: Plan, number = 0, heldKeys = new Set<string>()) {
+  /** `onlyKey` is kept with the events, for the views that take them later. */
+  constructor(plan: Plan, onlyKey?: string, number = 0, heldKeys = new Set<string>()) {
+    this.#onlyKey = onlyKey;
     this.#plan = plan;
     this.#number = number;
     this.#heldKeys = heldKeys;
@@ -42,7 +45,7 @@ export class BatchPart {
 
   next(): BatchPart {
     if (this.#plan.watermarks.scope === "key") for (const key of this.#places.keys()) this.#heldKeys.add(key);
-    return new BatchPart(this.#plan, this.#number + 1, this.#heldKeys);
+    return new BatchPart(this.#plan, this.#onlyKey, this.#number + 1, this.#heldKeys);
   }
 
   /** Takes one record's events out of `events`. */
@@ -77,6 +80,7 @@ export class BatchPart {
     if (extrasShard !== undefined) this.#packerOf(extrasShard);
     return [...this.#packers].map(([shard, packer]) => ({
       ...{ pipeline, shard, via, shards, part: this.#number, holdsBack: !isLast },
+      ...(this.#onlyKey !== undefined && { onlyKey: this.#onlyKey }),
       events: packer.pack(),
       extras: shard === extrasShard ? extras : undefined,
     }));

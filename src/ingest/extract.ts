@@ -63,7 +63,7 @@ export class Extractor {
     this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
     const steps = plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length;
     this.#keepsText = !plan.schema && !plan.enrich && steps === 0;
-    const mayAsk = plan.views ? plan.views.some(readsEvents) : readsEvents(plan);
+    const mayAsk = plan.views ? plan.keep || plan.views.some(readsEvents) : readsEvents(plan);
     this.#nanosOf = mayAsk && plan.time.timestampOf ? plan.time.nanosOf : undefined;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
   }

@@ -21,6 +21,7 @@ export async function pauseKeyClocks(runtime: Runtime, plan: Plan, refusal: unkn
   if (refusal.extra.savepoint || runtime.now() < (pausedAt.get(plan.name) ?? 0) + TELL_EVERY_MS) return;
   pausedAt.set(plan.name, runtime.now());
   const ms = 1000 * refusal.extra.retryAfter + Math.min(idleAfterMs, LONGEST_BACK_OFF_MS);
-  const shards = (plan.views ?? [plan]).flatMap((each) => shardIndexes(each).map((at) => shardAt(runtime, each, at)));
+  const told = plan.keep ? [plan, ...plan.views!] : (plan.views ?? [plan]);
+  const shards = told.flatMap((each) => shardIndexes(each).map((at) => shardAt(runtime, each, at)));
   await Promise.allSettled(shards.map((shard) => shard.pauseKeyClocks(ms)));
 }

@@ -62,7 +62,7 @@ export class Split {
 
   constructor(plan: Plan, input: SplitInput, arrival: Arrival) {
     const targetOf = (each: Plan, onlyKey?: string): Target => {
-      const [extractor, part] = [new Extractor(each, arrival, onlyKey), new BatchPart(each)];
+      const [extractor, part] = [new Extractor(each, arrival, onlyKey), new BatchPart(each, each.keep && viewsKey)];
       const rejections = new Rejections((emission) => target.part.emit(emission));
       const target = { plan: each, extractor, part, rejections, rejectedCount: 0 };
       return target;
@@ -143,8 +143,10 @@ export class Split {
     this.accepted++;
     this.events += extracted.length;
     this.#inputChars += extracted[0]?.text.length ?? 0;
-    if (!this.#own.plan.views || extracted.length === 0) this.#own.part.take(extracted);
-    else for (const event of extracted.splice(0)) for (const view of this.#views) this.#offer(view, event);
+    const { views, keep } = this.#own.plan;
+    if (views) for (const event of extracted) for (const view of this.#views) this.#offer(view, event);
+    if (!views || keep || extracted.length === 0) this.#own.part.take(extracted);
+    else extracted.length = 0;
   }
 
   #offer(view: Target, { line, timestamp, nanos, text, event }: ExtractedEvent): void {

@@ -5,16 +5,20 @@ import type { Runtime } from "../protocol/runtime.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import type { Progress } from "../time/sources.ts";
+import { awaitReplay, startReplay } from "./replay-control.ts";
 
 /** Raises the pipeline's watermark whatever its sources say, and waits for what follows. Returns where it then stands. */
 export async function advance(runtime: Runtime, plan: Plan, to: number): Promise<number> {
   await verify(runtime, plan);
+  // Ahead of the kept events, the watermark would make them all late.
+  if (plan.sinceMs !== undefined) await startReplay(runtime, plan).then(() => awaitReplay(runtime, plan));
   // A view moves ahead alone, and leaves the input's other views where they are.
   const standing = await (plan.shared
     ? timekeeperOf(runtime, plan).standing()
     : coordinatorOf(runtime, plan).advance(to));
   const watermark = Math.max(standing.watermark, to);
   await flushWatermark(runtime, plan, { watermark });
+  for (const view of plan.followers ?? []) await awaitReplay(runtime, view);
   return watermark;
 }
 

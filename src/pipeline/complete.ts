@@ -6,6 +6,7 @@ import { sourceWatermarks } from "../time/watermarks.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
 import { withJointTime } from "./inputs/joint-time.ts";
 import { isJoin, withReaders } from "./inputs/readers.ts";
+import { replayMistake } from "./keeping.ts";
 import {
   type Draft,
   hasTimeWindows,
@@ -25,7 +26,10 @@ export function completePlan(given: Draft, operation: Plan["operation"]): Plan {
   const draft = given.inputs ? withJointTime(withReaders(given), operation.type !== "window" && isJoin(given)) : given;
   const time = draft.time ?? inheritedTime(draft);
   const plan: Plan = { ...draft, time, watermarks: draft.watermarks ?? impliedPolicy(draft), operation, sinks: [] };
-  const mistake = timeMistake(draft, plan) ?? (operation.type === "window" ? windowMistake(operation) : undefined);
+  const mistake =
+    replayMistake(draft) ??
+    timeMistake(draft, plan) ??
+    (operation.type === "window" ? windowMistake(operation) : undefined);
   if (mistake) throw new DefinitionError(`pipeline "${plan.name}": ${mistake}`);
   return plan;
 }
@@ -99,5 +103,7 @@ function windowMistake(windowing: Windowing): string | undefined {
 }
 
 function chainLength(plan: Plan): number {
+  // Kept events pass two more objects on their way, as results do between pipelines.
+  if (plan.sinceMs !== undefined) return 2;
   return 1 + Math.max(0, ...inputsOf(plan).map((input) => (input.views ? 0 : chainLength(input))));
 }

@@ -14,6 +14,9 @@ const MEMBERS = "members";
 /** The same for the accumulators that format 1 stored, which do not say what members they have. */
 const UNTAGGED_MEMBERS = "untagged members";
 
+/** The shards of a view that has `since` change only by a reset or a restore. */
+export const FOLLOWER_SHARDS = "the shards of a view with since";
+
 export function fingerprintOf(plan: Plan): Fingerprint {
   const dependencies = Object.entries(dependenciesOf(plan)).map(([name, value]) => [name, String(value)]);
   const record = storedRecordOf(plan);
@@ -40,11 +43,12 @@ export function untaggedMembersIn(fingerprint: Fingerprint): Members | undefined
 
 function kindsOf(plan: Plan): Fingerprint {
   const { operation, upstream, shared } = plan;
-  const posted = shared ? `the shared "${shared.name}"` : "HTTP";
+  const posted = shared ? `the shared "${shared.name}"${plan.sinceMs === undefined ? "" : " with since"}` : "HTTP";
   const several = hasSeveralInputs(plan) ? describeInputs(plan.inputs!) : undefined;
   const common = {
     shards: String(plan.shards),
     relays: String(plan.relays),
+    ...(plan.sinceMs !== undefined && { [FOLLOWER_SHARDS]: String(plan.shards) }),
     input: upstream ? `"${upstream.plan.name}" with ${upstream.plan.shards} shards` : (several ?? posted),
     time: plan.time.kind,
     "watermark scope": plan.watermarks.scope,

@@ -2,7 +2,7 @@ import type { Aggregate } from "../aggregates/aggregate.ts";
 import type { InputHints } from "../formats/records.ts";
 import { accessedName, type Field } from "../support/field.ts";
 import { originOf, stepsOf } from "./origins.ts";
-import type { Plan, Reading } from "./plan.ts";
+import { type Plan, type Reading, viewsOf } from "./plan.ts";
 
 /** What a step that reads a key or an id adds. */
 export function readingOfKey<E>(sofar: Reading, field: Field<E>): Reading {
@@ -20,7 +20,7 @@ const known = new WeakMap<Plan, InputHints>();
 const aggregated = new WeakMap<Plan, string[]>();
 
 export function inputHintsOf(plan: Plan): InputHints {
-  if (!known.has(plan)) known.set(plan, plan.views?.length ? hintsForViews(plan, plan.views) : hintsOf(plan));
+  if (!known.has(plan)) known.set(plan, viewsOf(plan).length > 0 ? hintsForViews(plan, viewsOf(plan)) : hintsOf(plan));
   return known.get(plan)!;
 }
 

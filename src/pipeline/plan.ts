@@ -123,8 +123,13 @@ export interface Plan extends Settings, Reading {
   /** In the copy of such a plan that one input feeds: that input's readers, and its name if there are others. */
   readers?: readonly (Plan & { side?: Side })[];
   via?: string;
-  /** For a shared input: the views that it feeds. The topology fills them in. */
+  /** For a view that takes its input's kept events: how far back it begins. */
+  sinceMs?: number;
+  /** For a shared input: the views that each batch goes to, and those that have `since`. The topology fills them in. */
   views?: readonly Plan[];
+  followers?: readonly Plan[];
+  /** For a shared input that keeps its events. */
+  keep?: Retention;
   /** For a shared input: what it left to the defaults, so that a view that needs it can be refused. */
   unstated?: readonly ("time" | "watermarks")[];
   enrich?: (event: unknown, arrival: EventArrival) => unknown;
@@ -184,6 +189,11 @@ export function inputOf({ upstream, shared, inputs }: Fed): Plan | undefined {
 export function inputsOf(fed: Fed): Plan[] {
   const plans = fed.inputs?.map(({ plan }) => plan) ?? [inputOf(fed) ?? []].flat();
   return plans.filter(({ name }, index) => plans.findIndex((plan) => plan.name === name) === index);
+}
+
+/** All the views of a shared input, with `since` or without. */
+export function viewsOf({ views = [], followers = [] }: Plan): Plan[] {
+  return [...views, ...followers];
 }
 
 /** Such a pipeline's own coordinator keeps its watermark, with the inputs as its sources. */

@@ -81,7 +81,11 @@ function gatherMsOf(gather: Duration): number {
   throw new DefinitionError(`gather is ${show(gather)}, but senders wait that long for an answer; use "10s" at most`);
 }
 
-function retentionOf(name: string, given: RetentionOptions = {}, defaults: Required<RetentionOptions>): Retention {
+export function retentionOf(
+  name: string,
+  given: RetentionOptions = {},
+  defaults: Required<RetentionOptions>,
+): Retention {
   requireKnownOptions(given, name, ["age", "bytes"]);
   return {
     ageMs: limitMs(given.age ?? defaults.age, `${name}.age`),

@@ -8,7 +8,7 @@ export class SharedInput<E = unknown, Input = E> extends Pipeline<never, E, Inpu
   declare readonly sharedEvent: E;
 }
 
-/** The input's one shard gets no events. It only passes rejected lines on to the feed and the sinks. */
+/** The input's one shard passes rejected lines on to the feed and the sinks, and gets events only to keep them. */
 export function sharedPlanOf(draft: Draft): Plan {
   const unstated = (["time", "watermarks"] as const).filter((aspect) => !draft[aspect]);
   return completePlan(
@@ -25,6 +25,7 @@ export function viewDraftOf(own: Draft, shared: Plan): Draft {
     keyOf: _keyOf,
     keyField: _keyField,
     views: _views,
+    keep: _keep,
     operation: _operation,
     sinks: _sinks,
     ...reading

@@ -12,6 +12,7 @@ import { readingOfKey, requiring } from "./input-hints.ts";
 import { draftFrom, type FromOptions } from "./inputs/inputs.ts";
 import type { Result } from "./items.ts";
 import type { EventOf } from "./joins/options.ts";
+import { type Keep, keepOf, type ViewOptions } from "./keeping.ts";
 import { KeyedStream } from "./keyed.ts";
 import { keyedDraftOf } from "./keyed-draft.ts";
 import { explainAbsence, type KeyField, textReader } from "./keys.ts";
@@ -45,12 +46,12 @@ export class Stream<E, Input = E> {
   }
 
   /** Takes a shared input's events, with their time and watermark, and so makes this pipeline one of its views. */
-  from<Shared, Posted>(shared: SharedInput<Shared, Posted>): Stream<Shared, Posted>;
+  from<Shared, Posted>(shared: SharedInput<Shared, Posted>, options?: ViewOptions): Stream<Shared, Posted>;
   /** Takes another pipeline's results as events, with their time and watermark. */
   from<Value>(other: Pipeline<Value>, options?: FromOptions): Stream<Result<Json<Value>>>;
   /** Takes the events or results of all of these, under one watermark: that of the slowest input that is not idle. */
   from<Inputs extends readonly Pipeline[]>(inputs: Inputs, options?: FromOptions): Stream<EventOf<Inputs[number]>>;
-  from(given: unknown, options: FromOptions = {}): unknown {
+  from(given: unknown, options: FromOptions & ViewOptions = {}): unknown {
     if (!this.#isUntouched || this.#draft.schema) {
       throw this.#mistake("from must be the first step, and takes the place of a schema");
     }
@@ -77,15 +78,17 @@ export class Stream<E, Input = E> {
 
   /**
    * Ends the pipeline as an input for others, which take its events with `.from(shared)`. One request feeds them all.
-   * `key` names the field that a token's key must match.
+   * `key` names the field that says whose an event is, for tokens and for erasing. With `keep` it stores its events for
+   * views that have `since`.
    */
-  share(options: { key?: KeyField<E> } = {}): SharedInput<E, Input> {
-    requireKnownOptions(options, "share", ["key"]);
+  share(options: { key?: KeyField<E>; keep?: Keep } = {}): SharedInput<E, Input> {
+    requireKnownOptions(options, "share", ["key", "keep"]);
     if (inputOf(this.#draft)) throw this.#mistake("only a pipeline that is posted to can be shared; remove share");
     const keyOf = options.key === undefined ? undefined : textReader(options.key, "share", "key");
     const reading = options.key !== undefined && readingOfKey(this.#draft, options.key);
     const keyField = options.key === undefined ? undefined : accessedName(options.key);
-    return new SharedInput(sharedPlanOf({ ...this.#draft, ...reading, keyOf, keyField }));
+    const keep = options.keep === undefined ? undefined : keepOf(this.#draft, options.keep);
+    return new SharedInput(sharedPlanOf({ ...this.#draft, ...reading, keyOf, keyField, keep }));
   }
 
   map<Next>(transform: (event: E) => Next, ...surplus: []): Stream<Next, Input> {

@@ -76,9 +76,12 @@ function lastOfEach(plans: Plan[]): Plan[] {
   return plans.filter(({ name }, index) => plans.findLastIndex((plan) => plan.name === name) === index);
 }
 
-function withViews(input: Plan, views: Plan[] = []): Plan {
-  const shards = views.reduce((total, view) => total + view.shards, 0);
-  if (shards <= LIMITS.viewShards) return { ...input, views };
+function withViews(input: Plan, fed: Plan[] = []): Plan {
+  const [views, followers] = [true, false].map((isDirect) =>
+    fed.filter(({ sinceMs }) => (sinceMs === undefined) === isDirect),
+  );
+  const shards = fed.reduce((total, view) => total + view.shards, 0);
+  if (shards <= LIMITS.viewShards) return { ...input, views, followers };
   throw new DefinitionError(
     `the views of "${input.name}" have ${shards} shards in all, past the limit of ${LIMITS.viewShards}; give them fewer`,
   );

@@ -7,6 +7,7 @@ import { addressUnder } from "./definition.ts";
 import type { FeedApi } from "./feed-api.ts";
 import { relayOf } from "./key-groups.ts";
 import type { MaintenanceApi } from "./maintenance-api.ts";
+import type { FollowerApi, KeeperApi } from "./replay-api.ts";
 import { type HandoverApi, type MoveListApi, type MoverApi, type Order, rescaling } from "./rescale-api.ts";
 import type { Answer, Runtime } from "./runtime.ts";
 import type { ShardApi } from "./shard-api.ts";
@@ -35,6 +36,14 @@ export function coordinatorOf(runtime: Runtime, plan: Plan): Remote<CoordinatorA
 /** The coordinator that keeps the pipeline's watermark. A view's own only stores its definition. */
 export function timekeeperOf(runtime: Runtime, plan: Plan): Remote<CoordinatorApi> {
   return coordinatorOf(runtime, plan.shared ?? plan);
+}
+
+export function keeperOf(runtime: Runtime, input: Plan): Remote<KeeperApi> {
+  return remote(runtime, addressUnder(input, "shard", 0));
+}
+
+export function followerAt(runtime: Runtime, view: Plan): Remote<FollowerApi> {
+  return remote(runtime, addressUnder(view, "coordinator", 0));
 }
 
 export function relayAt(runtime: Runtime, plan: Plan, index: number): Remote<CollectorApi> {

@@ -30,10 +30,15 @@ export function requireSameDefinition(plan: Plan, meant: string, method: string)
 
 function definitionOf(plan: Plan): string {
   if (!texts.has(plan)) {
-    const fingerprints = [plan, ...(plan.views ?? [])].map((each) => [each.name, edgeFingerprintOf(each)]);
+    const fingerprints = [plan, ...(plan.views ?? [])].map((each) => [each.name, aspectsOf(each)]);
     texts.set(plan, JSON.stringify(Object.fromEntries(fingerprints)));
   }
   return texts.get(plan)!;
+}
+
+/** `keep` may come and go with any deploy, but the edge must send events to an input's shard just when it keeps them. */
+function aspectsOf(plan: Plan): Fingerprint {
+  return { ...edgeFingerprintOf(plan), ...(plan.views && { keep: plan.keep ? "on" : "off" }) };
 }
 
 /** An aspect that only one side has is no difference, since a release may add some. */

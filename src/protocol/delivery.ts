@@ -1,6 +1,6 @@
 import type { Culprit } from "../engine/culprits.ts";
 import { edgeFingerprintOf } from "../pipeline/fingerprint.ts";
-import type { Plan } from "../pipeline/plan.ts";
+import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { Problem } from "../support/errors.ts";
 import { NEVER } from "../time/clock.ts";
 import { coordinatorOf, shardAt, unavailable } from "./calls.ts";
@@ -63,6 +63,8 @@ export async function deliver(
     takeOptions.settled &&= takeOptions.settled.map(({ sender, floor }) => ({ sender: nameVia(place, sender), floor }));
     // A pipeline of several inputs has a watermark of its own, which none of them knows.
     let watermark = via === undefined ? options.watermark : undefined;
+    // A view that is yet to come may need any watermark, so a kept batch is stored with the one that it meets.
+    if (plan.keep && isCoordinated(plan)) watermark ??= await wake(undefined, queue[0]!.batch.source);
     while (queue.length > 0) {
       const [first, ...more] = queue.map(({ batch }) => batch);
       const reply = await shardAt(runtime, plan, shard).take({ ...first!, watermark }, { ...takeOptions, more });

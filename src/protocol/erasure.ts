@@ -67,7 +67,7 @@ export function erasedItems(topology: Topology, plan: Plan, { key, owners }: Era
 }
 
 /** Finds the key as a whole value, so that "u1" is not found in "u10". */
-function mentionOf(key: string): (text: string) => boolean {
+export function mentionOf(key: string): (text: string) => boolean {
   const escaped = [key, JSON.stringify(key).slice(1, -1)].map((text) => text.replace(/[$(-+.?[-^{-}]/g, "\\$&"));
   const pattern = new RegExp(`(?<![\\p{L}\\p{N}_.@/-])(?:${escaped.join("|")})(?![\\p{L}\\p{N}_.@/-])`, "u");
   return (text) => key !== "" && pattern.test(text);
@@ -78,7 +78,7 @@ function hasSteps({ enrich, stepsBefore, stepsBetween, stepsAfter, shared }: Dra
   return enrich !== undefined || steps > 0 || (shared !== undefined && hasSteps(shared));
 }
 
-function keyIn({ keyOf }: Draft, input: unknown): string | undefined {
+export function keyIn({ keyOf }: Draft, input: unknown): string | undefined {
   try {
     return keyOf?.(input);
   } catch {

@@ -7,6 +7,8 @@ import type { Tail } from "./sample.ts";
 export interface FeedApi {
   /** Takes a shard's outbox entries, numbered from `first`, and skips those that it already has. */
   append(origin: string, first: number, entries: Record<string, string>[]): void;
+  /** Wipes it for a reset, and takes nothing more from these outboxes, whose deliveries may still be on their way. */
+  restart(closed: string[]): void;
   read(query: FeedQuery): FeedPage;
   /** `open` has open windows as JSON, to be treated as results. "behind" asks for another call. */
   query(query: ResultQuery, open: string[]): QueryAnswer | "behind";
@@ -18,7 +20,7 @@ export interface FeedApi {
 
 /** The methods that change nothing for live readers. */
 export const FEED_READS: string[] = ["read", "query", "status"] satisfies (keyof FeedApi)[];
-export const FEED_METHODS = [...FEED_READS, ...(["append", "erase"] satisfies (keyof FeedApi)[])];
+export const FEED_METHODS = [...FEED_READS, ...(["append", "restart", "erase"] satisfies (keyof FeedApi)[])];
 
 export const SAMPLED_STREAMS = ["results", "late", "rejected"] as const;
 

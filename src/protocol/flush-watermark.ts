@@ -2,7 +2,7 @@ import { isUnfitElsewhere } from "../pipeline/fingerprint.ts";
 import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../pipeline/plan.ts";
 import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import { announce, joinsBelow, listenersOf } from "./announcement.ts";
-import { allCalls, coordinatorOf, shardAt, unavailable, verify } from "./calls.ts";
+import { allCalls, coordinatorOf, keeperOf, shardAt, unavailable, verify } from "./calls.ts";
 import { shardIndexes } from "./key-groups.ts";
 import type { Runtime } from "./runtime.ts";
 import type { Advance, AdvanceReply } from "./shard-api.ts";
@@ -32,6 +32,7 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
     let earliest = Math.min(NEVER, ...replies.map((reply) => reply.earliest));
     const ofViews = await allCalls(stage.views?.filter(follows).map((view) => flushFrom(view, step)) ?? []);
     earliest = Math.min(earliest, ...ofViews);
+    if (!step.patient) await allCalls(stage.followers?.map((view) => flushFollower(stage, view)) ?? []);
     // A stalled shard passes no watermark on, so asking again at once would fire nothing downstream.
     const soonest = replies.some(({ stalled }) => stalled) ? step.watermark + STALLED_STEP_MS : START_OF_TIME;
     for (const next of runtime.topology.downstreamOf(stage).filter(follows)) {
@@ -43,6 +44,15 @@ export function flushWatermark(runtime: Runtime, plan: Plan, advance: Advance): 
       earliest = Math.min(earliest, Math.max(soonest, downstream + holdBackMs(stage)));
     }
     return earliest;
+  }
+
+  /** One that is far behind, or has stopped, makes no sender wait. */
+  async function flushFollower(input: Plan, view: Plan): Promise<void> {
+    const { isDone, problem } = await keeperOf(runtime, input).catchUpWith(view.name, true);
+    if (!isDone || problem) return;
+    await flushFrom(view, { watermark: START_OF_TIME }).catch((error) => {
+      if (!isUnfitElsewhere(error, input.name)) throw error;
+    });
   }
 
   async function flushNext(next: Plan, { patient }: Advance, flush = flushFrom): Promise<number> {

@@ -5,8 +5,11 @@ import type { SavedRecord } from "./savepoint-format.ts";
 
 /** The steps of a savepoint, a restore and a reset. They work on what is stored, whatever the definition. */
 export interface MaintenanceApi {
-  /** `fingerprint` is absent if nothing is stored. A coordinator knows the `widest` that its pipeline has been. */
-  inspect(): { fingerprint?: Fingerprint; hold?: MaintenanceLock; isEmpty: boolean; widest?: Scale };
+  /**
+   * `fingerprint` is absent if nothing is stored. A coordinator knows the `widest` that its pipeline has been, and a
+   * shard the `origin` of its outbox.
+   */
+  inspect(): { fingerprint?: Fingerprint; hold?: MaintenanceLock; isEmpty: boolean; widest?: Scale; origin?: string };
   /**
    * `stored` is the definition of the state that is saved or restored. An object with no state yet must not take on one
    * that the others refuse.

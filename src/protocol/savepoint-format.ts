@@ -44,6 +44,12 @@ export type SavedRecord =
   /** What closed windows and keys' own watermarks depend on. */
   | [kind: "timing", timing: Pick<EngineMemo, "latenessMs" | "expiredThrough" | "pauses" | "firedUntil">]
   | [kind: "totals", counts: Counts, delays: DelaySketch]
+  /** A shared input's kept batches: where they begin, and then a chunk of them at a time. */
+  | [kind: "kept", origin: string, first: number]
+  | [kind: "keptBatches", batches: string[]]
+  /** Where a view that has `since` stands among them, encoded, and its shards' wall clock. */
+  | [kind: "follower", place: string]
+  | [kind: "replayClock", clock: number]
   /** A relay's outbox entry. */
   | [kind: "progress", entry: string]
   /** Items that one consumer has yet to take. */

@@ -6,6 +6,7 @@ import type { DelaySketch } from "../time/delays.ts";
 import type { Activity } from "./activity.ts";
 import type { Erasure } from "./erasure.ts";
 import type { OpenPage, OpenQuery } from "./query-api.ts";
+import type { KeeperStatus, RunStamp } from "./replay-api.ts";
 import type { ArrivalStatus } from "./rescale-api.ts";
 import type { RetryState } from "./runtime.ts";
 import type { Lane } from "./sample.ts";
@@ -52,9 +53,9 @@ export interface GatheredBatch extends Pick<BatchId, "sender" | "ticket"> {
   groups: [from: number, to: number][];
 }
 
-/** How far an erasure has come. `from` is a position in the table of event ids, or an outbox entry's number. */
+/** How far an erasure has come. `from` is a position in the kept batches or the event ids, or an outbox entry's number. */
 export interface ShardErasure {
-  stage: "state" | "ids" | "outbox";
+  stage: "kept" | "state" | "ids" | "outbox";
   from: number;
 }
 
@@ -111,6 +112,10 @@ export interface ShardBatch extends EngineBatch {
   shards: number;
   /** What the edge rejected or dropped. It is filed under one key group, and so is taken exactly once like an event. */
   extras?: { group: number; emissions: Emission[]; filtered: number };
+  /** To an input that keeps it: its token may send only for this key, which each view checks. */
+  onlyKey?: string;
+  /** To a view that has `since`: when the batch reached the input. */
+  keptAt?: number;
   /** The coordinator's watermark, if the edge has just asked for it. */
   watermark?: number;
 }
@@ -124,6 +129,8 @@ export interface TakeOptions {
   unhurried?: boolean;
   /** The caller has just had the view's definition stored. */
   verified?: boolean;
+  /** To a view that has `since`. */
+  stamp?: RunStamp;
 }
 
 export interface Taken extends Tally {
@@ -146,6 +153,11 @@ export interface Advance {
   drain?: boolean;
   /** No request is waiting, so timers wait for room in the outbox. */
   patient?: boolean;
+  /** To a view that has `since`: the run, and the wall clock as of the batches that it has had. */
+  stamp?: RunStamp;
+  clock?: number;
+  /** To the same: from that clock on, no key's silence counts for this long. */
+  pauseMs?: number;
 }
 
 export interface AdvanceReply {
@@ -155,6 +167,8 @@ export interface AdvanceReply {
   stalled: boolean;
   /** The watermark that it next needs. */
   earliest: number;
+  /** From a view that has `since`: the wall clock that it next needs. */
+  wakesAt?: number;
 }
 
 export interface Watch {
@@ -180,6 +194,8 @@ export interface ShardStatus {
   generatorFailure: EngineMemo["generatorFailure"];
   load?: { storedBytes: number; callsPerSecond: number; eventsPerSecond: number };
   arrival?: ArrivalStatus;
+  /** From a shared input that has `keep`. */
+  kept?: KeeperStatus;
 }
 
 export interface ConsumerStatus {

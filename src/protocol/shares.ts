@@ -18,7 +18,9 @@ export function placeName({ pipeline, shard }: ShardPlace): string {
 }
 
 /** What one shard gets of one part of a batch. */
-export interface Share extends ShardPlace, Pick<ShardBatch, "events" | "extras" | "part" | "shards" | "holdsBack"> {}
+export interface Share
+  extends ShardPlace,
+    Pick<ShardBatch, "events" | "extras" | "part" | "shards" | "holdsBack" | "onlyKey" | "keptAt"> {}
 
 /** A batch, or some of its parts, ready for the shards. */
 export interface Delivery extends Pick<ShardBatch, "source" | "keyWatermark"> {

@@ -33,6 +33,8 @@ export class Table {
   /** For a table whose entries expire. */
   limit: SizeLimit | undefined;
   renew: Renewal | undefined;
+  /** For one whose entries expire by another clock than the journal's. */
+  clock: (() => number) | undefined;
   readonly #shape: TableShape;
   readonly #pages: Pages;
   readonly #heads = new Map<string, RecentEntry>();
@@ -208,7 +210,7 @@ export class Table {
     const { limit, renew } = this;
     const order = this.#shape.isRenewed && !renew ? undefined : this.#shape.expiresBy;
     const changes = [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]);
-    this.#pages.absorb(changes, order === undefined ? order : { order, now, limit, renew });
+    this.#pages.absorb(changes, order === undefined ? order : { order, now: this.clock?.() ?? now, limit, renew });
     this.#heads.clear();
     this.#cells.clear();
     this.#unlogged = [];

@@ -35,6 +35,8 @@ export const LIMITS = {
   shards: 256,
   /** Of all the views of one input, which its coordinator calls at once. */
   viewShards: 512,
+  /** Of an input's kept events, with what its views still lack. An object holds 10 GB. */
+  keptBytes: 8192 * MIB,
   /** Pipelines in a row. Each costs two of the platform's 16 nested calls. */
   chainLength: 6,
 } as const;

@@ -18,7 +18,7 @@ const LAYERS = [
     ...["durable-objects/window-shard", "durable-objects/watermark-coordinator", "durable-objects/result-feed"],
     ...["src/edge/access", "src/edge/monitoring", "src/edge/admin", "src/edge/query"],
   ],
-  ["src/edge/batches"],
+  ["durable-objects/replay", "src/edge/batches"],
   ["durable-objects/roles.ts", "src/edge/routes"],
   ["durable-objects/cloudflare", "src/edge/openapi"],
   ["durable-objects/index.ts", "src/edge/app.ts", "src/edge/worker-ingest.ts", "src/edge/savepoint-retry.ts"],

@@ -105,8 +105,8 @@ export function definePipelines(scenario, sinks) {
   if (scenario.deduplicates) events = events.deduplicate("id");
   const others = [];
   if (otherViewShards > 0) {
-    const shared = events.share();
-    events = pipeline("first", { shards, outboxBytes }).from(shared);
+    const shared = events.share(scenario.keeps ? { keep: "7d" } : {});
+    events = pipeline("first", { shards, outboxBytes }).from(shared, scenario.keeps ? { since: "start" } : {});
     others.push(windowed(pipeline("other", { shards: otherViewShards }).from(shared), scenario));
   }
   let first = windowed(events, scenario);

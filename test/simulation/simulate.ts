@@ -102,7 +102,7 @@ export async function simulateRescales(seeds) {
   return seeds;
 }
 
-async function sendAll(cloud, scenario, senders, ledger) {
+export async function sendAll(cloud, scenario, senders, ledger) {
   await Promise.all(senders.map((sender) => runSender(cloud, scenario, sender, ledger)));
   if (scenario.ending !== "advance") return;
   await persist(cloud, (runtime) => advance(runtime, runtime.topology.find(postedName(scenario)), END_OF_TIME));
@@ -129,7 +129,7 @@ async function lookOn(cloud, readers) {
 }
 
 /** From here on no request comes, so whatever is left must happen by alarms. */
-async function settle(cloud, maxRequests) {
+export async function settle(cloud, maxRequests) {
   const requests = new Map();
   cloud.onRequest = ({ name }) => {
     requests.set(name, (requests.get(name) ?? 0) + 1);
@@ -138,11 +138,12 @@ async function settle(cloud, maxRequests) {
   await cloud.runFor(3 * PATIENT_MS);
 }
 
-/** Only retention may keep an alarm: the feed's, and that of keys' own watermarks. Then that ends too. */
-async function checkRest(cloud, { scope }) {
+/** Only retention may keep an alarm: the feed's, that of kept events and that of keys' own watermarks. Then that ends too. */
+export async function checkRest(cloud, { scope, keeps }) {
   const withAlarms = () => [...cloud.objects.values()].filter(({ alarmAt }) => alarmAt !== null);
   for (const { name, address, alarmAt } of withAlarms()) {
-    const retains = address.role === "feed" || (address.role === "shard" && scope === "key");
+    const retains =
+      address.role === "feed" || (address.role === "shard" && scope === "key") || (keeps && name === "input/shard/0");
     assert.ok(retains && alarmAt > cloud.scheduler.now + DAY_MS, `${name} has an alarm left`);
   }
   await cloud.runFor(401 * DAY_MS);

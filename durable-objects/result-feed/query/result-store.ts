@@ -1,5 +1,6 @@
 import type { Plan } from "../../../src/pipeline/plan.ts";
 import { NEVER } from "../../../src/time/clock.ts";
+import { endOf, type StreamLog, type StreamMemo } from "../../base/stream-log.ts";
 import type { Blobs } from "../sorted/blobs.ts";
 import { type Layer, merged } from "../sorted/entries.ts";
 import {
@@ -9,7 +10,6 @@ import {
   type SortedMemo,
   SortedStore,
 } from "../sorted/sorted-store.ts";
-import { endOf, type StreamLog, type StreamMemo } from "../stream-log.ts";
 import { Changes } from "./changes.ts";
 import { isAbout, keyCode, resolve } from "./index-keys.ts";
 

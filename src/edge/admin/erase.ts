@@ -1,5 +1,5 @@
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import { inputOf, inputsOf, type Plan } from "../../pipeline/plan.ts";
+import { inputOf, inputsOf, type Plan, viewsOf } from "../../pipeline/plan.ts";
 import { allCalls, coordinatorOf, feedOf, moveListOf, shardAt } from "../../protocol/calls.ts";
 import { type Erasure, ownSourceOf } from "../../protocol/erasure.ts";
 import type { FeedErasure } from "../../protocol/feed-api.ts";
@@ -42,9 +42,9 @@ export async function erase(
   requireKnownOptions(options, "erase", ["chain"]);
   const { topology } = runtime;
   const plan = planNamed(runtime, of);
-  const named = options.chain ? topology.chainFrom(plan) : [plan, ...(plan.views ?? [])];
+  const named = options.chain ? topology.chainFrom(plan) : [plan, ...viewsOf(plan)];
   if (!named.every(isAllowed)) throw new Problem(403, `the token is not for every pipeline that "${plan.name}" feeds`);
-  const owners = named.filter(({ keyOf, views }) => keyOf && !views).map(({ name }) => name);
+  const owners = named.filter(({ keyOf, views, keep }) => keyOf && (!views || keep)).map(({ name }) => name);
   if (owners.length === 0) throw new Problem(400, `pipeline "${plan.name}" has no keys, so there is none to erase`);
   const erasure = { key: readKey(key), owners };
 
@@ -59,9 +59,11 @@ export async function erase(
   const shared = inputsOf(plan).flatMap(({ name, views }) => (views ? topology.find(name)! : []));
   const inputs = shared.length > 0 ? shared : [plan];
   const fed = [
-    ...new Map(inputs.flatMap((input) => [input, ...(input.views ?? [])]).map((each) => [each.name, each])).values(),
+    ...new Map(inputs.flatMap((input) => [input, ...viewsOf(input)]).map((each) => [each.name, each])).values(),
   ];
-  await allCalls(fed.filter(isAllowed).map(eraseFrom));
+  // Kept events go first, or a view could take the key's again.
+  await allCalls(fed.filter((each) => each.views && isAllowed(each)).map(eraseFrom));
+  await allCalls(fed.filter((each) => !each.views && isAllowed(each)).map(eraseFrom));
   const source = ownSourceOf(erasure.key);
   for (const input of inputs.filter((each) => !inputOf(each) && isAllowed(each))) {
     if (source) await coordinatorOf(runtime, input).forgetSource(source);

@@ -5,6 +5,7 @@ import { allCalls, maintenanceAt, type Remote } from "../../protocol/calls.ts";
 import { addressUnder } from "../../protocol/definition.ts";
 import type { MaintenanceApi } from "../../protocol/maintenance-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
+import { Problem } from "../../support/errors.ts";
 
 export interface AdminOptions {
   /** Also takes in every pipeline downstream. */
@@ -27,6 +28,13 @@ export interface PipelineObjects {
 export function plansOf({ topology }: Runtime, plan: Plan, { chain }: AdminOptions): Plan[] {
   // A shared input's senders and its views' state make sense only together.
   return chain || plan.views ? topology.joinedWith(plan) : [plan];
+}
+
+/** A view that has `since` begins again as soon as it is empty, and its state fits only one place in the kept events. */
+export function requireOwnSavepoint({ name, shared, sinceMs }: Plan): void {
+  if (sinceMs === undefined) return;
+  const remedy = `save and restore "${shared!.name}", which covers it, or reset it to recompute it`;
+  throw new Problem(400, `view "${name}" has since, so it has no savepoint of its own; ${remedy}`);
 }
 
 /** With no `stored`, the objects of the deployed definition, which answer only once they run it. */

@@ -27,6 +27,7 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
   switch (record[0]) {
     case "frontier":
     case "progress":
+    case "follower":
     case "sources":
       return to(coordinator);
     case "watermark":
@@ -36,11 +37,14 @@ function destinationsOf({ coordinator, relays, shards }: PipelineObjects, record
     case "senders":
       return to(relays.length > 0 ? relays[relayOf(record[1], relays.length)]! : coordinator);
     case "arrivals":
+    case "replayClock":
     case "records":
     case "timing":
       return to(...shards);
     case "receipts":
       return shareReceipts(record, shards);
+    case "kept":
+    case "keptBatches":
     case "totals":
       return to(shards[0]!);
     case "keys":

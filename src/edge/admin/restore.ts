@@ -1,4 +1,4 @@
-import { changesBetween, type Fingerprint, fingerprintOf } from "../../pipeline/fingerprint.ts";
+import { changesBetween, type Fingerprint, FOLLOWER_SHARDS, fingerprintOf } from "../../pipeline/fingerprint.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { flushWatermark } from "../../protocol/flush-watermark.ts";
 import { notEmpty } from "../../protocol/maintenance-api.ts";
@@ -6,12 +6,21 @@ import type { Runtime } from "../../protocol/runtime.ts";
 import { SAVEPOINT_FORMAT, type SavedLine, type SavepointHeader } from "../../protocol/savepoint-format.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
-import { callEach, objectsOf, type PipelineObjects, plansOf, statefulOf, storedObjectsOf } from "./pipeline-objects.ts";
+import {
+  callEach,
+  objectsOf,
+  type PipelineObjects,
+  plansOf,
+  requireOwnSavepoint,
+  statefulOf,
+  storedObjectsOf,
+} from "./pipeline-objects.ts";
 import { placeAll } from "./placement.ts";
 import { reset, resetAll } from "./reset.ts";
 
 /** Locks an empty pipeline, or an empty chain, until the restore is finished. Returns the restore's id. */
 export async function beginRestore(runtime: Runtime, plan: Plan, header: SavepointHeader): Promise<string> {
+  requireOwnSavepoint(plan);
   requireReadable(header);
   const chain = header.downstream !== undefined;
   const plans = plansOf(runtime, plan, { chain });
@@ -111,7 +120,7 @@ function downstreamNamed([first, ...downstream]: Plan[], name: string): Plan {
 }
 
 function requireAlike(plan: Plan, fingerprint: Fingerprint): void {
-  const { shards: _shards, relays: _relays, input, ...saved } = fingerprint;
+  const { shards: _shards, relays: _relays, [FOLLOWER_SHARDS]: _same, input, ...saved } = fingerprint;
   const bothChained = plan.upstream && input !== "HTTP";
   const changes = changesBetween(bothChained ? saved : { ...saved, input: input! }, fingerprintOf(plan));
   if (changes.length > 0) {

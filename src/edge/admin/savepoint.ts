@@ -11,6 +11,7 @@ import {
   callEach,
   type PipelineObjects,
   plansOf,
+  requireOwnSavepoint,
   statefulOf,
   storedObjectsOf,
 } from "./pipeline-objects.ts";
@@ -34,6 +35,7 @@ export async function beginSavepoint(
   plan: Plan,
   options: AdminOptions = {},
 ): Promise<SavepointChunk> {
+  requireOwnSavepoint(plan);
   const pipelines = await storedObjectsOf(runtime, plansOf(runtime, plan, options));
   const takenAt = runtime.now();
   const lock: MaintenanceLock = { id: runtime.randomId(), reason: "savepoint", until: takenAt + LEASE_MS };

@@ -9,6 +9,7 @@ import { SENDER_MEMORY_MS } from "../../protocol/shard-api.ts";
 import { Problem } from "../../support/errors.ts";
 import { END_OF_TIME, NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { type HoldingInput, holdingInputOf } from "./inputs.ts";
+import { type KeptStatus, keptStatusOf, type ReplayStatus, replayStatusOf } from "./replay.ts";
 import { type RescaleStatus, rescaleStatusOf, type ScaleAdvice, scaleAdviceOf } from "./scale.ts";
 
 /** One consumer of the shards' output: the feed, a pipeline downstream or a sink. */
@@ -46,15 +47,19 @@ export interface CollectedStatus {
   rescaling: RescaleStatus[];
   scaleAdvice: ScaleAdvice[];
   holding: HoldingInput | undefined;
+  kept: KeptStatus | null;
+  replay: ReplayStatus | null;
 }
 
 export async function collectStatus(runtime: Runtime, plan: Plan): Promise<CollectedStatus> {
   const coordinator = await timekeeperOf(runtime, plan).status();
   const shards = await shardsOf(runtime, plan);
   const views = await Promise.all(plan.views?.map((view) => lookAtView(runtime, view)) ?? []);
-  // `/advance` moves a view ahead of its input.
-  if (plan.shared)
-    coordinator.watermark = Math.max(coordinator.watermark, Math.min(...shards.map((shard) => shard.watermark)));
+  const replay = await replayStatusOf(runtime, plan);
+  const ownWatermark = Math.min(...shards.map((shard) => shard.watermark));
+  // `/advance` moves a view ahead of its input, and kept events that it lacks hold it behind.
+  if (replay && replay.state !== "live") coordinator.watermark = ownWatermark;
+  else if (plan.shared) coordinator.watermark = Math.max(coordinator.watermark, ownWatermark);
   const relays = await allCalls(
     Array.from({ length: plan.relays }, (_, index) => relayAt(runtime, plan, index).status()),
   );
@@ -79,6 +84,8 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
     sinks: sinksOf(shards),
     rescaling: moves.map((move) => rescaleStatusOf(move, move.role === "shard" ? shards : collectors)),
     scaleAdvice: scaleAdviceOf(plan, shards, collectors),
+    kept: shards[0]!.kept ? keptStatusOf(shards[0]!.kept) : null,
+    replay,
     holding: await holdingInputOf(runtime, plan, coordinator),
     views: views.map(({ name, problem }) => ({ name, problem })),
   };

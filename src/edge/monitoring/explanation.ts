@@ -6,10 +6,21 @@ import { describeMs } from "../../time/duration.ts";
 import { type Source, silenceAllowedMs } from "../../time/sources.ts";
 import type { CollectedStatus } from "./collect-status.ts";
 import type { HoldingInput } from "./inputs.ts";
+import { describeReplay } from "./replay.ts";
 
 /** What a pipeline's time is doing, in one word. */
 export type TimeState =
-  "empty" | "held" | "behind" | "idle" | "quiet" | "closing" | "upstream" | "perKey" | "wallClock" | "ended";
+  | "empty"
+  | "held"
+  | "behind"
+  | "idle"
+  | "quiet"
+  | "closing"
+  | "upstream"
+  | "perKey"
+  | "wallClock"
+  | "replaying"
+  | "ended";
 
 interface Explanation {
   state: TimeState;
@@ -23,6 +34,8 @@ const SENDING_MS = 5000;
 export function explain(status: CollectedStatus): Explanation {
   const { plan, coordinator, counts } = status;
   const { watermark, holder } = coordinator;
+  if (status.replay && status.replay.state !== "live")
+    return { state: "replaying", sentence: describeReplay(status.replay, status.now) };
   if (watermark === END_OF_TIME) {
     const sentence =
       'Time was advanced to "end", so every window has closed and every new event is late; reset the pipeline to start again.';

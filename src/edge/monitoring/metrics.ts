@@ -44,6 +44,8 @@ const FAMILIES: Family[] = [
     ],
   ],
   ["outbox_bytes", "Output that is not yet delivered everywhere.", ({ outboxBytes }) => [[outboxBytes]]],
+  ["kept_bytes", "Events that a shared input keeps.", ({ kept }) => [[kept?.bytes ?? null]]],
+  ["replay_backlog", "Kept batches that a view has yet to take.", ({ replay }) => [[replay?.backlog ?? null]]],
   [
     "sink_backlog",
     "Outbox entries that a consumer has yet to take.",

@@ -9,6 +9,7 @@ import { END_OF_TIME, orNull, START_OF_TIME } from "../../time/clock.ts";
 import { type Source, type SourceState, silenceAllowedMs } from "../../time/sources.ts";
 import { type CollectedStatus, collectStatus, type SinkStatus, type ViewStatus } from "./collect-status.ts";
 import { explain, type TimeState } from "./explanation.ts";
+import { type KeptStatus, type ReplayStatus, replayStatusOf } from "./replay.ts";
 import { warningsOf } from "./warnings.ts";
 
 export interface SourceStatus {
@@ -58,6 +59,10 @@ export interface PipelineStatus extends PipelineDescription {
   rescaling: CollectedStatus["rescaling"];
   /** Empty unless the pipeline wants more of either. */
   scaleAdvice: CollectedStatus["scaleAdvice"];
+  /** Null unless it is a shared input that has `keep`. */
+  kept: KeptStatus | null;
+  /** Null unless it is a view that has `since`. */
+  replay: ReplayStatus | null;
 }
 
 /** It costs one call to the coordinator, and to each shard and relay. */
@@ -91,6 +96,8 @@ export async function statusOf(runtime: Runtime, plan: Plan): Promise<PipelineSt
     views: found.views,
     rescaling: found.rescaling,
     scaleAdvice: found.scaleAdvice,
+    kept: found.kept,
+    replay: found.replay,
   };
 }
 
@@ -118,5 +125,6 @@ export async function openWindows(
   const standing = await timekeeperOf(runtime, plan).standing();
   await verifyShards(runtime, plan);
   const { items, watermark } = await shardAt(runtime, plan, shardOf(key, plan.shards)).windows(key);
-  return { items, watermark: orNull(Math.max(watermark, standing.watermark)) };
+  const isBehind = ((await replayStatusOf(runtime, plan))?.state ?? "live") !== "live";
+  return { items, watermark: orNull(isBehind ? watermark : Math.max(watermark, standing.watermark)) };
 }

@@ -5,6 +5,7 @@ import { describeMs } from "../../time/duration.ts";
 import { pastHint } from "../../time/hints.ts";
 import type { CollectedStatus } from "./collect-status.ts";
 import { inTime } from "./explanation.ts";
+import { stoppedReplays } from "./replay.ts";
 import { describeRescale } from "./scale.ts";
 import { STALL_CHECKS } from "./stalls.ts";
 
@@ -35,6 +36,7 @@ export function warningsOf(status: CollectedStatus): string[] {
     ...blockingViews(status),
     ...status.rescaling.map(describeRescale),
     ...status.scaleAdvice.map(({ sentence }) => sentence),
+    ...stoppedReplays(status.kept),
   ];
 }
 

@@ -1,3 +1,4 @@
+import { startReplayOnce } from "../../ingest/replay-control.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { allCalls, feedOf, shardAt } from "../../protocol/calls.ts";
 import { shardIndexes, shardOf } from "../../protocol/key-groups.ts";
@@ -45,5 +46,6 @@ export async function queryPage(
 }
 
 export async function runQuery(runtime: Runtime, plan: Plan, query: CheckedQuery): Promise<QueryAnswer> {
+  await startReplayOnce(runtime, plan);
   return queryPage(runtime, plan, query, await openWindowsFor(runtime, plan, query));
 }

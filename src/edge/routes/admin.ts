@@ -96,7 +96,9 @@ function requireWholeChain({ var: { runtime, plan, grant } }: EdgeContext): void
 
 /** Pipelines of a chain that are saved or reset apart no longer agree on what has passed between them. */
 function chainHint({ var: { runtime, plan } }: EdgeContext, chain: boolean): string | undefined {
-  const other = inputOf(plan) ?? (chain ? undefined : runtime.topology.downstreamOf(plan)[0]);
+  // A view that has `since` takes its input's events again by itself.
+  const input = plan.sinceMs === undefined ? inputOf(plan) : undefined;
+  const other = input ?? (chain ? undefined : runtime.topology.downstreamOf(plan)[0]);
   if (!other) return undefined;
   const remedy = "use --chain, or ?chain=true, on the first pipeline of the chain";
   return `this leaves out pipeline "${other.name}", so results between the two may be lost or counted twice; ${remedy}`;

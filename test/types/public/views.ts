@@ -21,7 +21,7 @@ const clicks: SharedInput<Click & { country: string }, Click> = pipeline<Click>(
   .enrich((click, arrival) => ({ ...click, country: placeOf(arrival) }))
   .eventTime("at")
   .watermarks(boundedOutOfOrderness("5s"))
-  .share({ key: "user" });
+  .share({ key: "user", keep: { age: "7d", bytes: 2 ** 30 } });
 
 export const countries = pipeline("countries")
   .from(clicks)
@@ -29,9 +29,15 @@ export const countries = pipeline("countries")
   .window(tumbling("1m"))
   .aggregate(count())
   .sink(() => {}, { maxDelay: "10s" });
-export const visits = pipeline("visits").from(clicks).keyBy("user").window(session("30m")).aggregate(count());
+export const visits = pipeline("visits")
+  .from(clicks, { since: "start" })
+  .keyBy("user")
+  .window(session("30m"))
+  .aggregate(count());
 export const views: ValueOf<typeof visits> = 1;
 
+// @ts-expect-error: only a shared input keeps events.
+pipeline("later").from(visits, { since: "1d" });
 // @ts-expect-error: a view's events are the input's, which have no such field.
 pipeline("mistaken").from(clicks).keyBy("city");
 

@@ -38,7 +38,7 @@ const CHUNKS_PER_TRIM = 200;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
-/** One stream of the feed. A chunk on disk is stored under its last item's position, after a line with its time. */
+/** A stream of the feed, or an input's kept batches. A chunk on disk is stored under its last item's position, after a line with its time. */
 export class StreamLog {
   readonly memo: StreamMemo;
   readonly #disk: Disk;
@@ -82,7 +82,11 @@ export class StreamLog {
 
   /** Empties the lines of a chunk that `isErased` picks. */
   erase(chunk: Chunk, isErased: (item: string) => boolean): void {
-    const lines = chunk.lines.map((line) => (line !== "" && isErased(line) ? "" : line));
+    this.rewrite(chunk, (line) => (line !== "" && isErased(line) ? "" : line));
+  }
+
+  rewrite(chunk: Chunk, change: (item: string) => string): void {
+    const lines = chunk.lines.map(change);
     if (lines.every((line, index) => line === chunk.lines[index])) return;
     if (chunk.first === this.memo.open?.first) this.#dropOpenChunk();
     else this.#remove(chunk);
