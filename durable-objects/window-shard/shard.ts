@@ -72,7 +72,7 @@ const SLICES_PER_CALL = 8;
 const SLICES_PER_BATCH = 32;
 
 /** The window state, timers and outbox of a range of key groups. It never calls its own coordinator. */
-export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements Omit<ShardApi, "take"> {
+export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements ShardApi {
   protected readonly schema = SHARD_SCHEMA;
   readonly handover: MovingKeys;
   readonly #sender: OutboxSender;

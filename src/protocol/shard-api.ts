@@ -15,7 +15,7 @@ import type { Tally } from "./tally.ts";
 /** A shard holds the window state, timers and outbox of a range of key groups. */
 export interface ShardApi {
   /** Takes a batch exactly once, however often it comes. */
-  take(batch: ShardBatch, options?: TakeOptions): TakeReply;
+  take(batch: ShardBatch, options?: TakeOptions): Promise<TakeReply>;
   /** What came of each of these gathered batches, or null for one that it has not taken. */
   tallies(ids: GatheredBatch[]): { tallies: (Tally | null)[]; earliest: number };
   /** Takes the watermark, and answers with the earliest event-time timer that is left. */

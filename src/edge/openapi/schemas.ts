@@ -149,7 +149,11 @@ export const SCHEMAS: Record<string, Schema> = {
   LateEvent: object({ id: text, event: anything, timestamp: time, watermark: time, source: text }, { key: place.key }),
   Rejection: object(
     { id: text, reason: text },
-    { source: text, line: whole, text, event: anything, ...place, contents: anything, sink: text, item: anything },
+    {
+      ...{ source: text, line: whole, text, event: anything, ...place, contents: anything, sink: text, item: anything },
+      count: { ...whole, description: "How many records it stands for, if several." },
+      others: { ...listOf(listOf(anything)), description: "The texts of those after the first, as [text, times]." },
+    },
   ),
   SideOutput: object({ id: text, ...place, value: anything }),
   QueryPage: object({
