@@ -34,9 +34,10 @@ test("check says what a deploy would keep, null or refuse, exits with 1 on a ref
 });
 
 test("check takes the Worker's address, prints JSON, and exits with 0 if nothing is refused", async () => {
-  const { code, stdout } = await check(define("evolved", "{ n: count() }"), server.origin, "--json", "--token", secret);
+  const wider = define("evolved", "{ n: count() }").replace('"evolved"', '"evolved", { shards: 16 }');
+  const { code, stdout } = await check(wider, server.origin, "--json", "--token", secret);
   const evolved = { pipeline: "evolved", verdict: "keep", kept: ["n"], nulled: [], dropped: ["low"], refused: [] };
-  assert.deepEqual([code, JSON.parse(stdout)[0]], [0, evolved]);
+  assert.deepEqual([code, JSON.parse(stdout)[0]], [0, { ...evolved, moves: ["from 4 to 16 shards"] }]);
 });
 
 test("check fails where it cannot see, and calls nothing new", async () => {
