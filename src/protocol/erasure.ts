@@ -37,7 +37,7 @@ export function erasedItems(topology: Topology, plan: Plan, { key, owners }: Era
   const readers = topology.plans
     .filter((each) => owners.includes(each.name))
     .flatMap((each) => each.inputs?.map(({ reader }) => reader) ?? [each])
-    .filter(({ name, shared }) => name === plan.name || inputs.includes(shared?.name ?? ""));
+    .filter(({ name, shared }) => inputs.includes(name) || inputs.includes(shared?.name ?? ""));
   const otherReaders = readers.filter(({ name }) => name !== plan.name);
   const member = `"key":${JSON.stringify(key)}`;
   const source = ownSourceOf(key);

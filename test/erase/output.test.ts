@@ -143,3 +143,16 @@ test("downstream keeps the key, and says so, until the whole chain is erased", a
     ["a", 100, 200, 2],
   ]);
 });
+
+test("an input that names its key spares a view's key that is spelled alike, and finds the person in that view", async (context) => {
+  const input = timed("in").share({ key: "user" });
+  const server = serveWatched(context, counts(t.pipeline("products").from(input).keyBy("product")));
+  await server.pipeline("in").send([1, 11].map((time) => ({ user: 7, product: 42, t: time })));
+  await server.pipeline("in").send([7, 42].map((user) => ({ user, product: 42, t: 1 })));
+  await server.erase("in", "42");
+  assert.deepEqual(rows(await server.pipeline("products").read()), [["42", 0, 10, 1]]);
+  assert.deepEqual(
+    (await server.pipeline("products").read("late")).map(({ event }) => event.user),
+    [7],
+  );
+});

@@ -44,7 +44,7 @@ export async function erase(
   const plan = planNamed(runtime, of);
   const named = options.chain ? topology.chainFrom(plan) : [plan, ...viewsOf(plan)];
   if (!named.every(isAllowed)) throw new Problem(403, `the token is not for every pipeline that "${plan.name}" feeds`);
-  const owners = named.filter(({ keyOf, views, keep }) => keyOf && (!views || keep)).map(({ name }) => name);
+  const owners = named.filter((each) => each.keyOf && !hasOtherKey(each, plan)).map(({ name }) => name);
   if (owners.length === 0) throw new Problem(400, `pipeline "${plan.name}" has no keys, so there is none to erase`);
   const erasure = { key: readKey(key), owners };
 
@@ -71,13 +71,21 @@ export async function erase(
 
   const downstream = named.flatMap((each) => topology.downstreamOf(each)).filter((each) => !isNamed(each));
   return {
-    pipelines: owners,
+    pipelines: named
+      .filter(({ name, views, keep }) => owners.includes(name) && (!views || keep))
+      .map(({ name }) => name),
     hint: hintAt(
       named,
       downstream,
       fed.filter((each) => !isAllowed(each)),
     ),
   };
+}
+
+/** Where an input names the field of its key, a view by another field has keys of another kind. */
+function hasOtherKey(view: Plan, input: Plan): boolean {
+  const isNamed = view.shared?.name === input.name && view.keyField !== undefined && input.keyField !== undefined;
+  return isNamed && view.keyField !== input.keyField;
 }
 
 /** The shards go first, and hand over what they were delivering, so that nothing of the key reaches the rest later. */

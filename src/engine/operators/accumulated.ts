@@ -129,8 +129,8 @@ export class Accumulated implements Contents {
 /** The index from which parts are due to be merged, or their count if none is. */
 function firstToMerge(sealed: readonly Sealed[]): number {
   let newerChars = charsOf(sealed);
-  // Parts may repeat one another, so only their merger can show whether the limit is passed.
-  if (newerChars > LIMITS.stateChars) return 0;
+  // Parts may repeat one another, so only their merger can show whether the next event passes the limit.
+  if (newerChars + MAX_OPEN_CHARS + LIMITS.eventChars > LIMITS.stateChars) return 0;
   for (const [index, [, chars]] of sealed.entries()) {
     newerChars -= chars;
     if (newerChars >= MERGE_RATIO * chars) return index;
