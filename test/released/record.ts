@@ -44,7 +44,7 @@ const seen = await withServer(
   { state, worker: { bindings: { SINKS_ARE_DOWN: true } } },
   async (server) => {
     const streams = await begin(server);
-    for (const { name, url } of await pipelinesOf(server)) {
+    for (const { name, url } of (await pipelinesOf(server)).filter(({ hasOwnSavepoint }) => hasOwnSavepoint)) {
       await tidegate("savepoint", url, join(saved, name));
       savepoints[name] = readFileSync(join(saved, name), "base64");
     }

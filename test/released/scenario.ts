@@ -42,7 +42,11 @@ export function workerOf(folder, startsAt) {
 /** Upstream pipelines come first. */
 export async function pipelinesOf(server) {
   const { pipelines } = await (await fetch(`${server.origin}/v1/pipelines`)).json();
-  return pipelines.map(({ name, upstream }) => ({ name, takesEvents: !upstream, ...pipelineAt(server.url(name)) }));
+  const isShared = (name) => pipelines.some((each) => each.name === name && each.shared);
+  return pipelines.map(({ name, upstream, shared }) => ({
+    ...{ name, takesEvents: !upstream, hasResults: !shared, hasOwnSavepoint: !isShared(upstream) },
+    ...pipelineAt(server.url(name)),
+  }));
 }
 
 /** The first half. Returns each stream as a reader had it: its items and the cursor after them. */

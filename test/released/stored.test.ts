@@ -56,14 +56,17 @@ for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
   test(`${format}: a state folder keeps its streams and cursors, and goes on as its release did`, async () => {
     await withServer(storedState(), async (server, log) => {
       assert.deepEqual(await readAll(await pipelinesOf(server)), seen);
-      for (const pipeline of await pipelinesOf(server)) await assertQueried(pipeline, seen[`${pipeline.name}/results`]);
+      for (const pipeline of (await pipelinesOf(server)).filter(({ hasResults }) => hasResults)) {
+        await assertQueried(pipeline, seen[`${pipeline.name}/results`]);
+      }
       assertAlike(await goOn(server, log, { seen, deliveries }), expected);
     });
   });
 
   test(`${format}: savepoints go on as the state that they were taken of`, () =>
     withServer(undefined, async (server, log) => {
-      for (const pipeline of (await pipelinesOf(server)).reverse()) await restore(pipeline, savepoints[pipeline.name]);
+      const saved = (await pipelinesOf(server)).filter(({ hasOwnSavepoint }) => hasOwnSavepoint);
+      for (const pipeline of saved.reverse()) await restore(pipeline, savepoints[pipeline.name]);
       assertAlike(await goOn(server, log, { deliveries }), expected);
     }));
 
