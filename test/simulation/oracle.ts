@@ -66,6 +66,8 @@ export function checkOutput(scenario, ledger, { results, late, rejected }) {
   const standing = standingResults(results);
   const windowed = standing.flatMap(({ value }) => value);
   const counted = window.size > window.slide ? [...new Set(windowed)] : windowed;
+  for (const { event, text, sink, reason } of rejected)
+    assert.ok(event || text || sink, `a window was rejected: ${reason}`);
   const setAside = rejected.filter(({ sink }) => !sink).map(({ event, text }) => event?.id ?? /e\d+/.exec(text)[0]);
   const fates = Map.groupBy([...counted, ...late.map(({ event }) => event.id), ...setAside], (id) => id);
   for (const { id, unwanted, abandoned } of ledger.values()) {
