@@ -26,7 +26,13 @@ import { callingStartedShards } from "./rescaling/started-shards.ts";
 import { UpstreamShards } from "./rescaling/upstream-shards.ts";
 import { coordinatorSavepoint } from "./savepoint.ts";
 import type { Senders } from "./senders.ts";
-import { COORDINATOR_TABLES, type CoordinatorMemo, type CoordinatorTable, emptyCollectorMemo } from "./state.ts";
+import {
+  COORDINATOR_TABLES,
+  type CoordinatorMemo,
+  type CoordinatorTable,
+  emptyCollectorMemo,
+  ownPolicyOf,
+} from "./state.ts";
 
 export const COORDINATOR_SCHEMA: StateSchema<CoordinatorMemo, CoordinatorTable> = {
   tables: COORDINATOR_TABLES,
@@ -170,7 +176,7 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
   protected assemble({ memo, tables }: Journal<CoordinatorMemo, CoordinatorTable>): Parts {
     const { plan } = this;
     const upstream = plan.upstream && new UpstreamShards(plan, plan.upstream.plan, memo);
-    const sources = new Sources(upstream?.policy ?? plan.watermarks, tables.sources, memo.frontier);
+    const sources = new Sources(upstream?.policy ?? ownPolicyOf(plan), tables.sources, memo.frontier);
     return { memo, senders: this.sendersOf({ memo, tables }), sources, upstream };
   }
 

@@ -18,7 +18,15 @@ import { Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint } from "../base/state.ts";
 import { decodeSender, encodeSender } from "./sender-record.ts";
 import { noteForgotten, SENDERS_TABLE, type SendersMemo } from "./senders.ts";
-import type { CollectorMemo, CoordinatorMemo, CoordinatorTable, RelayEntry, RelayMemo, RelayTable } from "./state.ts";
+import {
+  type CollectorMemo,
+  type CoordinatorMemo,
+  type CoordinatorTable,
+  ownPolicyOf,
+  type RelayEntry,
+  type RelayMemo,
+  type RelayTable,
+} from "./state.ts";
 
 type CollectorJournal = Journal<CollectorMemo, "senders">;
 
@@ -54,7 +62,7 @@ export const coordinatorSavepoint: RoleSavepoint<CoordinatorMemo, CoordinatorTab
     const { plan, host } = stored;
     const { memo, tables } = stored.journal;
     const report = (reports: Progress[]) =>
-      new Sources(plan.watermarks, tables.sources, memo.frontier).report(reports, host.now());
+      new Sources(ownPolicyOf(plan), tables.sources, memo.frontier).report(reports, host.now());
     if (record[0] === "frontier") {
       const [, frontier, earliest] = record;
       const quietOffset = frontier.quietOffset === null ? null : frontier.quietOffset - downtimeMs;

@@ -11,6 +11,7 @@ import type { FollowerMemo } from "../../src/protocol/replay-api.ts";
 import type { ListedMove } from "../../src/protocol/rescale-api.ts";
 import type { RetryState } from "../../src/protocol/runtime.ts";
 import type { ShardPlace } from "../../src/protocol/shares.ts";
+import type { WatermarkPolicy } from "../../src/time/policy.ts";
 import type { Frontier } from "../../src/time/sources.ts";
 import type { Host } from "../base/host.ts";
 import type { OutboxMemo } from "../base/outbox.ts";
@@ -94,4 +95,9 @@ export type RelayTable = keyof typeof RELAY_TABLES;
 /** Tickets start from the clock, so that a receipt from before a reset cannot pass for a later batch's. */
 export function emptyCollectorMemo(host: Host, plan: Plan): CollectorMemo {
   return { fingerprint: fingerprintOf(plan), tickets: Math.floor(host.now()) * 1000 };
+}
+
+/** A view's sources are its input's. With none of its own it would seem quiet, and run ahead of them. */
+export function ownPolicyOf({ shared, watermarks }: Plan): WatermarkPolicy {
+  return shared ? { ...watermarks, whenQuiet: "hold" } : watermarks;
 }

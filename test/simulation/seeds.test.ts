@@ -14,7 +14,15 @@ test("a seed replays exactly", async () => {
 });
 
 test("a quiet chain does not poll while a dead sink has filled its outbox", async () => {
-  const plain = { ...scenarioOf(1676), operations: [], members: undefined, clockErrorMs: 0 };
+  const plain = {
+    ...scenarioOf(1676),
+    sources: 1,
+    otherViewShards: 0,
+    enriches: false,
+    operations: [],
+    members: undefined,
+    clockErrorMs: 0,
+  };
   assert.ok((await simulate(1676, plain)).usage.requests < 600);
 });
 

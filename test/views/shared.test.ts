@@ -136,3 +136,18 @@ test("a view feeds a chain, and testPipeline sends to its input", async () => {
     [3],
   );
 });
+
+test("a view that is advanced or restored does not run on by itself while its input's sources are active", async () => {
+  const watermarks = { whenQuiet: "advance", idleAfter: "1h" };
+  const busy = pipeline("in").eventTime("t").watermarks(boundedOutOfOrderness(20), watermarks).share();
+  const [before, after] = [0, 1].map(() => serveLocally([counting(pipeline("a").from(busy))]));
+  await before.pipeline("in").send([{ k: "a", t: 50 }]);
+  await before.pipeline("a").advance(40);
+  await restore(after.pipeline("in"), await save(before.pipeline("in")));
+  for (const server of [before, after]) {
+    await server.elapse(60_000);
+    await server.pipeline("a").advance(41);
+    assert.equal((await server.pipeline("in").send([{ k: "a", t: 60 }])).json.late, 0);
+    assert.deepEqual(await server.pipeline("a").read(), []);
+  }
+});
