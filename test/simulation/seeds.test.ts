@@ -29,3 +29,10 @@ test("a quiet chain does not poll while a dead sink has filled its outbox", asyn
 test("so do runs in which deploys change shards and relays", async () => {
   assert.equal(await inThread("./simulate.ts", "simulateRescales", 40), 40);
 });
+
+test("after a restore, a view's time does not run on while its input's sources are active", async () => {
+  const scenario = scenarioOf(5375);
+  const [{ kind }] = scenario.operations;
+  assert.deepEqual([scenario.whenQuiet, scenario.otherViewShards, kind], ["advance", 3, "move"]);
+  await assert.doesNotReject(simulate(5375, scenario));
+});

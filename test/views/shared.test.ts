@@ -2,9 +2,6 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { boundedOutOfOrderness, count, pipeline, session, sliding, sum, tumbling } from "tidegate";
 import { testPipeline } from "tidegate/testing";
-import { ingest } from "../../src/ingest/ingest.ts";
-import { advance } from "../../src/ingest/time-control.ts";
-import { Cloud } from "../simulation/cloud.ts";
 import { serveLocally } from "../support/local.ts";
 import { seeded } from "../support/random.ts";
 import { restore, save } from "../support/savepoints.ts";
@@ -138,17 +135,4 @@ test("a view feeds a chain, and testPipeline sends to its input", async () => {
     (await harness.results()).map(({ value }) => value),
     [3],
   );
-});
-
-test("a view that is advanced does not run on by itself while its input's sources are active", async () => {
-  const watermarks = { whenQuiet: "advance", idleAfter: "1h" };
-  const busy = pipeline("in").eventTime("t").watermarks(boundedOutOfOrderness(20), watermarks).share();
-  const cloud = new Cloud(counting(pipeline("a").from(busy)));
-  const on = (name, work, argument) =>
-    cloud.finish(cloud.request((runtime) => work(runtime, runtime.topology.find(name), argument)));
-  const send = (t) => on("in", ingest, { source: "s", records: [{ line: 1, event: { k: "a", t } }] });
-  await send(50);
-  await on("a", advance, 40);
-  await cloud.runFor(60_000);
-  assert.equal((await send(60)).late, 0);
 });
