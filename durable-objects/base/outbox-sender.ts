@@ -190,7 +190,7 @@ export class OutboxSender {
     // The refused item may have been erased meanwhile, and must not come back. Another try will tell.
     if (outcome?.setAside && this.#owner.parts().outbox.between(cursor, until).join() !== entries.join()) return;
     // Another object knows a repeat, so that it went well can wait for the next commit. A sink may not.
-    const next = outcome?.resume ? { cursor, until, ...outcome.resume } : { cursor: until };
+    const next = outcome?.resume ? { cursor, until, ...outcome.resume, stream: consumer.stream } : { cursor: until };
     record(consumer.stream === undefined ? "amend" : "transact", () => next, outcome?.setAside);
   }
 }

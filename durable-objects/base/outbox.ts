@@ -11,6 +11,8 @@ export interface ConsumerPosition {
   /** A sink's place within that delivery, and how many items it is offered at once. */
   offset?: number;
   span?: number;
+  /** The stream in which `offset` counts. */
+  stream?: string;
   trouble?: RetryState;
 }
 

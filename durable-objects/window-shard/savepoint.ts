@@ -16,7 +16,7 @@ import { type Pauses, pausedMs } from "../../src/time/pauses.ts";
 import { type ConsumerPosition, Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
 import { consumersOf, pipelineConsumer } from "./consumers.ts";
-import { DOWNSTREAM, itemsIn, REFUSED } from "./outbox-entry.ts";
+import { DOWNSTREAM, itemsIn, linesOf, REFUSED } from "./outbox-entry.ts";
 import { batchesOf, entryFor, owedBlocks, owedEntry, SENT_AS, sentAsOf } from "./restored-output.ts";
 import type { ShardMemo, ShardTable } from "./state.ts";
 
@@ -59,16 +59,17 @@ export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
 
 type StoredShard = Stored<ShardMemo, ShardTable>;
 
-/** What one entry owes a consumer. A delivery that is under way to a pipeline is saved whole, at its first entry. */
+/** What one entry owes a consumer. A delivery under way is saved at its first entry: whole, or what a sink has left. */
 function owedOutput(outbox: Outbox, number: number, consumer: string, position: ConsumerPosition): SavedRecord[] {
-  const { cursor, until = cursor } = position;
+  const { cursor, until = cursor, offset, stream: begun } = position;
   const recordsOf = (stream: string, block: string, sentAs?: SentAs): SavedRecord[] => {
     const items = itemsIn(block);
     if (items.length === 0) return [];
     return [sentAs ? ["output", consumer, stream, items, sentAs] : ["output", consumer, stream, items]];
   };
-  if (consumer.startsWith(pipelineConsumer("")) && number < until) {
+  if ((begun !== undefined || consumer.startsWith(pipelineConsumer(""))) && number < until) {
     const entries = number === cursor ? outbox.between(cursor, until).map((entry) => owedEntry(entry, consumer)) : [];
+    if (begun !== undefined) return recordsOf(begun, linesOf(entries, begun).slice(offset).join("\n"));
     const batches = batchesOf(entries, [outbox.memo.origin, cursor]);
     return batches.flatMap(({ sentAs, lines }) => recordsOf(DOWNSTREAM, lines.join("\n"), sentAs));
   }

@@ -36,3 +36,9 @@ test("after a restore, a view's time does not run on while its input's sources a
   assert.deepEqual([scenario.whenQuiet, scenario.otherViewShards, kind], ["advance", 3, "move"]);
   await assert.doesNotReject(simulate(5375, scenario));
 });
+
+test("what a sink has refused before a savepoint is not offered and rejected again after the restore", async () => {
+  const scenario = scenarioOf(2705);
+  assert.deepEqual([scenario.sink, scenario.operations.at(-1).kind], ["picky", "move"]);
+  await assert.doesNotReject(simulate(2705, scenario));
+});

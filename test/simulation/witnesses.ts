@@ -90,7 +90,11 @@ export class Reader {
 /** Takes note of every watermark that a shard or a coordinator states, in the order in which it stated them. */
 export function watchWatermarks(cloud) {
   const highest = new Map();
-  cloud.onAnswer = ({ name, address }, method, { value }) => {
+  cloud.onAnswer = (object, method, { value }) => {
+    const { name, address } = object;
+    // A shard that a reset has emptied for good may come back in a later deploy, as a new one.
+    const isDropped = address.role === "shard" && address.index >= cloud.topology.find(address.pipeline)?.shards;
+    if (method === "maintain" && isDropped && object.storedBytes === 0) highest.delete(name);
     if (address.role === "relay" || typeof value?.watermark !== "number") return;
     const { time, watermarks } = cloud.topology.find(address.pipeline);
     const isClock =
