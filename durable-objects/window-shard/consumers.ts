@@ -27,6 +27,7 @@ export const pipelineConsumer = (name: string): string => `pipeline ${name}`;
 /** What deliveries ask of a shard that is running. */
 export interface Producer {
   isUnhurried(): boolean;
+  begunAt(): number | undefined;
   heldFrom(consumer: string): number;
   /** Nothing if the watermark of that outbox entry must not be passed on. */
   layoutAt(entry: number): ShardLayout | undefined;
@@ -39,7 +40,7 @@ export function consumersOf(host: Host, plan: Plan, shard: number, producer?: Pr
     toFeed(host, plan),
     ...host.topology.downstreamOf(plan).map((next) => toPipeline(host, plan, shard, next, producer)),
   ];
-  const sinks = plan.sinks.map((attached) => toSink(host, plan, attached));
+  const sinks = plan.sinks.map((attached) => toSink(host, plan, attached, producer));
   return [...objects.map((consumer) => ({ ...consumer, delayMs })), ...sinks]
     .map((consumer) => ({ ...consumer, heldFrom: () => producer?.heldFrom(consumer.name) ?? NEVER }))
     .map(skippingOthersOutput);
@@ -127,7 +128,8 @@ function sortResults(lines: readonly string[], next: Plan, source: string, water
   return { records, late, previews };
 }
 
-function toSink(host: Host, plan: Plan, { stream, sink, maxDelayMs }: Plan["sinks"][number]): Consumer {
+function toSink(host: Host, plan: Plan, attached: Plan["sinks"][number], producer?: Producer): Consumer {
+  const { stream, sink, maxDelayMs } = attached;
   const purging = plan.operation.type === "window" && plan.operation.trigger?.purges && { purging: true as const };
   /** After a permanent failure it offers half as many items each time, until it has found the one that is refused. */
   async function deliver({ origin, position, entries }: PendingDelivery): Promise<DeliveryOutcome> {
@@ -139,9 +141,10 @@ function toSink(host: Host, plan: Plan, { stream, sink, maxDelayMs }: Plan["sink
     const onward = end < lines.length ? { resume: { offset: end, span: Math.min(2 * span, ITEMS_PER_DELIVERY) } } : {};
     const id = `${origin}-${String(cursor).padStart(12, "0")}-${String(offset).padStart(6, "0")}-${offered.length}`;
     if (items.length === 0) return onward;
+    const epoch = producer?.begunAt() ?? 0;
     try {
       await host.within(SINK_TIMEOUT_MS, async () =>
-        sink.deliver({ id, pipeline: plan.name, stream, items, ...purging }, host.env),
+        sink.deliver({ id, pipeline: plan.name, stream, items, epoch, ...purging }, host.env),
       );
       return onward;
     } catch (error) {

@@ -108,20 +108,21 @@ function roleOf(owner: Owner): MovableRole<ShardMemo, ShardTable> {
     bequeath({ memo, tables }) {
       // What comes of the rest of that batch is still to be added to its receipt.
       if ((memo as BatchMemo).unfinished) throw rescaling(plan.name);
-      const { engine, fingerprint, quiet } = memo;
+      const { engine, fingerprint, quiet, begunAt } = memo;
       const versions = tables.records.all().map((entry) => recordOf("records", entry));
       const records = structuredClone([...shardSavepoint.exportMemo(memo), ...versions]);
       const filing = { filedBy: engine.refiling ? undefined : engine.filedBy, latenessMs: engine.latenessMs };
       Object.assign(engine, { counts: emptyCounts(), delays: {} });
       memo.passedOn = START_OF_TIME;
-      return { records, fingerprint, quiet, filing };
+      return { records, fingerprint, quiet, begunAt, filing };
     },
 
-    inherit(journal, { records, fingerprint, quiet = false }) {
+    inherit(journal, { records, fingerprint, quiet = false, begunAt }) {
       const { memo } = journal;
       for (const record of records) shardSavepoint.importRecord(storedIn(journal), record, 0);
       memo.fingerprint = restoredFingerprint(fingerprint, memo.fingerprint!);
       memo.quiet = quiet;
+      memo.begunAt = begunAt ?? memo.begunAt;
     },
 
     take({ table, filing }, entries, { to }, now) {

@@ -89,6 +89,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
     this.handover = new MovingKeys({ ...this.handoverAccess, ...parts, host });
     const consumers = consumersOf(host, plan, index, {
       isUnhurried: () => this.#isUnhurried,
+      begunAt: () => this.parts.memo.begunAt,
       heldFrom: (consumer) => this.handover.heldFrom(consumer),
       layoutAt: (entry) => this.handover.layoutAt(entry),
     });

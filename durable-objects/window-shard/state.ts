@@ -16,6 +16,8 @@ export interface ShardMemo extends MovableMemo {
   /** The watermark that pipelines downstream have been promised. */
   passedOn: number;
   quiet: boolean;
+  /** When its state began, which sinks get as `epoch`. A move gives all shards the latest, so a key's never falls. */
+  begunAt?: number;
   /** While a full outbox keeps a sender waiting: how far ahead keys' own watermarks stay paused. */
   pausesAheadMs?: number;
   /** In a shared input that has `keep`. */
@@ -55,5 +57,6 @@ export type ShardTable = keyof typeof SHARD_TABLES;
 
 export function emptyShardMemo(host: Host, plan: Plan): ShardMemo {
   const [engine, outbox] = [emptyEngineMemo(), emptyOutboxMemo(host.randomId())];
-  return { fingerprint: fingerprintOf(plan), engine, outbox, items: 0, passedOn: START_OF_TIME, quiet: false };
+  const begunAt = host.now();
+  return { fingerprint: fingerprintOf(plan), engine, outbox, items: 0, passedOn: START_OF_TIME, quiet: false, begunAt };
 }

@@ -50,6 +50,8 @@ export interface Bequest {
   fingerprint?: Record<string, string>;
   /** For shards: the watermark was following the wall clock. */
   quiet?: boolean;
+  /** For shards: when their state began. */
+  begunAt?: number;
   filing?: Filing;
 }
 

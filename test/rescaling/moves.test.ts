@@ -154,3 +154,25 @@ test("status advises relays for a coordinator that gets too many calls, and noth
   await cloud.runFor(20_000);
   assert.deepEqual((await status()).scaleAdvice, []);
 });
+
+test("a key's deliveries keep their epoch or gain a higher one through moves, and gain one by a reset", async () => {
+  const epochs = new Map();
+  const sink = ({ epoch, items }) => {
+    for (const { key } of items) epochs.set(key, [...(epochs.get(key) ?? []), epoch]);
+  };
+  const { cloud, post, deploy, ask } = start((options) => counting(options).sink(sink), { shards: 2 });
+  async function closeWindows(seq) {
+    await post(wide(40, 10 * seq), seq, { watermark: 10 * seq + 10, wait: true });
+    await cloud.runFor(60_000);
+  }
+  for (const [seq, shards] of [2, 5, 3, 1].entries()) {
+    await deploy({ shards });
+    await closeWindows(seq);
+  }
+  await ask(reset);
+  await closeWindows(0);
+  assert.equal(epochs.size, 40);
+  for (const [first, ...later] of epochs.values()) {
+    assert.ok(first <= later[0] && later[0] <= later[1] && later[1] <= later[2] && later[2] < later[3], `${later}`);
+  }
+});

@@ -34,6 +34,8 @@ export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = createWork
   echo("large").sink(queue((env) => env.QUEUE)).sink(d1((env) => env.DB, { table: "large" })),
   timed("sessions").keyBy("key").window(session(10)).allowedLateness(1000).aggregate(count())
     .sink(d1((env) => env.DB, { table: "order" })),
+  timed("recomputed").keyBy("key").window(tumbling(10)).aggregate(sum("n"))
+    .sink(d1((env) => env.DB, { table: "recomputed" })),
 ]);
 export default {
   fetch: app.fetch,
@@ -189,4 +191,21 @@ describe("sinks in workerd", { concurrency: true }, () => {
     await eventually(async () => (await sessions()).length === 1);
     assert.deepEqual(await sessions(), [{ window_start: 0, window_end: 28, value: "3" }]);
   });
+});
+
+test("after a reset, D1 has a window's new value, though its revision starts again", async () => {
+  const recomputed = open("recomputed");
+  const stored = () =>
+    database
+      .prepare("SELECT value FROM recomputed")
+      .first("value")
+      .catch(() => {});
+  for (const n of [1, 2]) {
+    await recomputed.send([
+      { key: "a", at: 1, n },
+      { key: "a", at: 20, n },
+    ]);
+    await eventually(async () => (await stored()) === String(n), 5000);
+    assert.equal((await recomputed.call("POST", "/reset")).status, 200);
+  }
 });

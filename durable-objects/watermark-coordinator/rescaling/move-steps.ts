@@ -42,6 +42,7 @@ export class MoveSteps {
       held: [...new Set(all.flatMap(({ held }) => held))],
       fingerprint: Object.assign({}, ...all.map(({ fingerprint }) => fingerprint)),
       quiet: all.some(({ quiet }) => quiet),
+      begunAt: Math.max(...all.map(({ begunAt = 0 }) => begunAt)),
     };
     const totals = all.flatMap(({ records }) => records.filter(([kind]) => kind === "totals"));
     const first = { ...common, records: [...common.records, ...totals] };
