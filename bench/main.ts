@@ -1,4 +1,4 @@
-// npm run bench [-- SECTION…]. It needs Linux, and Java with Maven for the sections that run Flink.
+// npm run bench [-- SECTION…]. It needs Linux, Java with Maven for the sections that run Flink, and cargo for Nexmark.
 import { cpus, totalmem } from "node:os";
 import { chart } from "./chart.ts";
 import { profile } from "./profile.ts";
@@ -6,6 +6,7 @@ import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.t
 import { cost } from "./sections/cost.ts";
 import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
+import { nexmark } from "./sections/nexmark.ts";
 import { queries, readers } from "./sections/reading.ts";
 import { rescale } from "./sections/rescale.ts";
 import { senders } from "./sections/senders.ts";
@@ -19,6 +20,7 @@ const SECTIONS = {
   series,
   flink: endToEnd,
   engine: engineAlone,
+  nexmark,
   latency,
   senders,
   cost,

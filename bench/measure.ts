@@ -20,10 +20,10 @@ export function childProcesses() {
 }
 
 /** Events a second, by the wall clock and by a process's CPU time. `work` returns how many it dealt with. */
-export async function rateOf(pid, work) {
-  const [start, cpu] = [performance.now(), cpuSeconds(pid)];
+export async function rateOf(pid, work, cpuOf = cpuSeconds) {
+  const [start, cpu] = [performance.now(), cpuOf(pid)];
   const events = await work();
-  return { perSecond: (1000 * events) / (performance.now() - start), perCpuSecond: events / (cpuSeconds(pid) - cpu) };
+  return { perSecond: (1000 * events) / (performance.now() - start), perCpuSecond: events / (cpuOf(pid) - cpu) };
 }
 
 /** The contenders take turns: two rounds to warm up, then those that count. Returns each one's measurements. */

@@ -28,11 +28,11 @@ export async function startContender(name, options) {
   return start(`export * from "./workers/${name}.ts"; export { default } from "./workers/${name}.ts";`, options);
 }
 
-export async function startTidegate(definition, { metered = false, ...options } = {}) {
+export async function startTidegate(definition, { metered = false, imports = "", ...options } = {}) {
   const factory = metered
     ? 'createMeteredWorker as create } from "./workers/metered.ts"'
     : 'createWorker as create } from "tidegate/worker"';
-  const source = `import { ${Object.keys(tidegate)} } from "tidegate"; import { ${factory};
+  const source = `import { ${Object.keys(tidegate)} } from "tidegate"; import { ${factory}; ${imports}
     export const { app, WindowShard, WatermarkCoordinator, ResultFeed } = create(${definition}); export default app;`;
   const contender = await start(source, options);
   const pipeline = pipelineAt(contender.url);
@@ -46,11 +46,11 @@ export async function startTidegate(definition, { metered = false, ...options } 
   return { ...contender, pipeline, verify };
 }
 
-async function start(source, { clients = CLIENTS, query = "", ...options } = {}) {
+async function start(source, { clients = CLIENTS, query = "", input = "bench", ...options } = {}) {
   const others = childProcesses();
   const server = await startWorker(await bundle(source, import.meta.dirname), { state: scratch(), log, ...options });
   const pid = childProcesses().findLast((child) => !others.includes(child));
-  const url = server.url("bench");
+  const url = server.url(input);
 
   /** The clients post the bodies between them. The last waits until all that follows from them is done. */
   async function send(bodies) {

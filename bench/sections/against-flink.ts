@@ -8,7 +8,7 @@ import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
-import { startFlink } from "../flink.ts";
+import { startFlink, startFlinkSql } from "../flink.ts";
 import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
 import { printStages } from "../profile.ts";
 import { startTidegate } from "../workerd.ts";
@@ -26,13 +26,41 @@ function rowOf(windows, ours, theirs) {
   };
 }
 
-export async function endToEnd() {
+/** Unlike the DataStream API, Flink SQL cuts sliding windows into slices. */
+const HOP = `
+  CREATE TABLE events (
+    k STRING, t BIGINT, v BIGINT, moment AS TO_TIMESTAMP_LTZ(t, 3), WATERMARK FOR moment AS moment - INTERVAL '1' SECOND
+  ) WITH ('connector' = 'socket', 'format' = 'json');
+  SELECT window_end, SUM(v) FROM HOP(TABLE events, DESCRIPTOR(moment), INTERVAL '10' SECOND, INTERVAL '10' MINUTE)
+  GROUP BY window_start, window_end, k`;
+
+async function startHop() {
+  const { rows, ...job } = await startFlinkSql(HOP);
+  async function verify(expected) {
+    const totals = new Totals();
+    for (const [end, value] of await rows()) totals.add({ end, value });
+    assert.deepEqual(totals, expected);
+  }
+  return { ...job, verify };
+}
+
+/** Both compilers need to have seen the work, and Flink's takes the longer. */
+const END_TO_END = {
+  tumbling: { windows: "tumbling", events: 500_000, warmUpEvents: 1_000_000 },
+  sessions: { windows: "sessions", events: 300_000, warmUpEvents: 1_000_000 },
+  sliding: { windows: "sliding", events: 20_000, warmUpEvents: 0 },
+  "sliding-sql": { windows: "sliding", events: 300_000, warmUpEvents: 1_000_000, start: startHop },
+};
+
+/** `flink:sliding-sql` runs one row. */
+export async function endToEnd(only) {
   const rows = [];
-  for (const [windows, events] of Object.entries({ tumbling: 500_000, sessions: 300_000, sliding: 20_000 })) {
+  for (const name of only ? only.split(",") : Object.keys(END_TO_END)) {
+    assert.ok(Object.hasOwn(END_TO_END, name), `there is no row "${name}"; choose from ${Object.keys(END_TO_END)}`);
+    const { windows, events, warmUpEvents, start = () => startFlink("durable", windows) } = END_TO_END[name];
     const stream = new Stream();
-    const contenders = [await startTidegate(definition(windows)), await startFlink("durable", windows)];
-    // Both compilers need to have seen the work, and Flink's takes the longer.
-    const warmUp = [...stream.warmUp(windows), ...(windows === "sliding" ? [] : stream.next(1_000_000, BATCH))];
+    const contenders = [await startTidegate(definition(windows)), await start()];
+    const warmUp = [...stream.warmUp(windows), ...stream.next(warmUpEvents, BATCH)];
     for (const contender of contenders) await contender.send(warmUp);
     const [ours, theirs] = await takeTurns(
       contenders.map(({ turn }) => turn),
@@ -41,7 +69,7 @@ export async function endToEnd() {
     const expected = stream.expected(windows);
     for (const contender of contenders) await contender.verify(expected);
     await contenders[0].stop();
-    rows.push(rowOf(windows, ours, theirs));
+    rows.push(rowOf(name, ours, theirs));
   }
   printTable("End to end against Flink, in thousands of events a CPU second", rows);
   return rows;
