@@ -1,5 +1,6 @@
 import { hasSamePath, listMembers, type NamedMember, originsOf } from "../aggregates/evolution/members.ts";
 import { type Fingerprint, membersIn, refusedChanges } from "../pipeline/fingerprint.ts";
+import { withShortDurations } from "../time/duration.ts";
 
 /** What a deploy would do to one pipeline. */
 export interface DeployEffect {
@@ -33,7 +34,9 @@ export function effectOf(pipeline: string, stored: Fingerprint | null, next: Fin
 export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refused, moves }: DeployEffect): string {
   if (verdict === "new") return `${pipeline}: is new, or has stored nothing yet`;
   if (verdict === "removed") return `${pipeline}: is not in the module; its state would stay stored, and billed`;
-  if (verdict === "refuse") return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
+  if (verdict === "refuse") {
+    return `${pipeline}: would be refused, as it changes ${refused.map(withShortDurations).join(", and ")}`;
+  }
   const keepsAll = nulled.length + dropped.length === 0;
   const clauses = [
     keepsAll ? "keeps its state" : kept.length > 0 && `keeps ${kept.join(", ")}`,

@@ -47,7 +47,8 @@ export function describeMs(ms: number): string {
 
 /** Writes the milliseconds in a kind, such as `tumbling(3600000 ms)`, as a definition would: `tumbling(1h)`. */
 export function withShortDurations(kind: string): string {
-  return kind.replace(/(\d+) ms\b/g, (_text, ms) => {
+  return kind.replace(/(\d+)(?: ms\b|(?= to -?\d+ ms\b))/g, (_text, ms) => {
+    if (ms === "0") return "0";
     const [unit, size] = Object.entries(UNIT_MS).findLast(([, each]) => ms % each === 0)!;
     return `${ms / size}${unit}`;
   });

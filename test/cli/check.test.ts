@@ -23,7 +23,7 @@ test("check says what a deploy would keep, null or refuse, exits with 1 on a ref
   assert.deepEqual(stdout.trimEnd().split("\n"), [
     "same: keeps its state",
     "evolved: keeps n; gives null for total in windows that are open; drops low",
-    "resized: would be refused, as it changes windows from tumbling(10 ms) to tumbling(20 ms)",
+    "resized: would be refused, as it changes windows from tumbling(10ms) to tumbling(20ms)",
     "unused: is new, or has stored nothing yet",
     "added: is new, or has stored nothing yet",
     "gone: is not in the module; its state would stay stored, and billed",

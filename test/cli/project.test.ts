@@ -81,4 +81,5 @@ test("a kind's durations are shown in the largest unit that is exact", () => {
     withShortDurations("sliding(86400000 ms, 90000 ms, offset -1500 ms)"),
     "sliding(1d, 90s, offset -1500ms)",
   );
+  assert.equal(withShortDurations("intervalJoin(-60000 to 0 ms)"), "intervalJoin(-1m to 0)");
 });
