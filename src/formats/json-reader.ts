@@ -1,9 +1,9 @@
 import { Problem, show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
-import { FlatLayout } from "./flat-layout.ts";
 import { JsonCursor, type Walk } from "./json-cursor.ts";
 import { JsonRows } from "./json-rows.ts";
 import { BROKEN, nextLongInteger, outlineOf } from "./json-scan.ts";
+import { LineLayouts } from "./line-layout.ts";
 import {
   type DecodedRecord,
   type Findings,
@@ -30,8 +30,7 @@ export class JsonReader implements Reader {
   readonly #now: number;
   readonly #walk = this.#values();
   #hasCompared = false;
-  /** Of the first whole line. Null if that had none. */
-  #layout: FlatLayout | null | undefined;
+  readonly #layouts = new LineLayouts();
 
   constructor(findings: Findings, hints: InputHints, { path, contentType = "" }: ReadOptions, now: number) {
     this.#findings = findings;
@@ -51,6 +50,7 @@ export class JsonReader implements Reader {
 
   read(text: string, isLast: boolean): void {
     this.#cursor.append(text, isLast);
+    this.#layouts.open(this.#cursor.text);
     this.#walk.next();
     if (!this.#hasCompared) this.#compareNames();
   }
@@ -88,7 +88,7 @@ export class JsonReader implements Reader {
         if (end === at) continue;
         if (end - at > maxChars) break;
         const json = text.slice(at, end);
-        const event = this.#layout?.read(text, at, end) ?? this.#plainObject(json);
+        const event = this.#layouts.read(at, end) ?? this.#plainObject(json, at);
         if (!event) break;
         records.push({ line, event, text: json });
       }
@@ -99,11 +99,11 @@ export class JsonReader implements Reader {
     cursor.line = line;
   }
 
-  #plainObject(json: string): object | undefined {
+  #plainObject(json: string, at: number): object | undefined {
     if (!json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
     const event = JSON.parse(json);
-    if (this.#wrappers?.find(event)) return undefined;
-    if (this.#layout === undefined) this.#layout = FlatLayout.of(json, event) ?? null;
+    if (json.includes("[") && this.#wrappers?.find(event)) return undefined;
+    this.#layouts.learn(at, at + json.length, event);
     return event;
   }
 

@@ -13,25 +13,29 @@ type Identify = (row: Row) => string | Error;
  * Fits rows of CSV to a pipeline whose functions make its keys, by trying those functions on the rows. So it makes no
  * difference how a function is written.
  */
-export function* fitRows(
+export function fitRows(
   records: Iterable<DecodedRecord>,
   plan: Plan,
   arrivalOf: () => EventArrival,
-): Generator<DecodedRecord> {
+): Iterable<DecodedRecord> {
   let arrival: EventArrival | undefined;
   const identify: Identify = (row) => identityOf(row, plan, arrival);
   const textCells = new TextCells(identify);
   let aliases: Map<string, string> | undefined;
-  for (const record of records) {
-    if (!("event" in record) || !record.spellings) {
-      yield record;
-      continue;
-    }
+  const fit = (record: DecodedRecord): DecodedRecord => {
+    if (!("event" in record) || !record.spellings) return record;
     arrival ??= plan.enrich && arrivalOf();
     aliases ??= aliasesOf(record.event as Row, identify);
     const [row, spellings] = [withAliases(record.event as Row, aliases), withAliases(record.spellings, aliases)];
-    yield { line: record.line, event: withKeysAsWritten(textCells.fit(row, spellings), spellings, identify) };
-  }
+    return { line: record.line, event: withKeysAsWritten(textCells.fit(row, spellings), spellings, identify) };
+  };
+  // Not a generator, which would cost each line of JSON a tenth of its parsing.
+  const source = records[Symbol.iterator]();
+  const next = (): IteratorResult<DecodedRecord> => {
+    const step = source.next();
+    return step.done ? step : { done: false, value: fit(step.value) };
+  };
+  return { [Symbol.iterator]: () => ({ next }) };
 }
 
 /** The names that the functions ask for and a column has in another spelling, such as `sensorId` for `Sensor ID`. */
