@@ -10,8 +10,12 @@ type Event = { Person?: Person; Auction?: Auction; Bid?: Bid };
 export const SOURCES = ["client-0", "client-1", "client-2", "client-3"];
 
 /** What `select` gives for each event. Like a SELECT, it names only the fields that the query needs. */
-function selecting<Row extends { date_time: number }>(name: string, select: (event: Event) => Row | undefined) {
-  return pipeline<Event>(name, { shards: 4 })
+function selecting<Row extends { date_time: number }>(
+  name: string,
+  select: (event: Event) => Row | undefined,
+  options = {},
+) {
+  return pipeline<Event>(name, options)
     .flatMap((event) => {
       const row = select(event);
       return row ? [row] : [];
@@ -20,7 +24,9 @@ function selecting<Row extends { date_time: number }>(name: string, select: (eve
     .watermarks(boundedOutOfOrderness("4s"), { sources: SOURCES, idleAfter: "1h" });
 }
 
-const bidCounts = selecting("q5-counts", ({ Bid }) => Bid && { auction: Bid.auction, date_time: Bid.date_time })
+const bidCounts = selecting("q5-counts", ({ Bid }) => Bid && { auction: Bid.auction, date_time: Bid.date_time }, {
+  keepResults: false,
+})
   .keyBy("auction")
   .window(sliding("10s", "2s"))
   .aggregate(count());
@@ -53,7 +59,7 @@ const activity = selecting<{ person: number; name?: string; date_time: number }>
 ).share();
 
 /** New users: those who signed up and opened an auction in the same 10 s. */
-export const q8 = pipeline("q8", { shards: 4 })
+export const q8 = pipeline("q8")
   .from(activity)
   .filter(({ name }) => name !== undefined)
   .keyBy("person")

@@ -47,17 +47,19 @@ export function consumersOf(host: Host, plan: Plan, shard: number, producer?: Pr
 }
 
 function toFeed(host: Host, plan: Plan): Consumer {
+  function blocksOf(entry: string): Record<string, string> {
+    const { [DOWNSTREAM]: _forPipelines, [REFUSED]: refused, ...blocks } = decodeEntry(entry).blocks;
+    if (refused) blocks.rejected = blocks.rejected ? `${blocks.rejected}\n${refused}` : refused;
+    if (!plan.keepsResults) delete blocks.results;
+    return blocks;
+  }
   return {
     name: FEED,
     awaited: true,
     paceMs: paceMs(plan.shards),
-    wants: (entry) => Object.keys(decodeEntry(entry).blocks).length > 0,
+    wants: (entry) => Object.keys(blocksOf(entry)).length > 0,
     async deliver({ origin, position, entries }) {
-      const blocksByEntry = entries.map((entry) => {
-        const { [DOWNSTREAM]: _forPipelines, [REFUSED]: refused, ...blocks } = decodeEntry(entry).blocks;
-        if (refused) blocks.rejected = blocks.rejected ? `${blocks.rejected}\n${refused}` : refused;
-        return withoutErased(blocks);
-      });
+      const blocksByEntry = entries.map((entry) => withoutErased(blocksOf(entry)));
       await feedOf(host, plan).append(origin, position.cursor, blocksByEntry);
       return undefined;
     },
@@ -106,13 +108,14 @@ function toPipeline(host: Host, plan: Plan, shard: number, next: Plan, producer?
 function sortResults(lines: readonly string[], next: Plan, source: string, watermark: number) {
   const records: InputRecord[] = [];
   const late: Emission[] = [];
+  const takesAll = next.upstream?.updates === "all";
   let previews = 0;
   for (const line of lines) {
     if (line === "") continue;
-    const [time = "", role = ""] = line.split(" ", 2);
+    const time = line.slice(0, line.indexOf(" "));
+    const role = line.slice(time.length + 1, line.indexOf(" ", time.length + 1));
     const text = line.slice(time.length + role.length + 2);
     const timestamp = Number(time);
-    const takesAll = next.upstream?.updates === "all";
     // The update that it is part of is taken whole.
     if (role === "tail" && takesAll) continue;
     if (role === "new" || role === "tail" || takesAll) {

@@ -22,6 +22,7 @@ export function* toBlocks(
   emissions: readonly Emission[],
   nextId: () => string,
   chained: boolean,
+  storesResults: boolean,
 ): Generator<OutboxEntry["blocks"]> {
   let lines = new Map<string, string[]>();
   let chars = 0;
@@ -31,7 +32,7 @@ export function* toBlocks(
   };
   for (const [index, { stream, json, timestamp, role }] of emissions.entries()) {
     const item = `{"id":"${nextId()}",${json.slice(1)}`;
-    if (role !== "tail") add(stream, item);
+    if (role !== "tail" && (storesResults || stream !== "results")) add(stream, item);
     if (chained && role) add(DOWNSTREAM, `${timestamp} ${role} ${item}`);
     if (chars < ENTRY_CHARS && index < emissions.length - 1) continue;
     yield Object.fromEntries([...lines].map(([name, block]) => [name, block.join("\n")]));

@@ -2,7 +2,7 @@ import type { Culprit } from "../../src/engine/culprits.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import type { Emission } from "../../src/engine/output.ts";
 import type { OpenWindow } from "../../src/pipeline/items.ts";
-import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan } from "../../src/pipeline/plan.ts";
+import { hasSeveralInputs, holdBackMs, isCoordinated, type Plan, storesResults } from "../../src/pipeline/plan.ts";
 import { unavailable } from "../../src/protocol/calls.ts";
 import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
 import { STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
@@ -350,7 +350,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
   /** Moves the engine's output to the outbox, and the watermark behind it. */
   #fillOutbox({ engine, outbox, memo }: ShardParts): void {
     const nextId = () => `${memo.outbox.origin}-${memo.items++}`;
-    const entries = [...toBlocks(engine.drain(), nextId, this.#chained)];
+    const entries = [...toBlocks(engine.drain(), nextId, this.#chained, storesResults(this.plan))];
     const before = memo.passedOn;
     if (this.#chained && this.handover.isWhole && !memo.engine.firing && !memo.unfinished)
       memo.passedOn = Math.max(before, this.#watermarkDownstream(memo.engine.watermark));

@@ -27,6 +27,7 @@ export interface Settings {
   relays: number;
   schema?: StandardSchemaV1;
   columns?: readonly string[];
+  keepsResults: boolean;
   retention: Retention;
   queryRetention: Retention;
   outboxBytes: number;
@@ -224,4 +225,9 @@ export function holdBackMs({ operation }: Plan): number {
 /** The source that an upstream shard is to the next pipeline. */
 export function shardSource(upstream: Plan, shard: number): string {
   return `${upstream.name}/${shard}`;
+}
+
+/** Whether the feed or a sink takes the `results` stream. The next pipeline has a copy of its own. */
+export function storesResults({ keepsResults, sinks }: Plan): boolean {
+  return keepsResults || sinks.some(({ stream }) => stream === "results");
 }

@@ -22,6 +22,8 @@ export interface PipelineOptions<E = unknown> extends Region {
   schema?: StandardSchemaV1<unknown, E>;
   /** Names for the columns of CSV that has no header. */
   columns?: readonly string[];
+  /** With `false`, results go only to sinks and the next pipelines, and cannot be read or queried here. */
+  keepResults?: boolean;
   /** How long, and how much of, each stream the feed keeps. The defaults are `"7d"` and 1 GiB. */
   retention?: RetentionOptions;
   /** The same for the results that `GET /query` answers from. The defaults are `"400d"` and 2 GiB. */
@@ -45,6 +47,7 @@ export function settingsOf(name: string, options: PipelineOptions): Settings & R
     "relays",
     "schema",
     "columns",
+    "keepResults",
     "retention",
     "queryRetention",
     "outboxBytes",
@@ -53,12 +56,15 @@ export function settingsOf(name: string, options: PipelineOptions): Settings & R
     "location",
     "jurisdiction",
   ]);
-  const { shards = 4, schema, columns, outboxBytes = 256 * MIB } = options;
+  const { shards = 4, schema, columns, keepResults = true, outboxBytes = 256 * MIB } = options;
   if (schema !== undefined && typeof schema?.["~standard"]?.validate !== "function") {
     throw new DefinitionError("schema must be a Standard Schema, such as one made with zod or valibot");
   }
   if (columns !== undefined && !(Array.isArray(columns) && columns.every((column) => typeof column === "string"))) {
     throw new DefinitionError('columns must be a list of names, such as ["sensor", "at", "celsius"]');
+  }
+  if (typeof keepResults !== "boolean") {
+    throw new DefinitionError(`keepResults is ${show(keepResults)}, but must be true or false`);
   }
   return {
     name,
@@ -67,6 +73,7 @@ export function settingsOf(name: string, options: PipelineOptions): Settings & R
     relays: requireWholeNumber(options.relays ?? (shards > 16 ? 2 * shards : 0), "relays", 0, 2 * LIMITS.shards),
     schema,
     columns,
+    keepsResults: keepResults,
     retention: retentionOf("retention", options.retention, { age: "7d", bytes: 1024 * MIB }),
     queryRetention: retentionOf("queryRetention", options.queryRetention, { age: "400d", bytes: 2048 * MIB }),
     outboxBytes: requireWholeNumber(outboxBytes, "outboxBytes", 1),

@@ -3,7 +3,7 @@ import { LIMITS } from "../support/limits.ts";
 import { fedBy } from "./inputs/readers.ts";
 import { KeyedStream } from "./keyed.ts";
 import { Pipeline } from "./pipeline.ts";
-import { inputOf, inputsOf, type Plan } from "./plan.ts";
+import { inputOf, inputsOf, type Plan, storesResults } from "./plan.ts";
 import { Stream } from "./stream.ts";
 import { WindowedStream } from "./windowed.ts";
 
@@ -33,6 +33,7 @@ export class Topology {
     for (const plan of this.plans) {
       for (const { name } of inputsOf(plan)) this.#fed.set(name, [...(this.#fed.get(name) ?? []), fedBy(plan, name)]);
     }
+    for (const plan of this.plans) if (!this.#fed.has(plan.name)) requireUseForResults(plan);
     for (const plan of this.plans)
       if (plan.views) this.#plans.set(plan.name, withViews(plan, this.#fed.get(plan.name)));
   }
@@ -74,6 +75,13 @@ export function postedTo(plan: Plan): Plan[] {
 /** Where chains meet, a pipeline's last place is after all that feed it. */
 function lastOfEach(plans: Plan[]): Plan[] {
   return plans.filter(({ name }, index) => plans.findLastIndex((plan) => plan.name === name) === index);
+}
+
+function requireUseForResults(plan: Plan): void {
+  if (storesResults(plan)) return;
+  throw new DefinitionError(
+    `pipeline "${plan.name}" has keepResults: false, and no sink or pipeline takes its results, so they would be lost`,
+  );
 }
 
 function withViews(input: Plan, fed: Plan[] = []): Plan {

@@ -1,3 +1,5 @@
+import type { Plan } from "../pipeline/plan.ts";
+import { Problem } from "../support/errors.ts";
 import type { Activity } from "./activity.ts";
 import type { Erasure } from "./erasure.ts";
 import type { QueryAnswer, ResultQuery } from "./query-api.ts";
@@ -57,4 +59,12 @@ export interface FeedErasure {
   streams: number;
   position: number;
   store: [segment: number, row: number];
+}
+
+export function requireKeptResults({ name, keepsResults }: Plan): void {
+  if (keepsResults) return;
+  throw new Problem(
+    400,
+    `pipeline "${name}" has keepResults: false; read its results where they are sent, or keep them`,
+  );
 }

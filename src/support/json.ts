@@ -9,20 +9,25 @@ export type Json<T> = T extends bigint | Date | Uint8Array
         ? { [Name in keyof T]: Json<T[Name]> }
         : T;
 
+/** It also stops the check at a value that contains itself. */
+const PLAIN_DEPTH = 4;
+
 /**
  * JSON for readers, with nothing dropped in silence: a Set becomes an array, a Map an array of pairs, bytes base64,
  * and a BigInt, NaN or an infinity its text.
  */
 export function toJson(value: unknown): string {
   if (value === undefined) return "null";
-  return isFlat(value) ? JSON.stringify(value) : JSON.stringify(value, spellOut);
+  return isPlain(value, PLAIN_DEPTH) ? JSON.stringify(value) : JSON.stringify(value, spellOut);
 }
 
-/** Most results are a number or a record of numbers, and a replacer would make them several times slower. */
-function isFlat(value: unknown): boolean {
+/** Most results are plain data, and a replacer would make them several times slower. */
+function isPlain(value: unknown, depth: number): boolean {
   if (typeof value !== "object" || value === null) return isScalar(value);
-  if (Object.getPrototypeOf(value) !== Object.prototype) return false;
-  for (const name in value) if (!isScalar((value as Record<string, unknown>)[name])) return false;
+  const prototype: unknown = depth > 0 && Object.getPrototypeOf(value);
+  if (prototype === Array.prototype) return (value as unknown[]).every((item) => isPlain(item, depth - 1));
+  if (prototype !== Object.prototype) return false;
+  for (const name in value) if (!isPlain((value as Record<string, unknown>)[name], depth - 1)) return false;
   return true;
 }
 

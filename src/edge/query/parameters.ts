@@ -1,5 +1,6 @@
 import type { Plan } from "../../pipeline/plan.ts";
 import type { QueryOptions } from "../../pipeline/query.ts";
+import { requireKeptResults } from "../../protocol/feed-api.ts";
 import type { ResultQuery } from "../../protocol/query-api.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { readFlag, readKey, readPageSize, readTime } from "../http/parameters.ts";
@@ -17,6 +18,7 @@ export interface CheckedQuery extends ResultQuery {
 }
 
 export function checkQuery(plan: Plan, given: QueryParameters): CheckedQuery {
+  requireKeptResults(plan);
   const { key, sortBy = "start", order = "asc", after } = given;
   const [from, to] = [timeOf("from", given.from), timeOf("to", given.to)];
   if (from !== undefined && to !== undefined && from > to) {

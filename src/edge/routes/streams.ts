@@ -1,6 +1,6 @@
 import { isStreamName } from "../../pipeline/items.ts";
 import { feedOf } from "../../protocol/calls.ts";
-import type { FeedPage, FeedQuery } from "../../protocol/feed-api.ts";
+import { type FeedPage, type FeedQuery, requireKeptResults } from "../../protocol/feed-api.ts";
 import { FORMATS } from "../../protocol/subscription.ts";
 import { Problem, show } from "../../support/errors.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
@@ -21,6 +21,7 @@ export const streamRoutes: Route[] = [
 
 async function getStream(c: EdgeContext, stream: string): Promise<Response> {
   if (!isStreamName(stream)) throw new Problem(404, `there is no stream ${show(stream)}`);
+  if (stream === "results") requireKeptResults(c.var.plan);
   const { after, limit, ack, messages = MAX_MESSAGES } = c.req.query();
   const query = { stream, after: after || undefined, key: keyOf(c) };
   const expiresAt = c.var.grant?.expiresAt;
