@@ -1,5 +1,16 @@
 // Nexmark's queries 5, 7, 8 and 11. Each has an input of its own, so that it can be run alone.
-import { type Aggregate, boundedOutOfOrderness, count, maxBy, pipeline, session, sliding, tumbling } from "tidegate";
+import {
+  type Aggregate,
+  boundedOutOfOrderness,
+  count,
+  maxBy,
+  mostFrequent,
+  type PipelineOptions,
+  pipeline,
+  session,
+  sliding,
+  tumbling,
+} from "tidegate";
 
 type Person = { id: number; name: string; date_time: number };
 type Auction = { id: number; seller: number; date_time: number };
@@ -9,24 +20,22 @@ type Event = { Person?: Person; Auction?: Auction; Bid?: Bid };
 
 export const SOURCES = ["client-0", "client-1", "client-2", "client-3"];
 
-/** What `select` gives for each event. Like a SELECT, it names only the fields that the query needs. */
-function selecting<Row extends { date_time: number }>(
-  name: string,
-  select: (event: Event) => Row | undefined,
-  options = {},
-) {
-  return pipeline<Event>(name, options)
-    .flatMap((event) => {
-      const row = select(event);
-      return row ? [row] : [];
-    })
-    .eventTime((row) => row.date_time)
+const events = (name: string, options: PipelineOptions<Event> = {}) =>
+  pipeline<Event>(name, options)
+    .eventTime(({ Person, Auction, Bid }) => (Bid ?? Auction ?? Person)?.date_time)
     .watermarks(boundedOutOfOrderness("4s"), { sources: SOURCES, idleAfter: "1h" });
-}
 
-const bidCounts = selecting("q5-counts", ({ Bid }) => Bid && { auction: Bid.auction, date_time: Bid.date_time }, {
-  keepResults: false,
-})
+/** Hot items: every 2 s, the auctions with the most bids in the last 10 s. */
+export const q5 = events("q5")
+  .flatMap(({ Bid }) => (Bid ? [{ auction: Bid.auction }] : []))
+  .windowAll(sliding("10s", "2s"))
+  .aggregate(mostFrequent(Number.MAX_SAFE_INTEGER, "auction"), (ranked) => ({
+    bids: ranked[0].count,
+    auctions: ranked.filter((each) => each.count === ranked[0].count).map(({ value }) => Number(value)),
+  }));
+
+const bidCounts = events("q5-counts", { keepResults: false })
+  .flatMap(({ Bid }) => (Bid ? [{ auction: Bid.auction }] : []))
   .keyBy("auction")
   .window(sliding("10s", "2s"))
   .aggregate(count());
@@ -42,21 +51,19 @@ const leaders: Aggregate<{ key: string | null; value: number }, Leaders, Leaders
   getResult: (best) => best,
 };
 
-/** Hot items: every 2 s, the auctions with the most bids in the last 10 s. */
-export const q5 = pipeline("q5").from(bidCounts).windowAll(tumbling("2s")).aggregate(leaders);
+/** The same in two steps, so that the counting is spread over the shards. */
+export const q5keyed = pipeline("q5keyed").from(bidCounts).windowAll(tumbling("2s")).aggregate(leaders);
 
 /** Highest bid: the one with the highest price in each 10 s. */
-export const q7 = selecting("q7", ({ Bid }) => Bid)
+export const q7 = events("q7")
   .windowAll(tumbling("10s"))
-  .aggregate(maxBy("price"));
+  .aggregate(maxBy(({ Bid }) => Bid?.price));
 
-const activity = selecting<{ person: number; name?: string; date_time: number }>(
-  "q8-activity",
-  ({ Person, Auction }) =>
-    Person
-      ? { person: Person.id, name: Person.name, date_time: Person.date_time }
-      : Auction && { person: Auction.seller, date_time: Auction.date_time },
-).share();
+const activity = events("q8-activity")
+  .flatMap<{ person: number; name?: string }>(({ Person, Auction }) =>
+    Person ? [{ person: Person.id, name: Person.name }] : Auction ? [{ person: Auction.seller }] : [],
+  )
+  .share();
 
 /** New users: those who signed up and opened an auction in the same 10 s. */
 export const q8 = pipeline("q8")
@@ -72,7 +79,8 @@ export const q8 = pipeline("q8")
   );
 
 /** User sessions: how many bids each bidder made, until a pause of 10 s. */
-export const q11 = selecting("q11", ({ Bid }) => Bid && { bidder: Bid.bidder, date_time: Bid.date_time })
+export const q11 = events("q11")
+  .flatMap(({ Bid }) => (Bid ? [{ bidder: Bid.bidder }] : []))
   .keyBy("bidder")
   .window(session("10s"))
   .aggregate(count());

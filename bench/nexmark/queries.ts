@@ -1,12 +1,13 @@
-/** For each query: the pipeline that is posted to, and a result as rows with the columns of the query's SQL. */
+const hotItems = ({ end, value }) => value.auctions.map((auction) => [end, auction, value.bids]);
+const highestBid = ({ end, value: { Bid } }) => [[end, Bid.auction, Bid.bidder, Bid.price, Bid.date_time, Bid.extra]];
+
+/** For each pipeline: the one that is posted to, its file in ./sql, and a result as rows with that query's columns. */
 export const QUERIES = {
-  q5: { input: "q5-counts", rowsOf: ({ end, value }) => value.auctions.map((auction) => [end, auction, value.bids]) },
-  q7: {
-    input: "q7",
-    rowsOf: ({ end, value }) => [[end, value.auction, value.bidder, value.price, value.date_time, value.extra]],
-  },
-  q8: { input: "q8-activity", rowsOf: ({ start, key, value }) => [[start, Number(key), value]] },
-  q11: { input: "q11", rowsOf: ({ start, end, key, value }) => [[start, end, Number(key), value]] },
+  q5: { input: "q5", sql: "q5", rowsOf: hotItems },
+  q5keyed: { input: "q5-counts", sql: "q5", rowsOf: hotItems },
+  q7: { input: "q7", sql: "q7", rowsOf: highestBid },
+  q8: { input: "q8-activity", sql: "q8", rowsOf: ({ start, key, value }) => [[start, Number(key), value]] },
+  q11: { input: "q11", sql: "q11", rowsOf: ({ start, end, key, value }) => [[start, end, Number(key), value]] },
 };
 
 /** Rows in a form that is equal whatever their order. */

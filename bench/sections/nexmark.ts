@@ -29,7 +29,9 @@ export async function nexmark(only) {
 async function compare(name) {
   const stream = new NexmarkStream();
   const tidegate = await startQuery(name);
-  const flink = await startFlinkSql(readFileSync(new URL(`../nexmark/sql/${name}.sql`, import.meta.url), "utf8"));
+  const flink = await startFlinkSql(
+    readFileSync(new URL(`../nexmark/sql/${QUERIES[name].sql}.sql`, import.meta.url), "utf8"),
+  );
   for (let turn = 0; turn < WARM_UP_TURNS; turn++) {
     const bodies = stream.next(TURN_EVENTS, BATCH);
     await Promise.all([tidegate.send(bodies), flink.send(bodies)]);

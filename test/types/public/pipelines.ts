@@ -82,7 +82,7 @@ const minute: Duration = "1m";
 const sensor: Field<Reading, string> = (reading) => reading.sensor;
 const options: PipelineOptions<Reading> = {
   ...{ shards: 2, relays: 1, columns: ["id"] },
-  ...{ retention: { age: "1d", bytes: 1e6 }, outboxBytes: 1e6 },
+  ...{ keepResults: true, retention: { age: "1d", bytes: 1e6 }, outboxBytes: 1e6 },
 };
 const waiting: WatermarkOptions = {
   maxLag: "5m",
