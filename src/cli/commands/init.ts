@@ -108,7 +108,7 @@ function manifestOf(name: string, tarball: string, { sample }: Start): object {
       typecheck: "tsc",
       deploy: "wrangler deploy",
     },
-    dependencies: { tidegate: `file:vendor/${tarball}` },
+    dependencies: { hono: versions.hono, tidegate: `file:vendor/${tarball}` },
     devDependencies: { ...Object.fromEntries(tools.map((tool) => [tool, versions[tool]])), ...TEST_TOOLS },
     allowScripts: { esbuild: true, node: true, workerd: true },
   };
