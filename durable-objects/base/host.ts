@@ -11,6 +11,8 @@ export interface Host extends Runtime {
   readonly env: unknown;
   /** Whether rows and calls cost money, so that work waits to share them. Under a manual clock nothing waits. */
   readonly isMetered: boolean;
+  /** The smallest batch that a shard defers, if that is not the engine's default. */
+  readonly fewestDeferred?: number;
   /** What this instance has been billed for so far, where that is counted. */
   readonly usage?: Totals;
   /** Null clears the alarm. It is undone with the transaction that it is called in. */

@@ -48,6 +48,7 @@ export function maintenanceOf<Memo extends ActorMemo, Name extends string>(
     write(() => {
       if (lock.reason === "restore") memo.fingerprint = restoredFingerprint(stored, fingerprintOf(plan));
       else if (journal.isNew && stored) memo.fingerprint = stored;
+      if (lock.reason === "savepoint") savepoint?.prepare?.(journal);
       memo.hold = lock;
       journal.checkpoint(host.now());
     });

@@ -48,6 +48,8 @@ export interface RoleSavepoint<Memo extends ActorMemo, Name extends string> {
   isEmpty(journal: Journal<Memo, Name>): boolean;
   /** Whether the state is on its way to other objects, or is not in those of the fingerprint that is `meant`. */
   isMoving?(memo: Memo, meant?: Fingerprint): boolean;
+  /** Moves into the tables whatever the role keeps in the journal's appendix. */
+  prepare?(journal: Journal<Memo, Name>): void;
   exportMemo(memo: Memo): SavedRecord[];
   /** The records of the outbox's entry `step`, counted from its oldest, or nothing past the last. */
   exportOutbox?(journal: Journal<Memo, Name>, step: number): SavedRecord[] | undefined;

@@ -23,11 +23,12 @@ export function eraseSlice(
   { engine, outbox, tables }: Parts,
   ownKey: string | undefined,
   isErased: ItemTest,
+  now: number,
   progress: ShardErasure = { stage: "state", from: 0 },
 ): ShardErasure | undefined {
   let { stage, from } = progress;
   if (ownKey !== undefined && stage === "state") {
-    if (!engine.erase(ownKey)) return progress;
+    if (!engine.erase(ownKey, now)) return progress;
     stage = "ids";
   }
   if (ownKey !== undefined && stage === "ids") {

@@ -105,9 +105,11 @@ function roleOf(owner: Owner): MovableRole<ShardMemo, ShardTable> {
     sourcesOf: ({ from, to }, target) => shardsOver(groupsOf(target, to), from),
     isHolder: (count) => index < count,
 
-    bequeath({ memo, tables }) {
+    bequeath(journal) {
+      const { memo, tables } = journal;
       // What comes of the rest of that batch is still to be added to its receipt.
       if ((memo as BatchMemo).unfinished) throw rescaling(plan.name);
+      shardSavepoint.prepare?.(journal);
       const { engine, fingerprint, quiet, begunAt } = memo;
       const versions = tables.records.all().map((entry) => recordOf("records", entry));
       const records = structuredClone([...shardSavepoint.exportMemo(memo), ...versions]);

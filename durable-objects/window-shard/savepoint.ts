@@ -1,3 +1,4 @@
+import { fileDeferred } from "../../src/engine/deferred/taking.ts";
 import type { KeyClock } from "../../src/engine/key-clock.ts";
 import type { EngineMemo } from "../../src/engine/memo.ts";
 import type { Counts } from "../../src/engine/output.ts";
@@ -23,6 +24,8 @@ import type { ShardMemo, ShardTable } from "./state.ts";
 export const shardSavepoint: RoleSavepoint<ShardMemo, ShardTable> = {
   isEmpty: ({ memo: { engine } }) =>
     engine.counts.events + engine.counts.rejected === 0 && engine.watermark === START_OF_TIME,
+
+  prepare: ({ memo, appendix, tables }) => fileDeferred(memo.engine, appendix, tables.keys),
 
   exportMemo: ({ engine }) => [
     ["arrivals", engine.arrivals],

@@ -1,3 +1,4 @@
+import type { PackedEvents } from "../../src/engine/batch.ts";
 import type { Culprit } from "../../src/engine/culprits.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import type { Emission } from "../../src/engine/output.ts";
@@ -129,7 +130,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
       const taken: Taken[] = [];
       // The caller sends again whatever is left.
       for (const batch of [first, ...more]) {
-        if (this.#refusalOf(batch) || !this.#fireDue(now, batch.keptAt)) break;
+        if (this.#refusalOf(batch) || !this.#fireDue(now, batch.events, batch.keptAt)) break;
         taken.push(this.#feed(batch, batch === first ? arriving : new ArrivingBatch(batch, tables.receipts), now));
         noteFed(memo, batch);
         if (memo.unfinished) break;
@@ -184,6 +185,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
 
   windows(key: string): { items: OpenWindow[]; watermark: number } {
     this.handover.requireKeys({ keys: [key] });
+    this.#catchUp();
     const { engine } = this.parts;
     const now = this.engineTime(this.host.now());
     return { items: engine.previews(key, now).list(), watermark: engine.watermarkOf(key, now) };
@@ -192,6 +194,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
   async openWindows(query: OpenQuery): Promise<OpenPage> {
     if (query.key === undefined) this.handover.requireWhole();
     else this.handover.requireKeys({ keys: [query.key] });
+    this.#catchUp();
     const { engine, tables } = this.parts;
     const page = openPage(engine, tables.keys, this.plan, query, this.engineTime(this.host.now()));
     if (page.next === undefined) await this.#sender.drain(({ name }) => name === FEED);
@@ -207,7 +210,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
     const isErased = erasedItems(host.topology, plan, erasure);
     for (let slice = 0; slice < SLICES_PER_CALL; slice++) {
       progress = this.transact((parts, now) => {
-        const next = eraseSlice(parts, ownKey, isErased, progress);
+        const next = eraseSlice(parts, ownKey, isErased, this.engineTime(now), progress);
         this.journal.discardLog(now);
         return next;
       });
@@ -221,6 +224,7 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
   }
 
   status(watch?: Watch): ShardStatus {
+    if (!this.journal.memo.hold) this.#catchUp();
     const { memo, engine } = this.parts;
     return {
       activity: this.activity(),
@@ -246,10 +250,11 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
     return this.#sampler.read(since, this.host.now());
   }
 
-  protected assemble({ memo, tables }: Journal<ShardMemo, ShardTable>): ShardParts {
+  protected assemble({ memo, tables, appendix }: Journal<ShardMemo, ShardTable>): ShardParts {
     const versions = StoredVersions.of(this.plan, memo.fingerprint, tables.records);
     const operation = { ...this.plan.operation, versions, feedsPipelines: this.#chained };
-    const engine = new Engine({ ...this.plan, operation }, memo.engine, tables, this.host.caches.keys);
+    const deferral = { appendix, fewestEvents: this.host.fewestDeferred };
+    const engine = new Engine({ ...this.plan, operation }, memo.engine, tables, this.host.caches.keys, deferral);
     return { memo, tables, engine, versions, outbox: new Outbox(memo.outbox, tables.outbox) };
   }
 
@@ -284,11 +289,19 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
     return engine.wakesAt(now);
   }
 
-  #fireDue(now: number, keptAt?: number): boolean {
+  #fireDue(now: number, next?: PackedEvents | "reader", keptAt?: number): boolean {
     const { engine, memo, tables } = this.parts;
-    const isDone = engine.fireDue(this.engineTime(now, keptAt));
+    const isDone = engine.fireDue(this.engineTime(now, keptAt), next);
     if (isDone && memo.unfinished) noteFinished(memo, tables.receipts, this.handover.groups, now);
     return isDone;
+  }
+
+  /** Has open windows take the events that are stored apart from them. Under a full outbox, only deferred ones can. */
+  #catchUp(): void {
+    for (let slice = 0; slice < SLICES_PER_BATCH && this.parts.engine.isBehind; slice++) {
+      if (this.#isFull(this.parts.memo) && !this.parts.memo.engine.deferred) return;
+      this.transact((_parts, now) => this.#fireDue(now, "reader"));
+    }
   }
 
   /** Goes on with the events that wait, so that the answer can count them. Returns the earliest event-time timer. */

@@ -2,6 +2,7 @@ import { requireNoOptions, show } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
 import type { Aggregate } from "./aggregate.ts";
+import { UNMEASURED, withMeasuredForm } from "./measured.ts";
 
 /** `units` / 10^`scale`. Units are a number while that is exact, since a BigInt is slow to store. */
 type Decimal = [units: number | bigint, scale: number];
@@ -10,6 +11,9 @@ const DECIMAL_TEXT = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 /** Room for the digits on both sides, a sign, a point and an exponent. */
 const MAX_CHARS = 2 * LIMITS.decimalDigits + 20;
 const SAFE_DIGITS = 15;
+/** A decimal within these is measured as one number: its units times `SCALES`, plus its scale. */
+const SCALES = 32;
+const MAX_MEASURED_UNITS = 2 ** 47;
 
 /**
  * The exact total of a field, as text with no exponent and no trailing zeros. It takes decimal text, and a number as
@@ -39,7 +43,25 @@ export function sumDecimal<E>(
     merge: plus,
     getResult: format,
   };
-  return aggregate;
+  return withMeasuredForm(aggregate, {
+    measures: [(event: E) => measurementOf(decimalOf(event))],
+    add(total, from, first) {
+      const number = from.measurement(first);
+      if (Number.isNaN(number)) return total;
+      const units = Math.floor(number / SCALES);
+      return plus(
+        total as Decimal,
+        number === UNMEASURED ? decimalOf(from.event as E)! : [units, number - units * SCALES],
+      );
+    },
+  });
+}
+
+function measurementOf(decimal: Decimal | undefined): number | undefined {
+  if (!decimal) return undefined;
+  const [units, scale] = decimal;
+  const fits = typeof units === "number" && Math.abs(units) <= MAX_MEASURED_UNITS && scale < SCALES;
+  return fits ? units * SCALES + scale : UNMEASURED;
 }
 
 function parse(value: unknown, label: string): Decimal {

@@ -1,9 +1,14 @@
 /** The members by which an aggregate is recognised. */
-type Hooks = { add: object; check?: unknown };
+type Hooks = { add: object; check?: unknown; [ORIGINAL]?: Original };
+
+/** In place of the measurement of a value that no number stands for, and which must be read from its event. */
+export const UNMEASURED = Number.POSITIVE_INFINITY;
 
 /** Numbers that were read from an event at the edge. NaN is a missing value. */
 export interface Measurements {
   measurement(index: number): number;
+  /** Only for a value that is `UNMEASURED`. */
+  readonly event: unknown;
 }
 
 /** An aggregate that needs nothing of an event but some numbers. The edge reads them, and a shard decodes nothing. */
@@ -17,9 +22,19 @@ export interface Measured<Accumulator = unknown> {
 /** Kept by the `add` function, so that an aggregate made by copying a built-in one and changing it is run as written. */
 const forms = new WeakMap<object, Measured & { check: unknown }>();
 
+/** The built-in aggregate itself. It is a member, so that a copy has it too. */
+const ORIGINAL = Symbol("measured original");
+type Original = { form: Measured; merge?: unknown; createAccumulator?: unknown };
+
 export function withMeasuredForm<A extends Hooks>(aggregate: A, form: Measured | undefined): A {
-  if (form) forms.set(aggregate.add, { ...form, check: aggregate.check });
-  return aggregate;
+  if (!form) return aggregate;
+  forms.set(aggregate.add, { ...form, check: aggregate.check });
+  return Object.assign(aggregate, { [ORIGINAL]: { ...aggregate, form } });
+}
+
+/** The built-in aggregate that this one is, or is a copy of, if that has a measured form. */
+export function measuredOriginalOf(aggregate: Hooks): Original | undefined {
+  return aggregate[ORIGINAL];
 }
 
 export function measuredFormOf(aggregate: Hooks | undefined): Measured | undefined {

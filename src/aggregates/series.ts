@@ -9,7 +9,7 @@ export interface SeriesRule<Value = unknown, Tally = unknown, Result = unknown> 
   /** Throws for a value that the series cannot take. */
   check?(value: Value): void;
   readonly stateDependsOn?: Dependencies;
-  /** For a value that is no number: its measurement of 0 or more, if it has one, and the way back. */
+  /** For a value that is no number: its measurement, if it has one, and the way back. */
   readonly measured?: { numberOf(value: Value): number | undefined; from(measurement: number): Value };
   createTally(): Tally;
   /** A `sign` of -1 takes the stretch back, exactly. It may change `tally`. */

@@ -1,13 +1,16 @@
 import type { Stamp } from "../aggregates/aggregate.ts";
 import type { Measurements } from "../aggregates/measured.ts";
+import type { Columns, NamedMeasurements } from "../aggregates/named-measurements.ts";
 import type { Side } from "../pipeline/plan.ts";
 import { decode } from "../support/codec.ts";
 
-const TIMESTAMP = 0;
+export const TIMESTAMP = 0;
 const LINE = 1;
 const TEXT_END = 2;
-const FIRST_MEASUREMENT = 3;
+export const FIRST_MEASUREMENT = 3;
 const ONLY_EVENT = Uint32Array.of(0);
+/** Starts the text of an event of which only named measurements are left. No encoded event starts with it. */
+const NAMED = "#";
 
 /** Events grouped by key, in a shape that is cheap to send: no object per event. */
 export interface PackedEvents {
@@ -28,6 +31,8 @@ export interface PackedEvents {
   nanos?: number[];
   /** Each event's side, in a join. */
   sides?: Side[];
+  /** Set where the events have no text, but only their measurements. */
+  columns?: Columns;
 }
 
 /** An event that has passed the edge. */
@@ -117,19 +122,24 @@ export class Packer {
 /** A cursor over packed events. An event is decoded only if something asks for it. */
 export class Element implements Stamp, Measurements {
   readonly source: string;
+  /** How many measurements it has by position, or -1 if they are `named`. */
   readonly width: number;
+  readonly named: NamedMeasurements | undefined;
   timestamp = 0;
   arrival = 0;
   readonly #packed: PackedEvents;
   readonly #firstArrival: number;
   readonly #stampedAt: number | undefined;
+  readonly #stride: number;
   #at = 0;
   #event: unknown;
 
   /** `stampedAt` dates every event, in place of the timestamps that they came with. */
   constructor(packed: PackedEvents, source: string, firstArrival: number, stampedAt?: number) {
     this.source = source;
-    this.width = packed.width;
+    this.named = packed.text[0] === NAMED ? decode(packed.text.slice(1)) : undefined;
+    this.width = this.named ? -1 : packed.width;
+    this.#stride = FIRST_MEASUREMENT + packed.width;
     this.#packed = packed;
     this.#firstArrival = firstArrival;
     this.#stampedAt = stampedAt;
@@ -148,7 +158,7 @@ export class Element implements Stamp, Measurements {
   }
 
   moveTo(index: number): this {
-    this.#at = this.#packed.order[index]! * (FIRST_MEASUREMENT + this.width);
+    this.#at = this.#packed.order[index]! * this.#stride;
     this.#event = undefined;
     this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at + TIMESTAMP]!;
     this.arrival = this.#firstArrival + index;
@@ -160,21 +170,22 @@ export class Element implements Stamp, Measurements {
   }
 
   get text(): string {
-    const { numbers, text } = this.#packed;
-    const start = numbers[this.#at + TEXT_END - FIRST_MEASUREMENT - this.width] ?? 0;
+    const { numbers, text, columns } = this.#packed;
+    if (columns) return NAMED + JSON.stringify(this.#namedBy(columns));
+    const start = numbers[this.#at + TEXT_END - this.#stride] ?? 0;
     return text.slice(start, numbers[this.#at + TEXT_END]);
   }
 
   get nanos(): number {
-    return this.#packed.nanos?.[this.#at / (FIRST_MEASUREMENT + this.width)] ?? 0;
+    return this.#packed.nanos?.[this.#at / this.#stride] ?? 0;
   }
 
   get id(): string | undefined {
-    return this.#packed.ids?.[this.#at / (FIRST_MEASUREMENT + this.width)];
+    return this.#packed.ids?.[this.#at / this.#stride];
   }
 
   get side(): Side {
-    return this.#packed.sides?.[this.#at / (FIRST_MEASUREMENT + this.width)] ?? 0;
+    return this.#packed.sides?.[this.#at / this.#stride] ?? 0;
   }
 
   measurement(index: number): number {
@@ -182,7 +193,7 @@ export class Element implements Stamp, Measurements {
   }
 
   get event(): unknown {
-    this.#event ??= decode(this.text);
+    this.#event ??= this.named ?? (this.#packed.columns ? this.#namedBy(this.#packed.columns) : decode(this.text));
     return this.#event;
   }
 
@@ -191,6 +202,13 @@ export class Element implements Stamp, Measurements {
     const { event } = this;
     this.#event = undefined;
     return event;
+  }
+
+  #namedBy(columns: Columns): NamedMeasurements {
+    let index = 0;
+    return Object.fromEntries(
+      columns.map(([name, isMeasured]) => [name, isMeasured ? this.measurement(index++) : null]),
+    );
   }
 }
 

@@ -7,6 +7,7 @@ import { type Clock, EVENT_TIME, NEVER, START_OF_TIME, WALL_TIME } from "../time
 import { boundsOf } from "../windows/window.ts";
 import { Element, type PackedEvents, select } from "./batch.ts";
 import type { Culprit, Failure } from "./culprits.ts";
+import { type Deferral, DeferredEvents } from "./deferred/deferred-events.ts";
 import { Intake } from "./intake/intake.ts";
 import { KeyClocks } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
@@ -29,6 +30,8 @@ export const ENGINE_TABLES = {
   eventIds: { number: 1, orders: 1, expiresBy: 0, isRenewed: true },
 } as const;
 
+type EngineTables = Record<keyof typeof ENGINE_TABLES, Table>;
+
 export interface EngineBatch {
   events: PackedEvents;
   source: string;
@@ -49,15 +52,17 @@ const MAX_CLOCK_SKEW_MS = 60_000;
 export class Engine {
   readonly #plan: Plan;
   readonly #memo: EngineMemo;
-  readonly #tables: Record<keyof typeof ENGINE_TABLES, Table>;
+  readonly #tables: EngineTables;
   readonly #operator: Operator<unknown>;
   readonly #clocks: KeyClocks | undefined;
   readonly #keys: Keys<unknown>;
   readonly #visits: Visits;
   readonly #ids: SeenIds;
   readonly #refiling: Refiling;
+  readonly #deferred: DeferredEvents | undefined;
 
-  constructor(plan: Plan, memo: EngineMemo, tables: Record<keyof typeof ENGINE_TABLES, Table>, budget: Budget) {
+  /** With no `deferral`, each batch reaches its keys as it comes. The results are the same. */
+  constructor(plan: Plan, memo: EngineMemo, tables: EngineTables, budget: Budget, deferral?: Deferral) {
     this.#plan = plan;
     this.#memo = memo;
     this.#tables = tables;
@@ -67,10 +72,11 @@ export class Engine {
     this.#visits = new Visits(plan, memo, this.#operator, this.#keys, this.#clocks);
     this.#ids = new SeenIds(plan, tables.eventIds, this.#visits);
     this.#refiling = new Refiling(plan, memo, tables.keys, this.#keys, this.#visits);
+    this.#deferred = deferral && new DeferredEvents(plan, memo, this.#visits, deferral);
   }
 
   /**
-   * Takes a batch, which must wait until `fireDue` has nothing left. Events that do not fit in this slice of work wait
+   * Takes a batch, which must wait until `fireDue` has made way for it. Events that do not fit in this slice of work wait
    * for `fireDue` too. Returns the first event that it set aside.
    */
   ingest(batch: EngineBatch, now: number): Culprit | undefined {
@@ -79,21 +85,13 @@ export class Engine {
     const stamp = this.#stampAt(now);
     const isFirstSight = (key: string, each: Element) => this.#ids.add(key, each, stamp ?? each.timestamp, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
-    const element = new Element(events, batch.source, this.#memo.arrivals, stamp);
-    const elementAt = (index: number) => element.moveTo(index);
-    const intake = new Intake(this.#visits, now);
-    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
-      const key = events.keys[place]!;
-      const to = events.keyEnds[place]!;
-      if (to > from) intake.feed(key, elementAt, from, to);
-      if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
-    }
-    if (intake.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
+    const intake = this.#deferred?.take(events, now) ? undefined : this.#feed({ ...batch, events }, stamp, now);
+    if (intake?.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
     else delete this.#memo.waited;
     this.#memo.counts.duplicates += (allEnds.at(-1) ?? 0) - (events.keyEnds.at(-1) ?? 0);
     this.#memo.arrivals += allEnds.at(-1) ?? 0;
     this.#memo.counts.events += allEnds.at(-1) ?? 0;
-    return intake.culprit;
+    return intake?.culprit;
   }
 
   /** Raises the watermark. The timers behind it run in `fireDue`. */
@@ -104,9 +102,13 @@ export class Engine {
     this.#memo.expiredThrough = this.#visits.expiredBy(watermark);
   }
 
-  /** Runs one slice of the events that wait and the timers that are due. Returns whether that was all of them. */
-  fireDue(now: number): boolean {
+  /**
+   * Runs one slice of the events that wait and the timers that are due, and returns whether that was all of them. It also
+   * makes way for what is `next`: a batch, or a reader of open windows.
+   */
+  fireDue(now: number, next?: PackedEvents | "reader"): boolean {
     if (!this.#refiling.runSlice(now)) return false;
+    if (this.#memo.deferred && this.#needsDeferred(next)) this.#deferred!.feed(now);
     let fired = 0;
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
@@ -125,7 +127,14 @@ export class Engine {
   }
 
   nextTimer(clock: Clock): number {
-    return this.#tables.keys.first(clock)?.time ?? NEVER;
+    const deferredAt = clock === EVENT_TIME ? this.#memo.deferred?.dueAt : undefined;
+    return Math.min(this.#tables.keys.first(clock)?.time ?? NEVER, deferredAt ?? NEVER);
+  }
+
+  /** Whether open windows lack events that have been taken, until `fireDue` makes way for a reader. */
+  get isBehind(): boolean {
+    const hasWaitingKeys = !this.#clocks && this.nextTimer(EVENT_TIME) === START_OF_TIME;
+    return this.#plan.operation.type === "window" && (this.#memo.deferred !== undefined || hasWaitingKeys);
   }
 
   /** Adds an item that arose outside the engine, such as a line that the edge could not read. */
@@ -154,7 +163,8 @@ export class Engine {
   }
 
   /** Removes a slice of a key's state, with all its timers at once. Returns whether that was all of it. */
-  erase(key: string): boolean {
+  erase(key: string, now: number): boolean {
+    this.#deferred?.feed(now);
     const state = this.#keys.open(key);
     this.#memo.counts.openWindows -= state.countedWindows;
     this.#keys.discard(state);
@@ -168,6 +178,27 @@ export class Engine {
     const { state, watermark } = this.#visits.begin(key, now);
     this.#keys.discard(state);
     return watermark;
+  }
+
+  #feed(batch: EngineBatch, stamp: number | undefined, now: number): Intake {
+    invariant(!this.#memo.deferred, "deferred events go before those that are not");
+    const { keys, keyEnds } = batch.events;
+    const element = new Element(batch.events, batch.source, this.#memo.arrivals, stamp);
+    const elementAt = (index: number) => element.moveTo(index);
+    const intake = new Intake(this.#visits, now);
+    for (let place = 0, from = 0; place < keys.length; from = keyEnds[place++]!) {
+      const key = keys[place]!;
+      const to = keyEnds[place]!;
+      if (to > from) intake.feed(key, elementAt, from, to);
+      if (this.#clocks) this.#moveKeyClock(key, batch, element, from, to, now);
+    }
+    return intake;
+  }
+
+  #needsDeferred(next: PackedEvents | "reader" | undefined): boolean {
+    const deferred = this.#deferred!;
+    if (next === "reader" || deferred.areNeededBy(this.nextTimer(EVENT_TIME))) return true;
+    return next !== undefined && !deferred.canTake(next);
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {

@@ -22,7 +22,7 @@ interface Extras {
   variables?: Format1Variable[];
 }
 
-/** The first line of a key's entry. A small key's cells follow, a line each. */
+/** The first line of a key's entry. A small key's cells follow, a line each. The head is null if no operator has run. */
 type StoredHead = [head: unknown, lastSlot: number, extras?: Extras];
 
 /** All that is kept for one key: an operator's head, the user's state, and the cells that those refer to. */
@@ -52,7 +52,7 @@ export class KeyState<Head> extends CellStore implements Resident {
     this.lastSlot = lastSlot;
     this.#entryChars = text.length;
     this.readInline(cells);
-    this.head = codec.unpack(head, this);
+    this.head = head === null ? codec.createHead(this) : codec.unpack(head, this);
     this.clock = extras?.clock;
     this.waiting = extras?.waiting;
     if (extras?.state) this.variables = new KeyVariables(this, extras.state);

@@ -1,7 +1,9 @@
+import type { Columns } from "../aggregates/named-measurements.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import type { Pauses } from "../time/pauses.ts";
 import type { Culprit } from "./culprits.ts";
+import type { VisitTimes } from "./intake/waiting-events.ts";
 import type { KeyFailure } from "./key-clock.ts";
 import { type Counts, emptyCounts } from "./output.ts";
 
@@ -32,6 +34,8 @@ export interface EngineMemo extends Filing {
   generatorFailure?: KeyFailure;
   /** Some events of the last batch had to wait. This is what has come of them so far. */
   waited?: { late: number; setAside: number; culprit?: Culprit };
+  /** Set while events are deferred: the clocks that the first of them met, and what their rule says of the earliest. */
+  deferred?: { columns: Columns; times: VisitTimes; dueAt: number; neededFrom: number };
 }
 
 export function emptyEngineMemo(): EngineMemo {

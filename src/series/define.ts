@@ -1,11 +1,10 @@
 import type { Aggregate } from "../aggregates/aggregate.ts";
-import { withMeasuredForm } from "../aggregates/measured.ts";
+import { UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
 import { markAsSeries, type SeriesRule } from "../aggregates/series.ts";
 import { OWN_OPERATORS } from "../engine/own-operators.ts";
 import { mayOnlyFall } from "../support/dependencies.ts";
 import { type Duration, limitMs } from "../time/duration.ts";
 import { SeriesOperator } from "./series-operator.ts";
-import { UNMEASURED } from "./tracks.ts";
 
 export interface SeriesOptions {
   /** A reading is carried into a window that starts at most this much later. The default is 30 days. */

@@ -1,13 +1,11 @@
 import { type Aggregate, toAggregate } from "../aggregates/aggregate.ts";
-import { measuredFormOf, withMeasuredForm } from "../aggregates/measured.ts";
+import { measuredFormOf, measuredOriginalOf, UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
+import { memberName } from "../aggregates/named-measurements.ts";
 import { type Series, seriesOf } from "../aggregates/series.ts";
 import type { Element } from "../engine/batch.ts";
 import { hashText } from "../support/hash.ts";
 import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "./summary.ts";
 import type { Timeline } from "./timeline.ts";
-
-/** In place of the measurement of a value that is no number, and must be read from its event. */
-export const UNMEASURED = -1;
 
 /** One series of a pipeline's aggregate, and the key and event that the operator has at hand. */
 export class Track {
@@ -19,22 +17,25 @@ export class Track {
   /** The place of its value among what the edge measures, or -1. */
   readonly #measurement: number;
   readonly #width: number;
+  readonly #memberName: string;
 
-  constructor(series: Series, name: string, whole: Aggregate) {
+  constructor(series: Series, path: readonly string[], { kind }: Aggregate, whole: Aggregate) {
+    const name = path.map((step) => `/${JSON.stringify(step)}`).join("");
     const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
     this.series = series;
     this.id = hashText(JSON.stringify([name, series.kind, series.rule.stateDependsOn]));
     this.#measurement = measures.indexOf(series.measure);
     this.#width = measures.length;
+    this.#memberName = memberName(path, kind);
   }
 
   /** Makes an event's reading the one that accumulators take. */
   read(element: Element): void {
     const isMeasured = this.#measurement >= 0 && element.width === this.#width;
-    const number = isMeasured ? element.measurement(this.#measurement) : Number.NaN;
+    const number = isMeasured ? element.measurement(this.#measurement) : this.#namedIn(element);
     const { measured } = this.series.rule;
     let value: unknown;
-    if (!isMeasured || (measured && number === UNMEASURED)) value = this.series.read(element.event);
+    if (number === UNMEASURED) value = this.series.read(element.event);
     else if (!Number.isNaN(number)) value = measured ? measured.from(number) : number;
     this.reading = value === undefined ? undefined : [element.timestamp, value];
   }
@@ -43,6 +44,10 @@ export class Track {
     const before = this.timeline.before(start);
     const carried = before && start - before[0] <= this.series.maxGapMs ? before : undefined;
     return resultOf(this.series.rule, summary, carried, start, until);
+  }
+
+  #namedIn({ named }: Element): number {
+    return named ? (named[this.#memberName] ?? Number.NaN) : UNMEASURED;
   }
 }
 
@@ -54,13 +59,18 @@ export interface Summarising {
 }
 
 /** Adds a track to `tracks` for each series. */
-export function summarising(aggregate: Aggregate, tracks: Track[], whole = aggregate, path = ""): Summarising {
+export function summarising(
+  aggregate: Aggregate,
+  tracks: Track[],
+  whole = aggregate,
+  path: string[] = [],
+): Summarising {
   const { members } = aggregate;
   const series = seriesOf(aggregate);
-  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, path, whole)) - 1]!);
+  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, path, aggregate, whole)) - 1]!);
   if (!members) return { aggregate, finish: (value) => value };
   const parts = Object.entries(members).map(
-    ([name, member]) => [name, summarising(member, tracks, whole, `${path}/${JSON.stringify(name)}`)] as const,
+    ([name, member]) => [name, summarising(member, tracks, whole, [...path, name])] as const,
   );
   return {
     aggregate: toAggregate(Object.fromEntries(parts.map(([name, part]) => [name, part.aggregate]))),
@@ -79,12 +89,13 @@ function ofSeries(original: Aggregate, track: Track): Summarising {
   const aggregate: Aggregate<unknown, Summary, [Summary]> = {
     // Keeps the accumulator in one part. Summaries merge only when they lie side by side in time.
     ordered: true,
+    kind: original.kind,
     createAccumulator: () => null,
     add,
     merge: (a, b) => mergeSummaries(rule, a, b),
     getResult: (summary) => [summary],
   };
-  const measures = measuredFormOf(original)?.measures;
+  const measures = measuredOriginalOf(original)?.form.measures;
   return {
     aggregate: withMeasuredForm(aggregate, measures && { measures, add }),
     // Null stands for a window that had events before a deploy added the series.

@@ -1,6 +1,7 @@
 import { concat } from "../support/bytes.ts";
 import { decode, encode } from "../support/codec.ts";
 import { invariant, Problem } from "../support/errors.ts";
+import { Appendix } from "./appendix.ts";
 import type { Budget } from "./cache.ts";
 import type { Disk } from "./disk.ts";
 import { type PageListing, Pages } from "./pages.ts";
@@ -11,6 +12,8 @@ import { Table, type TableShape } from "./table.ts";
 const STORED_FORMAT = 2;
 
 const CHECKPOINT_SPACE = 0;
+/** Beside the checkpoint, in its space. */
+const APPENDIX_BLOB = 1;
 const LOG_SPACE = 1;
 const FIRST_TABLE_SPACE = 2;
 /** Spaces from here on are free for an object's own use. */
@@ -30,8 +33,13 @@ interface Checkpoint {
   directories: PageListing[][];
   /** The tables that have changed places, with the number that each has now. */
   numbers?: Record<string, number>;
+  hasAppendix?: boolean;
 }
 
+/** A log record's sections are the memo, each table by its number and, where it has changed, the appendix. */
+const APPENDIX_SECTION = 15;
+
+const NO_BYTES = new Uint8Array();
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
@@ -43,6 +51,7 @@ const decoder = new TextDecoder();
 export class Journal<Memo extends object, Name extends string> {
   readonly memo: Memo;
   readonly tables = {} as Record<Name, Table>;
+  readonly appendix = new Appendix();
   readonly #byNumber: Table[] = [];
   readonly #disk: Disk;
   #numbers: Checkpoint["numbers"];
@@ -52,6 +61,7 @@ export class Journal<Memo extends object, Name extends string> {
   #records = 0;
   #logBytes = 0;
   #storedMemo: string | undefined;
+  #hasAppendixBlob = false;
 
   constructor(disk: Disk, budget: Budget, shapes: Record<Name, TableShape>, emptyMemo: () => Memo) {
     const checkpoint = readCheckpoint(disk);
@@ -68,6 +78,9 @@ export class Journal<Memo extends object, Name extends string> {
     this.#generation = checkpoint?.generation ?? 0;
     this.#needsCheckpoint = checkpoint?.format !== STORED_FORMAT;
     this.#storedMemo = checkpoint?.memo;
+    this.#hasAppendixBlob = checkpoint?.hasAppendix === true;
+    if (this.#hasAppendixBlob) this.appendix.add(disk.read(CHECKPOINT_SPACE, APPENDIX_BLOB)!);
+    this.appendix.markStored();
     if (checkpoint) this.#replayLog();
     this.memo = this.#storedMemo === undefined ? emptyMemo() : decode(this.#storedMemo);
   }
@@ -78,7 +91,7 @@ export class Journal<Memo extends object, Name extends string> {
   }
 
   get hasUncommittedEntries(): boolean {
-    return this.#byNumber.some((table) => table.hasChanges);
+    return this.appendix.hasChanges || this.#byNumber.some((table) => table.hasChanges);
   }
 
   /** Writes what has changed, if anything has. Call it inside a transaction, and drop the journal if that fails. */
@@ -90,13 +103,15 @@ export class Journal<Memo extends object, Name extends string> {
     }
     const memo = encode(this.memo);
     const runs = Array.from(this.#byNumber, (table) => table?.takeChanges());
-    if (memo === this.#storedMemo && runs.every((run) => !run)) return;
-    this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), 0);
+    const appended = this.appendix.takeChanges();
+    if (memo === this.#storedMemo && !appended && runs.every((run) => !run)) return;
+    this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), appended?.length ?? 0);
     if (this.#needsCheckpoint || this.#logIsFull) {
       this.checkpoint(now);
       return;
     }
-    const sections = [encoder.encode(memo), ...runs.map((run) => run?.toBytes() ?? new Uint8Array())];
+    const sections = [encoder.encode(memo), ...runs.map((run) => run?.toBytes() ?? NO_BYTES)];
+    if (appended) sections.push(...new Array(APPENDIX_SECTION - sections.length).fill(NO_BYTES), appended);
     const header = Uint32Array.of(this.#generation, sections.length, ...sections.map(({ length }) => length));
     this.#disk.write(LOG_SPACE, this.#records++, concat([new Uint8Array(header.buffer), ...sections]));
     this.#storedMemo = memo;
@@ -110,6 +125,7 @@ export class Journal<Memo extends object, Name extends string> {
       // The tables go first, since what they drop may be noted in the memo.
       directories: this.#byNumber.map((table) => table.checkpoint(now)),
       numbers: this.#numbers,
+      hasAppendix: this.#storeAppendix() || undefined,
       memo: encode(this.memo),
     };
     this.#disk.write(CHECKPOINT_SPACE, 0, encoder.encode(JSON.stringify(checkpoint)));
@@ -146,6 +162,16 @@ export class Journal<Memo extends object, Name extends string> {
     this.#disk.remove(LOG_SPACE, 0, LOG_RECORDS.most);
   }
 
+  /** Returns whether there is any. */
+  #storeAppendix(): boolean {
+    const { appendix } = this;
+    if (appendix.bytes > 0) this.#disk.write(CHECKPOINT_SPACE, APPENDIX_BLOB, appendix.read());
+    else if (this.#hasAppendixBlob) this.#disk.remove(CHECKPOINT_SPACE, APPENDIX_BLOB);
+    appendix.markStored();
+    this.#hasAppendixBlob = appendix.bytes > 0;
+    return this.#hasAppendixBlob;
+  }
+
   get #logIsFull(): boolean {
     const pages = this.#byNumber.reduce((count, table) => count + table.pageCount, 0);
     const limitOf = ({ least, perPage, most }: typeof LOG_BYTES) => Math.min(most, Math.max(least, pages * perPage));
@@ -162,6 +188,7 @@ export class Journal<Memo extends object, Name extends string> {
         const section = record.subarray(at, at + header.getUint32(8 + 4 * index, true));
         at += section.length;
         if (index === 0) this.#storedMemo = decoder.decode(section);
+        else if (index === APPENDIX_SECTION) this.appendix.replay(section);
         else if (section.length > 0) this.#byNumber[index - 1]!.replay(Run.fromBytes(section));
       }
       this.#logBytes += record.length;

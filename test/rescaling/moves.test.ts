@@ -62,6 +62,16 @@ test("batches and reads of a key go on while the other keys are still on their w
   assert.deepEqual([values.size, values.get(1).length, values.get(2).length], [2, 19_950, 50]);
 });
 
+test("events that shards have deferred move with their keys, and open windows show them at once", async () => {
+  const { post, deploy, ask, results } = start(counting, { shards: 2 });
+  const events = times(600, (at) => ({ k: `k${at % 6}`, t: 1 }));
+  await post(events, 0);
+  await deploy({ shards: 5 });
+  const { items } = await ask((runtime, plan) => openWindows(runtime, plan, "k3"));
+  await post(events, 1);
+  assert.deepEqual([items[0].value, (await results()).map(({ value }) => value)], [100, times(6, () => 200)]);
+});
+
 test("a key of many pages, event ids and senders come whole through crashes and a second deploy", async () => {
   const define = (options) =>
     timed(options)

@@ -1,5 +1,6 @@
 import { type Aggregate, toAggregate } from "../aggregate.ts";
 import { measuredFormOf, withMeasuredForm } from "../measured.ts";
+import { type Evolving, memberName } from "../named-measurements.ts";
 import { listMembers, type Members, originsOf } from "./members.ts";
 
 /** The records that stored accumulators may have been written under. */
@@ -37,8 +38,12 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
     const members = own ?? versions.untagged;
     if (!members) throw new Error("the window's accumulator was stored by a record of aggregates that is not known");
     if (!origins.has(members)) origins.set(members, originsOf(listMembers(members), listed));
-    const [values, missed] = [flatten(parts, members), own ? missingIn(parts, own.length) : []];
-    const sources = origins.get(members)!.map((origin) => (missed.includes(origin) ? -1 : origin));
+    return rearranged(parts, members, own ? missingIn(parts, own.length) : [], origins.get(members)!);
+  }
+
+  function rearranged(parts: Parts, members: Members, missed: number[], originsOfCurrent: number[]): Parts {
+    const values = flatten(parts, members);
+    const sources = originsOfCurrent.map((origin) => (missed.includes(origin) ? -1 : origin));
     const kept = sources.map((origin) => (origin < 0 ? null : values[origin]));
     const missing = sources.flatMap((origin, index) => (origin < 0 ? [index] : []));
     return tagged(nest(kept.values(), current), missing);
@@ -54,7 +59,7 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
   }
 
   const recordFor = (parts: Parts) => (parts[size] === tag ? record : recordWithout(missingIn(parts)));
-  const evolved: Aggregate<unknown, Parts> = {
+  const evolved: Aggregate<unknown, Parts> & Pick<Evolving, "missing"> = {
     ...record,
     // A record that has lost its merge must still join the parts of a large accumulator, but may make no more.
     ordered: record.ordered || !record.merge,
@@ -76,6 +81,12 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
     getResult(stored) {
       const parts = upToDate(stored);
       return recordFor(parts).getResult(parts);
+    },
+    missing(stored, has) {
+      const before = upToDate(stored as Parts);
+      const own = listed.map(({ path, kind }, index) => (has(memberName(path, kind)) ? index : -1));
+      const parts = rearranged(before, current, missingIn(before), own);
+      return [parts, recordFor(parts)];
     },
   };
   const measured = measuredFormOf(record);
@@ -113,7 +124,7 @@ function withNulls(aggregate: Aggregate, isMissing: Iterator<boolean>): Aggregat
 /** It keeps the member's measures, so that the other members' stay where the edge puts them. */
 function nullInPlaceOf(member: Aggregate): Aggregate {
   const none = () => null;
-  const measures = measuredFormOf(member)?.measures;
+  const measures = measuredFormOf(member)?.measures ?? [];
   const aggregate = { createAccumulator: none, add: none, merge: none, getResult: none };
-  return withMeasuredForm(aggregate, measures && { measures, add: none });
+  return withMeasuredForm(aggregate, { measures, add: none });
 }

@@ -5,8 +5,8 @@ import type { Operator } from "../operators/operator.ts";
 import { Rejections } from "../rejections.ts";
 import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
-import { type Progress, Run, type RunHost } from "./run.ts";
-import { chunksOf, inChunks, type VisitTimes, type WaitingEvent } from "./waiting-events.ts";
+import { noProgress, type Progress, Run, type RunHost } from "./run.ts";
+import { chunksOf, inChunks, startWaiting, type VisitTimes, type WaitingEvent } from "./waiting-events.ts";
 
 /** Feeds events to their keys for one slice of work. What does not fit waits with its key, which is then due at once. */
 export class Intake implements RunHost {
@@ -21,7 +21,9 @@ export class Intake implements RunHost {
   #key = "";
   #times: VisitTimes | undefined;
 
-  constructor(visits: Visits, now: number) {
+  /** `times` are for events that came earlier than they are fed. */
+  constructor(visits: Visits, now: number, times?: VisitTimes) {
+    this.#times = times;
     this.operator = visits.operator;
     this.#visits = visits;
     this.#now = now;
@@ -40,11 +42,13 @@ export class Intake implements RunHost {
     this.#rejections.flush();
     if (run.isDone) return;
     this.hasLeftSome = true;
-    this.#store(({ state, now, watermark, expiredThrough }) => {
-      state.waiting = { times: { now, watermark, expiredThrough }, chunks: [], progress: run.progress };
-      let number = 0;
-      for (const chunk of inChunks(run.left())) chunksOf(state, state.waiting).set(number++, chunk);
-    });
+    this.#store((visit) => startWaiting(visit.state, visit, run.left(), run.progress));
+  }
+
+  /** Has them all wait. */
+  leave(key: string, elements: Iterable<Element>): void {
+    this.#key = key;
+    this.#store((visit) => startWaiting(visit.state, visit, elements, noProgress()));
   }
 
   /** Goes on with the events that a key has waiting. */

@@ -29,6 +29,19 @@ export function chunksOf(state: CellStore, { chunks }: WaitingEvents): SortedMap
   return new SortedMap(state, chunks);
 }
 
+/** Has events wait with their key, which has none yet. */
+export function startWaiting(
+  state: CellStore & { waiting: WaitingEvents | undefined },
+  { now, watermark, expiredThrough }: VisitTimes,
+  elements: Iterable<Element>,
+  progress: unknown,
+): void {
+  state.waiting = { times: { now, watermark, expiredThrough }, chunks: [], progress };
+  state.headChanged = true;
+  let number = 0;
+  for (const chunk of inChunks(elements)) chunksOf(state, state.waiting).set(number++, chunk);
+}
+
 export function* inChunks(elements: Iterable<Element>): Generator<WaitingEvent[]> {
   let chunk: WaitingEvent[] = [];
   let chars = 0;

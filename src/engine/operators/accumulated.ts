@@ -1,5 +1,6 @@
 import { type Aggregate, addTo, merged } from "../../aggregates/aggregate.ts";
 import { type Measured, measuredFormOf } from "../../aggregates/measured.ts";
+import { addNamed } from "../../aggregates/named-measurements.ts";
 import { copyOf } from "../../support/copy.ts";
 import { LIMITS } from "../../support/limits.ts";
 import type { Element } from "../batch.ts";
@@ -55,10 +56,9 @@ export class Accumulated implements Contents {
 
   addToCell(cell: { value: unknown }, element: Element): void {
     const measured = this.#measured;
-    cell.value =
-      measured && element.width === measured.measures.length
-        ? measured.add(cell.value, element, 0)
-        : addTo(this.#aggregate, cell.value, element.takeEvent(), element);
+    if (measured && element.width === measured.measures.length) cell.value = measured.add(cell.value, element, 0);
+    else if (element.named) cell.value = addNamed(this.#aggregate, cell.value, element.named);
+    else cell.value = addTo(this.#aggregate, cell.value, element.takeEvent(), element);
   }
 
   merge(state: CellStore, into: Held, from: Held): void {

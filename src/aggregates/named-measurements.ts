@@ -1,0 +1,54 @@
+import type { Aggregate } from "./aggregate.ts";
+import { measuredFormOf, measuredOriginalOf } from "./measured.ts";
+
+/**
+ * All that is left of an event that was stored as numbers: for each member of the aggregate that took it, by the member's
+ * name, its measurement or null. A later deploy, whose aggregate has other members, can still take that.
+ */
+export type NamedMeasurements = Readonly<Record<string, number | null>>;
+
+/** Each member's name, and whether it has a measurement, in the order of the measurements. */
+export type Columns = readonly (readonly [name: string, isMeasured: boolean])[];
+
+/** A record that knows which of its members have missed events. */
+export interface Evolving extends Aggregate {
+  /** Notes that the members that `has` turns down miss an event, and gives the record of the others. */
+  missing?(accumulator: unknown, has: (name: string) => boolean): [accumulator: unknown, record: Aggregate];
+}
+
+/** `path` leads to the member from the outermost record inwards. */
+export function memberName(path: readonly string[], kind = "custom"): string {
+  return [...path.map((step) => JSON.stringify(step)), kind].join(": ");
+}
+
+/** Nothing unless every member is built in and measured, so that adding and merging run no code of the user's. */
+export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): Columns | undefined {
+  const { members, merge, createAccumulator, kind } = aggregate;
+  const [form, original] = [measuredFormOf(aggregate), measuredOriginalOf(aggregate)];
+  if (!form || original?.merge !== merge || original?.createAccumulator !== createAccumulator) return undefined;
+  if (!members) return [[memberName(path, kind), form.measures.length > 0]];
+  const inner = Object.keys(members)
+    .sort()
+    .map((name) => columnsOf(members[name]!, [...path, name]));
+  return inner.includes(undefined) ? undefined : (inner as Columns[]).flat();
+}
+
+/** The same as `add` with the event. */
+export function addNamed(aggregate: Evolving, accumulator: unknown, named: NamedMeasurements): unknown {
+  const [parts, record] = aggregate.missing?.(accumulator, (name) => name in named) ?? [accumulator, aggregate];
+  return addToMember(record, parts, named, []);
+}
+
+function addToMember(member: Aggregate, accumulator: unknown, named: NamedMeasurements, path: string[]): unknown {
+  const { members, kind } = member;
+  if (members) {
+    const parts = accumulator as unknown[];
+    for (const [index, name] of Object.keys(members).sort().entries())
+      parts[index] = addToMember(members[name]!, parts[index], named, [...path, name]);
+    return parts;
+  }
+  const form = measuredOriginalOf(member)?.form;
+  if (!form) throw new Error(`${kind} is no longer the built-in aggregate that took the event`);
+  const value = named[memberName(path, kind)] ?? Number.NaN;
+  return form.add(accumulator, { measurement: () => value, event: undefined }, 0);
+}

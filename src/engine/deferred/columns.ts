@@ -1,0 +1,112 @@
+import { ByKey } from "../../support/by-key.ts";
+import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
+
+/**
+ * Deferred batches lie one after another, each padded to whole doubles:
+ *
+ * - two 32-bit numbers: how many events it has, and the bytes of its new keys;
+ * - each event's timestamp and measurements, as doubles;
+ * - each event's key, as its 16-bit place among all the keys so far;
+ * - the keys that no earlier batch had, as JSON.
+ */
+const HEADER_BYTES = 8;
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder();
+
+interface StoredBatch {
+  numbers: Float64Array;
+  places: Uint16Array;
+  newKeys: Uint8Array;
+}
+
+/** The keys of the deferred batches, in the order in which they first came. */
+export class KeyPlaces {
+  readonly keys: string[] = [];
+  readonly #places = new ByKey<{ key: string; place: number }>();
+
+  static in(bytes: Uint8Array, width: number): KeyPlaces {
+    const places = new KeyPlaces();
+    for (const { newKeys } of batchesIn(bytes, width)) for (const key of keysIn(newKeys)) places.placeOf(key);
+    return places;
+  }
+
+  placeOf(key: string): number {
+    const known = this.#places.get(key);
+    if (known) return known.place;
+    this.#places.add({ key, place: this.keys.length });
+    return this.keys.push(key) - 1;
+  }
+}
+
+/** It enters the batch's new keys in `known`. */
+export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEvents, known: KeyPlaces): Uint8Array {
+  const knownBefore = known.keys.length;
+  const keyPlaces = keys.map((key) => known.placeOf(key));
+  const newKeys = encoder.encode(known.keys.length > knownBefore ? JSON.stringify(known.keys.slice(knownBefore)) : "");
+  const bytes = new Uint8Array(sizeOf(order.length, width, newKeys.length));
+  new Uint32Array(bytes.buffer, 0, 2).set([order.length, newKeys.length]);
+  const batch = batchAt(bytes, 0, width);
+  const stride = FIRST_MEASUREMENT + width;
+  for (let place = 0, index = 0, to = 0; place < keys.length; place++) {
+    for (; index < keyEnds[place]!; index++) {
+      const from = order[index]! * stride;
+      batch.places[index] = keyPlaces[place]!;
+      batch.numbers[to++] = numbers[from + TIMESTAMP]!;
+      for (let at = FIRST_MEASUREMENT; at < stride; at++) batch.numbers[to++] = numbers[from + at]!;
+    }
+  }
+  batch.newKeys.set(newKeys);
+  return bytes;
+}
+
+/** All the batches as one, by a counting sort. A key's events keep their order. */
+export function joinBatches(bytes: Uint8Array, width: number): PackedEvents {
+  const batches = batchesIn(bytes, width);
+  const keys = batches.flatMap(({ newKeys }) => keysIn(newKeys));
+  // Each key's count, then its next free index, which ends up as the index after its last.
+  const ends = new Uint32Array(keys.length);
+  for (const { places } of batches) for (let event = 0; event < places.length; event++) ends[places[event]!]!++;
+  let total = 0;
+  for (let place = 0; place < ends.length; place++) {
+    total += ends[place]!;
+    ends[place] = total - ends[place]!;
+  }
+  const stride = FIRST_MEASUREMENT + width;
+  const [order, numbers] = [new Uint32Array(total), new Float64Array(total * stride)];
+  for (const batch of batches) {
+    for (let event = 0, from = 0; event < batch.places.length; event++) {
+      const index = ends[batch.places[event]!]!++;
+      order[index] = index;
+      numbers[index * stride + TIMESTAMP] = batch.numbers[from++]!;
+      for (let at = FIRST_MEASUREMENT; at < stride; at++) numbers[index * stride + at] = batch.numbers[from++]!;
+    }
+  }
+  return { keys, keyEnds: Array.from(ends), order, numbers, width, text: "" };
+}
+
+export function sizeOf(events: number, width: number, keyBytes: number): number {
+  return 8 * Math.ceil((HEADER_BYTES + events * (8 * (1 + width) + 2) + keyBytes) / 8);
+}
+
+function batchesIn(bytes: Uint8Array, width: number): StoredBatch[] {
+  const batches: StoredBatch[] = [];
+  for (let at = 0; at < bytes.length; ) {
+    const batch = batchAt(bytes, at, width);
+    batches.push(batch);
+    at += sizeOf(batch.places.length, width, batch.newKeys.length);
+  }
+  return batches;
+}
+
+/** `bytes` must start their buffer. */
+function batchAt({ buffer }: Uint8Array, at: number, width: number): StoredBatch {
+  const header = new Uint32Array(buffer, at, 2);
+  const numbers = new Float64Array(buffer, at + HEADER_BYTES, header[0]! * (1 + width));
+  const places = new Uint16Array(buffer, numbers.byteOffset + numbers.byteLength, header[0]);
+  return { numbers, places, newKeys: new Uint8Array(buffer, places.byteOffset + places.byteLength, header[1]) };
+}
+
+function keysIn(json: Uint8Array): string[] {
+  return json.length > 0 ? JSON.parse(decoder.decode(json)) : [];
+}

@@ -1,0 +1,131 @@
+import { UNMEASURED } from "../../aggregates/measured.ts";
+import type { Plan } from "../../pipeline/plan.ts";
+import type { Appendix } from "../../storage/appendix.ts";
+import { NEVER } from "../../time/clock.ts";
+import { Element, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
+import { Intake } from "../intake/intake.ts";
+import type { EngineMemo } from "../memo.ts";
+import type { Visits } from "../visits.ts";
+import { encodeBatch, KeyPlaces, sizeOf } from "./columns.ts";
+import { type DeferralRule, deferralRuleOf } from "./rule.ts";
+import { elementsOf, takeDeferred } from "./taking.ts";
+
+export interface Deferral {
+  appendix: Appendix;
+  /** A smaller batch is not worth deferring, unless others are. */
+  fewestEvents?: number;
+}
+
+const FEWEST_EVENTS = 16;
+/** These bound the memory, and the work of feeding all at once. */
+const MAX_BYTES = 768 * 1024;
+const MAX_KEYS = 8192;
+/** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
+const MAX_TIMESTAMP = 2 ** 47;
+
+/**
+ * Batches that are stored as they came, and have yet to reach their keys. Finding, changing and encoding a key's state
+ * costs many times what adding an event does, so a key is visited once for many batches. They are fed, to the same
+ * operator as any other, before anything could notice that they wait.
+ */
+export class DeferredEvents {
+  readonly #rule: DeferralRule | undefined;
+  readonly #width: number;
+  readonly #memo: EngineMemo;
+  readonly #visits: Visits;
+  readonly #appendix: Appendix;
+  readonly #fewestEvents: number;
+  /** Whether those that are stored have the columns of this definition. */
+  #isCurrent: boolean;
+  #keys: KeyPlaces | undefined;
+
+  constructor(plan: Plan, memo: EngineMemo, visits: Visits, { appendix, fewestEvents = FEWEST_EVENTS }: Deferral) {
+    this.#rule = deferralRuleOf(plan);
+    this.#width = this.#rule?.columns.filter(([, isMeasured]) => isMeasured).length ?? 0;
+    this.#memo = memo;
+    this.#visits = visits;
+    this.#appendix = appendix;
+    this.#fewestEvents = fewestEvents;
+    this.#isCurrent = !memo.deferred || JSON.stringify(memo.deferred.columns) === JSON.stringify(this.#rule?.columns);
+  }
+
+  /** Whether the timers that the watermark has passed depend on them. `timer` is the earliest of the keys' own. */
+  areNeededBy(timer: number): boolean {
+    const { deferred, watermark } = this.#memo;
+    if (!deferred) return false;
+    return deferred.dueAt <= watermark || (timer <= watermark && deferred.neededFrom <= watermark);
+  }
+
+  canTake(events: PackedEvents): boolean {
+    return this.#earliestIfFit(events) !== undefined;
+  }
+
+  /** Returns whether it has deferred them. */
+  take(events: PackedEvents, now: number): boolean {
+    const earliest = this.#earliestIfFit(events);
+    if (earliest === undefined) return false;
+    if (earliest === NEVER) return true;
+    const { columns, dueAt, neededFrom } = this.#rule!;
+    const { watermark, deferred } = this.#memo;
+    this.#memo.deferred = {
+      columns,
+      times: deferred?.times ?? { now, watermark, expiredThrough: this.#visits.expiredThrough },
+      dueAt: Math.min(deferred?.dueAt ?? NEVER, dueAt(earliest)),
+      neededFrom: Math.min(deferred?.neededFrom ?? NEVER, neededFrom(earliest)),
+    };
+    this.#appendix.add(encodeBatch(events, this.#knownKeys));
+    return true;
+  }
+
+  /** What does not fit in this slice of work waits with its key. */
+  feed(now: number): void {
+    if (!this.#memo.deferred) return;
+    const { events, times } = takeDeferred(this.#memo, this.#appendix);
+    const [intake, element] = [new Intake(this.#visits, now, times), new Element(events, "", 0)];
+    const elementAt = (index: number) => element.moveTo(index);
+    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
+      // An event that waits has its measurements by name.
+      if (this.#isCurrent) intake.feed(events.keys[place]!, elementAt, from, events.keyEnds[place]!);
+      else intake.leave(events.keys[place]!, elementsOf(events, place));
+    }
+    this.#isCurrent = true;
+    this.#keys = undefined;
+  }
+
+  get #knownKeys(): KeyPlaces {
+    this.#keys ??= KeyPlaces.in(this.#appendix.read(), this.#width);
+    return this.#keys;
+  }
+
+  /** The earliest timestamp of a batch that can be deferred. */
+  #earliestIfFit(events: PackedEvents): number | undefined {
+    const { deferred, watermark } = this.#memo;
+    const count = events.order.length;
+    if (count === 0) return deferred && NEVER;
+    if (!this.#rule || !this.#isCurrent || events.width !== this.#width) return undefined;
+    if ((!deferred && count < this.#fewestEvents) || !this.#hasRoomFor(events)) return undefined;
+    const earliest = earliestOfMeasured(events);
+    if (earliest === undefined) return undefined;
+    const isOnTime = this.#rule.refusesStragglers ? earliest > watermark : this.#rule.dueAt(earliest) > watermark;
+    return isOnTime ? earliest : undefined;
+  }
+
+  #hasRoomFor({ keys, order }: PackedEvents): boolean {
+    const fitsKeys = this.#knownKeys.keys.length + keys.length <= MAX_KEYS;
+    const keyChars = keys.reduce((chars, key) => chars + key.length, 0);
+    return fitsKeys && this.#appendix.bytes + sizeOf(order.length, this.#width, keyChars) <= MAX_BYTES;
+  }
+}
+
+/** Nothing if an event needs more than its numbers. */
+function earliestOfMeasured({ numbers, width }: PackedEvents): number | undefined {
+  const stride = FIRST_MEASUREMENT + width;
+  let earliest = NEVER;
+  for (let from = 0; from < numbers.length; from += stride) {
+    const timestamp = numbers[from + TIMESTAMP]!;
+    if (Math.abs(timestamp) > MAX_TIMESTAMP) return undefined;
+    if (timestamp < earliest) earliest = timestamp;
+    for (let at = FIRST_MEASUREMENT; at < stride; at++) if (numbers[from + at] === UNMEASURED) return undefined;
+  }
+  return earliest;
+}

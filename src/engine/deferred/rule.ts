@@ -1,0 +1,43 @@
+import { type Columns, columnsOf } from "../../aggregates/named-measurements.ts";
+import { seriesIn } from "../../aggregates/series.ts";
+import { layoutOf, type Plan, type Windowing } from "../../pipeline/plan.ts";
+import { START_OF_TIME } from "../../time/clock.ts";
+
+/** How a pipeline's events are deferred. */
+export interface DeferralRule {
+  columns: Columns;
+  /** The first watermark that would close a window of an event at this time, or of a later one. */
+  dueAt(timestamp: number): number;
+  /** The first watermark at which a timer that is already set could depend on such an event. */
+  neededFrom(timestamp: number): number;
+  /** Whether an event behind the watermark can be late, though no window has closed since its time. */
+  refusesStragglers: boolean;
+}
+
+/** Nothing unless taking an event that is on time gives no output, runs no code of the user's, and needs only numbers. */
+export function deferralRuleOf({ operation, time, watermarks }: Plan): DeferralRule | undefined {
+  if (operation.type !== "window" || time.domain !== "event" || watermarks.scope !== "pipeline") return undefined;
+  const { aggregate, trigger, evictor, fillEmptyMs, assigner } = operation;
+  if (!aggregate || trigger || evictor || fillEmptyMs > 0 || !assigner.ignoresEvents) return undefined;
+  const [columns, firstEnd] = [columnsOf(aggregate), firstEndIn(operation)];
+  if (!columns || !firstEnd) return undefined;
+  const hasGaps = assigner.grid !== undefined && assigner.grid.size < assigner.grid.slide;
+  return {
+    columns,
+    dueAt: (timestamp) => firstEnd(timestamp) - 1,
+    // An event extends a session that ends at its time. A step that ends is merged into the next, and order can round.
+    neededFrom: (timestamp) => (assigner.steps ? START_OF_TIME : timestamp - 1),
+    refusesStragglers: hasGaps || seriesIn(aggregate).length > 0,
+  };
+}
+
+function firstEndIn(windowing: Windowing): ((timestamp: number) => number) | undefined {
+  const { grid, steps, periods, sessions, zoning } = windowing.assigner;
+  const isShared = layoutOf(windowing) !== "separate windows";
+  if (zoning) return undefined;
+  if (grid) return isShared ? (timestamp) => grid.firstEnd(timestamp) : undefined;
+  if (steps) return isShared ? (timestamp) => steps.endAfter(timestamp) : undefined;
+  if (periods) return (timestamp) => periods.at(timestamp).end;
+  const gapMs = sessions?.maxMs === undefined ? sessions?.gapMs : undefined;
+  return gapMs === undefined ? undefined : (timestamp) => timestamp + gapMs;
+}

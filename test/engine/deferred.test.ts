@@ -1,0 +1,182 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import * as t from "tidegate";
+import { measuredFormOf } from "../../src/aggregates/measured.ts";
+import { seriesIn } from "../../src/aggregates/series.ts";
+import { Packer } from "../../src/engine/batch.ts";
+import { deferralRuleOf } from "../../src/engine/deferred/rule.ts";
+import { fileDeferred } from "../../src/engine/deferred/taking.ts";
+import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
+import { createCaches } from "../../src/storage/cache.ts";
+import { Disk } from "../../src/storage/disk.ts";
+import { Journal } from "../../src/storage/journal.ts";
+import { MemoryRows } from "../../src/storage/memory-rows.ts";
+import { END_OF_TIME, EVENT_TIME } from "../../src/time/clock.ts";
+import { seeded } from "../support/random.ts";
+import { keyed, NOW } from "../windows/common.ts";
+
+const SEEDS = Number(process.env.SEEDS ?? 120);
+const HOUR = 3_600_000;
+
+/** Each with the length of a tick, to which the events' times are scaled. */
+const ASSIGNERS = [
+  [t.tumbling(40), 1],
+  [t.tumbling(40, { offset: 7 }), 1],
+  [t.sliding(60, 20), 1],
+  [t.sliding(50, 15), 1],
+  [t.sliding(400, 10), 1],
+  [t.sliding(10, 25), 1],
+  [t.session(6), 1],
+  [t.session(25), 1],
+  [t.cumulating(60, 20), 1],
+  [t.calendar("day", { zone: "Europe/Berlin" }), HOUR],
+];
+
+const AGGREGATES = [
+  () => t.count(),
+  () => t.sum("v"),
+  () => ({ n: t.count(), mean: t.mean("v"), spread: t.variance("v"), ends: { low: t.min("v"), high: t.max("w") } }),
+  () => ({ median: t.approxQuantile("v", 0.5), amount: t.sumDecimal("amount") }),
+  () => t.increase("w"),
+  () => ({ n: t.count(), level: t.timeWeightedMean("v", { maxGap: 100 }), states: t.durationIn("state") }),
+];
+
+/** One shard's engine, which may be evicted. */
+function shardOf({ plan }, defers) {
+  const disk = new Disk(new MemoryRows());
+  const shard = {
+    wake() {
+      const caches = createCaches();
+      shard.journal = new Journal(disk, caches.pages, ENGINE_TABLES, emptyEngineMemo);
+      const { memo, tables, appendix } = shard.journal;
+      shard.engine = new Engine(plan, memo, tables, caches.keys, defers ? { appendix, fewestEvents: 1 } : undefined);
+    },
+    /** Returns each key's output, in order. */
+    run(work, next) {
+      const { engine, journal } = shard;
+      const emitted = [];
+      while (!engine.fireDue(NOW, next)) emitted.push(engine.drain());
+      work(engine);
+      while (!engine.fireDue(NOW)) emitted.push(engine.drain());
+      emitted.push(engine.drain());
+      journal.commit(NOW);
+      return { ...Object.groupBy(emitted.flat(), ({ json }) => JSON.parse(json).key) };
+    },
+  };
+  shard.wake();
+  return shard;
+}
+
+function pack({ plan }, events) {
+  const { measures } = measuredFormOf(plan.operation.aggregate);
+  const [packer, places] = [new Packer(), new Map()];
+  for (const event of events) {
+    if (!places.has(event.key)) places.set(event.key, packer.addKey(event.key));
+    const measurements = measures.map((measure) => measure(event) ?? Number.NaN);
+    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text: JSON.stringify(event), measurements });
+  }
+  return packer.pack();
+}
+
+function eventAt(random, time) {
+  const rare = (usual, other) => (random.chance(0.004) ? other : usual);
+  return {
+    key: random.pick(["a", "b", "ключ", ""]),
+    t: time,
+    v: random.chance(0.1) ? undefined : random.int(-500, 500) / 10,
+    w: random.int(0, 99),
+    amount: rare(`${random.int(-99, 99)}.${random.int(0, 999)}`, "123456789012345678.9"),
+    state: rare(random.pick(["on", "off"]), "under maintenance"),
+  };
+}
+
+test("deferred events give the output, the counts and the open windows of events that are taken at once", () => {
+  const seen = { deferred: 0, results: 0, late: 0, partlyLate: 0, unassigned: 0 };
+  for (let seed = 0; seed < SEEDS; seed++) {
+    const random = seeded(seed);
+    const [assigner, tick] = ASSIGNERS[seed % ASSIGNERS.length];
+    const pipeline = keyed()
+      .window(assigner)
+      .allowedLateness(tick * random.pick([0, 0, 5, 70]))
+      .emit(random.pick(["updates", "updates", "final"]))
+      .aggregate(random.pick(AGGREGATES)());
+    const rule = deferralRuleOf(pipeline.plan);
+    assert.ok(rule, `seed ${seed} can defer`);
+    const [deferring, direct] = [shardOf(pipeline, true), shardOf(pipeline, false)];
+    const both = (work, next) => assert.deepEqual(deferring.run(work, next), direct.run(work, next), `seed ${seed}`);
+    const [bound, disorder, most] = [random.pick([1, 2, 10, 30]), random.pick([0, 3, 12]), random.pick([3, 20, 200])];
+    for (let step = 0, clock = random.int(-100, 100); step < 60; step++) {
+      clock += random.chance(0.03) ? 200 : random.int(0, 8);
+      const timeOf = () => tick * (clock - random.int(0, random.chance(0.05 / most) ? 120 : disorder));
+      const length = random.int(0, most);
+      const events = pack(
+        pipeline,
+        Array.from({ length }, () => eventAt(random, timeOf())),
+      );
+      both((engine) => engine.ingest({ events, source: "default" }, NOW), events);
+      if (deferring.journal.memo.deferred) seen.deferred++;
+      const [sooner, later] = [deferring, direct].map(({ engine }) => engine.nextTimer(EVENT_TIME));
+      // A series also sets timers to release readings, and those give no output.
+      assert.ok(
+        sooner <= later || seriesIn(pipeline.plan.operation.aggregate).length > 0,
+        `seed ${seed} asks for the watermark in time`,
+      );
+      const watermark = tick * (clock - bound) - random.int(0, 1);
+      if (random.chance(0.7)) both((engine) => engine.advance(watermark));
+      const { memo, appendix, tables } = deferring.journal;
+      if (random.chance(0.1)) deferring.journal.checkpoint(NOW);
+      const isSaved = random.chance(0.05);
+      if (isSaved) fileDeferred(memo, appendix, tables.keys);
+      deferring.journal.commit(NOW);
+      // Both, since the order in which slices merge, and so a variance's last digit, depends on what is in memory.
+      if (isSaved || random.chance(0.15)) for (const shard of [deferring, direct]) shard.wake();
+      if (!random.chance(0.05)) continue;
+      both(() => {}, "reader");
+      assert.deepEqual(deferring.engine.openWindows("a", NOW), direct.engine.openWindows("a", NOW), `seed ${seed}`);
+      assert.deepEqual(deferring.journal.memo.counts, direct.journal.memo.counts, `seed ${seed}`);
+    }
+    both((engine) => engine.advance(END_OF_TIME));
+    const { counts } = deferring.journal.memo;
+    assert.deepEqual(counts, direct.journal.memo.counts, `seed ${seed}`);
+    assert.equal(deferring.journal.appendix.bytes, 0);
+    for (const name in seen) seen[name] += counts[name] ?? 0;
+  }
+  assert.ok(seen.deferred > 20 * SEEDS, `only ${seen.deferred} batches were deferred`);
+  for (const [name, total] of Object.entries(seen)) assert.ok(total > 50, `too few cases of ${name}`);
+});
+
+test("nothing is deferred where taking an event may run the user's code, give output or need the event", () => {
+  const tens = () => keyed().window(t.tumbling(10));
+  const pipelines = {
+    "an aggregate of the user's": tens().aggregate({ createAccumulator: () => 0, add: (n) => n, getResult: (n) => n }),
+    "a merge of the user's": tens().aggregate({ n: { ...t.count(), merge: (a, b) => a + b } }),
+    "a member that reads events": tens().aggregate({ n: t.count(), users: t.distinctCount("user") }),
+    "a trigger": tens().trigger(t.countTrigger(2)).aggregate(t.count()),
+    "a gap for each event": keyed()
+      .window(t.session(({ gap }) => gap))
+      .aggregate(t.count()),
+    "a capped session": keyed()
+      .window(t.session(5, { max: 50 }))
+      .aggregate(t.count()),
+  };
+  for (const [name, { plan }] of Object.entries(pipelines)) assert.equal(deferralRuleOf(plan), undefined, name);
+});
+
+test("deferred events stay within their bounds, however long the window", () => {
+  const pipeline = keyed().window(t.tumbling("30d")).aggregate(t.sum("w"));
+  for (const keys of [3, 20_000]) {
+    const shard = shardOf(pipeline, true);
+    let most = 0;
+    for (let batch = 0; batch < 100; batch++) {
+      const own = Array.from({ length: 1000 }, (_, at) => ({ key: `${(1000 * batch + at) % keys}`, t: batch, w: 2 }));
+      const events = pack(pipeline, own);
+      shard.run((engine) => engine.ingest({ events, source: "default" }, NOW), events);
+      most = Math.max(most, shard.journal.appendix.bytes);
+      if (batch === 50) shard.wake();
+    }
+    assert.ok(most > 100_000 && most <= 768 * 1024, `${most} bytes`);
+    const results = Object.values(shard.run((engine) => engine.advance(END_OF_TIME))).flat();
+    const total = results.reduce((sofar, { json }) => sofar + JSON.parse(json).value, 0);
+    assert.deepEqual([results.length, total], [keys, 200_000]);
+  }
+});
