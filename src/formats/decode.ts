@@ -116,9 +116,11 @@ export function decodeBody(
   let records: DecodedRecord[] = [];
   let index = 0;
   const refill = () => {
-    for (index = 0, records = []; records.length === 0 && !ended; offset += PIECE_BYTES) {
-      ended = offset >= bytes.length;
-      records = ended ? decoder.end() : decoder.write(bytes.subarray(offset, offset + PIECE_BYTES));
+    for (index = 0, records = []; records.length === 0 && !ended; ) {
+      const piece = wholeLinesOf(bytes.subarray(offset, offset + PIECE_BYTES), offset + PIECE_BYTES >= bytes.length);
+      offset += piece.length;
+      ended = piece.length === 0;
+      records = ended ? decoder.end() : decoder.write(piece);
     }
   };
   const next = (): IteratorResult<DecodedRecord> => {
@@ -127,4 +129,9 @@ export function decodeBody(
   };
   refill();
   return { [Symbol.iterator]: () => ({ next }), notes: decoder.notes };
+}
+
+/** A piece that ends with a line need not be copied to join the next. */
+function wholeLinesOf(piece: Uint8Array, isLast: boolean): Uint8Array {
+  return isLast ? piece : piece.subarray(0, piece.lastIndexOf(10) + 1 || piece.length);
 }

@@ -69,6 +69,8 @@ export class JsonReader implements Reader {
     const cursor = this.#cursor;
     for (;;) {
       if (this.#path === undefined && !this.#isSenml) this.#wholeLines();
+      // Or each piece's first line would miss the hot path.
+      if (cursor.at === cursor.text.length && (yield* cursor.peek())) continue;
       const char = yield* cursor.peek();
       if (char === undefined) return;
       if (char === "[" && !(yield* this.#takesRowLine())) yield* this.#items();
