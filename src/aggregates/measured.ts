@@ -11,10 +11,19 @@ export interface Measurements {
   readonly event: unknown;
 }
 
-/** An aggregate that needs nothing of an event but some numbers. The edge reads them, and a shard decodes nothing. */
+/** The same, for an aggregate that keeps some events. */
+export interface MeasuredEvent extends Measurements {
+  readonly timestamp: number;
+  readonly arrival: number;
+  takeEvent(): unknown;
+}
+
+/** An aggregate that goes by some numbers of each event. The edge reads them, and a shard decodes only what is kept. */
 export interface Measured<Accumulator = unknown> {
   /** Each throws as the aggregate's `check` would. */
   readonly measures: readonly ((event: never) => number | undefined)[];
+  /** Set if `add` must get a `MeasuredEvent`. A record leaves it to its members to say. */
+  readonly keepsEvents?: boolean;
   /** Its own measurements start at `first`. */
   add(accumulator: Accumulator, from: Measurements, first: number): Accumulator;
 }

@@ -26,7 +26,7 @@ export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): C
   const { members, merge, createAccumulator, kind } = aggregate;
   const [form, original] = [measuredFormOf(aggregate), measuredOriginalOf(aggregate)];
   if (!form || original?.merge !== merge || original?.createAccumulator !== createAccumulator) return undefined;
-  if (!members) return [[memberName(path, kind), form.measures.length > 0]];
+  if (!members) return form.keepsEvents ? undefined : [[memberName(path, kind), form.measures.length > 0]];
   const inner = Object.keys(members)
     .sort()
     .map((name) => columnsOf(members[name]!, [...path, name]));

@@ -1,7 +1,7 @@
 import { show } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import type { Aggregate, Stamp } from "./aggregate.ts";
-import { type Measured, withMeasuredForm } from "./measured.ts";
+import { type Measured, type MeasuredEvent, withMeasuredForm } from "./measured.ts";
 
 /** A field that holds a number, or nothing. */
 export type NumberField<E> = Field<E, number | null | undefined>;
@@ -12,8 +12,8 @@ export interface NumberFold<E, Accumulator, Result> {
   add(accumulator: Accumulator, value: number, event: E, stamp: Stamp): Accumulator;
   merge(a: Accumulator, b: Accumulator): Accumulator;
   getResult(accumulator: Accumulator): Result;
-  /** Without it, `add` may get nothing but the value. */
-  needsEvents?: true;
+  /** Whether `add` would keep this event. Without it, `add` may get nothing but the value. */
+  keeps?(accumulator: Accumulator, value: number, stamp: Stamp): boolean;
 }
 
 /** An aggregate over a numeric field. It skips a missing value, and rejects an event that has anything else there. */
@@ -33,7 +33,7 @@ export function overNumbers<E, Accumulator, Result>(
     const remedy = hasComma ? "set --decimal or ?decimal= to comma or point" : "send one, or leave it out";
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; ${remedy}`);
   };
-  const { needsEvents, ...methods } = fold;
+  const { keeps, ...methods } = fold;
   const aggregate: Aggregate<E, Accumulator, Result> = {
     ...methods,
     kind: `${name}(${labelOf(field, "function")})`,
@@ -47,12 +47,16 @@ export function overNumbers<E, Accumulator, Result>(
   const addValue = fold.add as (accumulator: Accumulator, value: number) => Accumulator;
   const form: Measured<Accumulator> = {
     measures: [numberOf],
+    keepsEvents: keeps !== undefined,
     add(accumulator, from, first) {
       const value = from.measurement(first);
-      return Number.isNaN(value) ? accumulator : addValue(accumulator, value);
+      if (Number.isNaN(value)) return accumulator;
+      if (!keeps) return addValue(accumulator, value);
+      const own = from as MeasuredEvent;
+      return keeps(accumulator, value, own) ? fold.add(accumulator, value, own.takeEvent() as E, own) : accumulator;
     },
   };
-  return withMeasuredForm(aggregate, needsEvents ? undefined : form);
+  return withMeasuredForm(aggregate, form);
 }
 
 /** Many senders write their numbers as text, and the decoders keep as text a whole number that a double would change. */

@@ -56,7 +56,7 @@ function ranking<E, Result>(
   give: (events: E[]) => Result,
 ) {
   return overNumbers<E, Ranked<E>[], Result>(name, field, {
-    needsEvents: true,
+    keeps: (best, value, { arrival }) => best.length < n || compareRanks(best[n - 1]!, [sign * value, arrival, 0]) > 0,
     createAccumulator: () => [],
     add: (best, value, event, { arrival }) => admit(best, [sign * value + 0, arrival, event], n),
     merge: (a, b) => b.reduce((best, entry) => admit(best, entry, n), a),

@@ -151,6 +151,7 @@ test("nothing is deferred where taking an event may run the user's code, give ou
     "an aggregate of the user's": tens().aggregate({ createAccumulator: () => 0, add: (n) => n, getResult: (n) => n }),
     "a merge of the user's": tens().aggregate({ n: { ...t.count(), merge: (a, b) => a + b } }),
     "a member that reads events": tens().aggregate({ n: t.count(), users: t.distinctCount("user") }),
+    "a member that keeps events": tens().aggregate({ n: t.count(), top: t.maxBy("w") }),
     "a trigger": tens().trigger(t.countTrigger(2)).aggregate(t.count()),
     "a gap for each event": keyed()
       .window(t.session(({ gap }) => gap))

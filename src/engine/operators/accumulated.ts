@@ -1,6 +1,6 @@
 import { type Aggregate, addTo, merged } from "../../aggregates/aggregate.ts";
 import { type Measured, measuredFormOf } from "../../aggregates/measured.ts";
-import { addNamed } from "../../aggregates/named-measurements.ts";
+import { addNamed, columnsOf } from "../../aggregates/named-measurements.ts";
 import { copyOf } from "../../support/copy.ts";
 import { LIMITS } from "../../support/limits.ts";
 import type { Element } from "../batch.ts";
@@ -28,6 +28,7 @@ const COPY_SHARE = 1 / 4;
 export class Accumulated implements Contents {
   readonly #aggregate: Aggregate;
   readonly #measured: Measured | undefined;
+  readonly #mayKeepEvents: boolean;
   readonly #exposed: boolean;
   readonly #canSplit: boolean;
 
@@ -35,6 +36,7 @@ export class Accumulated implements Contents {
   constructor(aggregate: Aggregate, exposed: boolean) {
     this.#aggregate = aggregate;
     this.#measured = measuredFormOf(aggregate);
+    this.#mayKeepEvents = !columnsOf(aggregate);
     this.#exposed = exposed;
     this.#canSplit = aggregate.merge !== undefined && !aggregate.ordered;
   }
@@ -46,8 +48,7 @@ export class Accumulated implements Contents {
     else if (this.#canSplit && state.charsOf(parts[0]) > MAX_OPEN_CHARS) this.#seal(state, parts);
     const cell = state.change(parts[0]);
     this.addToCell(cell, element);
-    // The accumulator may have kept the event.
-    if (!this.#measured) state.workChars += element.text.length;
+    if (this.#mayKeepEvents) state.workChars += element.text.length;
     const whole = wholeOf(state, parts);
     if (!whole) return cell;
     this.addToCell(whole, element);
