@@ -4,7 +4,8 @@ import type { Journal } from "../../src/storage/journal.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { NEVER, START_OF_TIME, WALL_TIME } from "../../src/time/clock.ts";
 import { addPause } from "../../src/time/pauses.ts";
-import { SHARD_SCHEMA, Shard, type ShardParts } from "../window-shard/shard.ts";
+import type { ShardParts } from "../window-shard/parts.ts";
+import { SHARD_SCHEMA, Shard } from "../window-shard/shard.ts";
 import type { ShardMemo, ShardTable } from "../window-shard/state.ts";
 import { followerShardSavepoint } from "./savepoints.ts";
 
