@@ -77,7 +77,7 @@ export class Extractor {
       // The twin reads first, since the left side's steps may change the event.
       const rights = this.#twin ? this.#twin.#eventsOf(record, event) : undefined;
       if (this.#plan.stepsBefore.length === 0) this.#date(record, event, into);
-      else runSteps(this.#plan.stepsBefore, event, (each) => this.#date(record, each, into));
+      else this.#dateEach(record, event, into);
       if (rights) into.push(...rights);
     } catch (error) {
       this.watermark = watermark;
@@ -113,14 +113,27 @@ export class Extractor {
     const timestamp = time.timestampOf ? time.timestampOf(event) + skewMs : (record.timestamp ?? receivedAt);
     this.#nanos = this.#nanosOf ? this.#nanosOf(event) : record.nanos;
     if (stepsBetween.length === 0) this.#admit(record, event, timestamp, into);
-    else runSteps(stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
+    else this.#admitEach(record, event, timestamp, into);
   }
 
   #admit(record: InputRecord, event: unknown, timestamp: number, into: ExtractedEvent[]): void {
     const { time, stepsAfter } = this.#plan;
     if (time.timestampOf) this.#noteTime(event, timestamp);
     if (stepsAfter.length === 0) into.push(this.#group(record, event, timestamp));
-    else runSteps(stepsAfter, event, (each) => into.push(this.#group(record, each, timestamp)));
+    else this.#groupEach(record, event, timestamp, into);
+  }
+
+  // These three stand apart, since a method with a closure allocates on every call, even if it has no steps to run.
+  #dateEach(record: InputRecord, event: unknown, into: ExtractedEvent[]): void {
+    runSteps(this.#plan.stepsBefore, event, (each) => this.#date(record, each, into));
+  }
+
+  #admitEach(record: InputRecord, event: unknown, timestamp: number, into: ExtractedEvent[]): void {
+    runSteps(this.#plan.stepsBetween, event, (each) => this.#admit(record, each, timestamp, into));
+  }
+
+  #groupEach(record: InputRecord, event: unknown, timestamp: number, into: ExtractedEvent[]): void {
+    runSteps(this.#plan.stepsAfter, event, (each) => into.push(this.#group(record, each, timestamp)));
   }
 
   #noteTime(event: unknown, timestamp: number): void {
@@ -186,8 +199,11 @@ function measure(measures: Measured["measures"], event: unknown): number[] {
 }
 
 function runSteps(steps: readonly Step[], event: unknown, end: (event: unknown) => void, index = 0): void {
-  if (index === steps.length) end(event);
-  else steps[index]!(event, (next) => runSteps(steps, next, end, index + 1));
+  steps[index]!(event, index === steps.length - 1 ? end : restOf(steps, end, index + 1));
+}
+
+function restOf(steps: readonly Step[], end: (event: unknown) => void, index: number): (event: unknown) => void {
+  return (event) => runSteps(steps, event, end, index);
 }
 
 function nestsDeeper(value: unknown, levels: number): boolean {
