@@ -25,8 +25,8 @@ export function deferralRuleOf({ operation, time, watermarks }: Plan): DeferralR
   return {
     columns,
     dueAt: (timestamp) => firstEnd(timestamp) - 1,
-    // An event extends a session that ends at its time. A step that ends is merged into the next, and order can round.
-    neededFrom: (timestamp) => (assigner.steps ? START_OF_TIME : timestamp - 1),
+    // Sessions end all the time, and an event extends only one that lasts until its time. Other windows end together.
+    neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
     refusesStragglers: hasGaps || seriesIn(aggregate).length > 0,
   };
 }
