@@ -20,14 +20,14 @@ function ingestionRows() {
 export function chart() {
   const rows = ingestionRows();
   const number = (cell) => Number(cell.replaceAll(",", ""));
-  const scale = (WIDTH - LEFT - RIGHT) / Math.max(...rows.map((row) => number(row[4])));
+  const scale = (WIDTH - LEFT - RIGHT) / Math.max(...rows.map((row) => number(row[5])));
   const text = (x, y, words, more = "") => `<text x="${x}" y="${y}" ${more}>${words}</text>`;
   const box = (x, y, width, fill) => `<rect x="${x}" y="${y}" width="${width}" height="12" fill="${fill}"/>`;
   const bar = (y, cell, fill) => {
     const width = Math.max(1, Math.round(number(cell) * scale));
     return box(LEFT, y, width, fill) + text(LEFT + width + 5, y + 10, cell, 'font-size="11"');
   };
-  const body = rows.map(([windows, keys, batch, ours, floor], index) => {
+  const body = rows.map(([windows, keys, senders, batch, ours, floor], index) => {
     const y = TOP + index * ROW;
     const label = `${windows}${keys === "1" ? ", one key" : ""}, batches of ${batch}`;
     return text(LEFT - 10, y + 17, label, 'text-anchor="end"') + bar(y, ours, OURS) + bar(y + 13, floor, FLOOR);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Agent, request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import * as tidegate from "tidegate";
 import { bundle } from "../src/testing/bundle.ts";
 import { startWorker } from "../src/testing/server.ts";
@@ -7,7 +8,7 @@ import { pipelineAt, scratch } from "../test/support/server.ts";
 import { childProcesses, rateOf } from "./measure.ts";
 import { CLIENTS, Totals } from "./workloads.ts";
 
-const agent = new Agent({ keepAlive: true });
+const agent = new Agent({ keepAlive: true, maxFreeSockets: 1000 });
 /** workerd notes every alarm that was cleared while it was being set. */
 const log = (message) => message.includes("alarm handler canceled") || console.error(message);
 
@@ -17,6 +18,7 @@ export function post(url, bytes) {
     const answer = async (response) => {
       const text = Buffer.concat(await response.toArray()).toString();
       if (response.statusCode === 200) resolve(JSON.parse(text));
+      else if (response.statusCode === 429) resolve(sleep(1000 * response.headers["retry-after"]).then(() => post(url, bytes)));
       else reject(new Error(`${response.statusCode} ${text}`));
     };
     request(url, { method: "POST", agent }, answer).on("error", reject).end(bytes);
@@ -51,6 +53,8 @@ async function start(source, { clients = CLIENTS, query = "", input = "bench", .
   const server = await startWorker(await bundle(source, import.meta.dirname), { state: scratch(), log, ...options });
   const pid = childProcesses().findLast((child) => !others.includes(child));
   const url = server.url(input);
+  // A crowd numbers its batches, as the client does, and shares the sources.
+  const seqs = clients > CLIENTS ? new Array(clients).fill(0) : undefined;
 
   /** The clients post the bodies between them. The last waits until all that follows from them is done. */
   async function send(bodies) {
@@ -58,7 +62,9 @@ async function start(source, { clients = CLIENTS, query = "", input = "bench", .
     agent.destroy();
     let next = 0;
     const postOne = async ({ bytes, events }, client, wait) => {
-      const { accepted, late = 0 } = await post(`${url}/events?source=client-${client}&wait=${wait}${query}`, bytes);
+      const number = seqs ? `&sender=sender-${client}&seq=${seqs[client]++}` : "";
+      const address = `${url}/events?source=client-${client % CLIENTS}&wait=${wait}${number}${query}`;
+      const { accepted, late = 0 } = await post(address, bytes);
       assert.deepEqual([accepted, late], [events, 0]);
     };
     const run = async (_, client) => {

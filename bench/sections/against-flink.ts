@@ -7,6 +7,7 @@ import { createCaches } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
+import { KeyPlaces } from "../../src/support/key-places.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { startFlink, startFlinkSql } from "../flink.ts";
 import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
@@ -80,7 +81,7 @@ const keyAt = (index) => KEYS[((index % KEYS.length) * 7919) % KEYS.length];
 const timeAt = (index) => Math.floor(index / 10);
 
 /** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */
-function startEngine(assigner) {
+export function startEngine(assigner) {
   const { plan } = pipeline("bench")
     .eventTime("t")
     .watermarks(sourceWatermarks())
@@ -89,7 +90,7 @@ function startEngine(assigner) {
     .aggregate(count());
   const caches = createCaches();
   const journal = new Journal(new Disk(new MemoryRows()), caches.pages, ENGINE_TABLES, emptyEngineMemo);
-  const engine = new Engine(plan, journal.memo, journal.tables, caches.keys);
+  const engine = new Engine(plan, journal.memo, journal.tables, caches.keys, { appendix: journal.appendix });
   const emitted = [];
   const advance = (watermark) => {
     engine.advance(watermark);
@@ -99,13 +100,17 @@ function startEngine(assigner) {
   };
   function send({ from, to, step }) {
     for (let index = from; index < to; ) {
-      const [packer, places] = [new Packer(), new Map()];
+      const [packer, places] = [new Packer(), new KeyPlaces()];
       for (const end = Math.min(to, index + BATCH * step); index < end; index += step) {
         const key = keyAt(index);
-        const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
+        const known = places.keys.length;
+        const place = places.placeOf(key);
+        if (place === known) packer.addKey(key);
         packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
       }
-      engine.ingest({ events: packer.pack(), source: "" }, 0);
+      const events = packer.pack();
+      while (!engine.fireDue(0, events));
+      engine.ingest({ events, source: "" }, 0);
       advance(timeAt(index - step) - BOUND_MS - 1);
     }
     return Math.ceil((to - from) / step);

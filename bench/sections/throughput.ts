@@ -6,15 +6,17 @@ import { realData } from "../../test/support/data.ts";
 import { pipelineAt } from "../../test/support/server.ts";
 import { printTable, ratio, takeTurns, thousands } from "../measure.ts";
 import { startContender, startTidegate } from "../workerd.ts";
-import { bodiesOf, definition, Stream } from "../workloads.ts";
+import { bodiesOf, CLIENTS, definition, Stream } from "../workloads.ts";
 
 const EVENTS_PER_TURN = { 1: 400, 100: 30_000, 1000: 200_000, 10000: 400_000 };
+const TURNS_OF_A_SENDER = 4;
 /** The hand-written design is too slow for a whole turn. */
 const BY_HAND_EVENTS = { 1000: 3000, 10000: 10_000 };
 
 const CASES = [
   ...["tumbling", "sliding"].flatMap((windows) => [1000, 10_000].map((batch) => ({ windows, batch, byHand: true }))),
   { windows: "tumbling", batch: 1 },
+  { windows: "tumbling", batch: 1, clients: 1000 },
   { windows: "tumbling", batch: 100 },
   { windows: "sessions", batch: 1000 },
   { windows: "sessions", batch: 10_000 },
@@ -22,20 +24,26 @@ const CASES = [
   { windows: "windowAll", batch: 1000 },
 ];
 
+/** `throughput:tumbling,1000,1,1000` runs the rows that begin with those windows, keys, batch and senders. */
 export async function throughput(only = "") {
   const rows = [];
-  const [floor, hand] = [await startContender("floor"), await startContender("by-hand")];
-  for (const { windows, batch, keys = 1000, byHand } of CASES.filter(({ windows }) => windows.startsWith(only))) {
-    const [stream, tidegate] = [new Stream(keys), await startTidegate(definition(windows))];
+  const hand = await startContender("by-hand");
+  for (const given of CASES) {
+    const { windows, batch, keys = 1000, clients = CLIENTS, byHand } = given;
+    if (!`${windows},${keys},${batch},${clients},`.startsWith(only && `${only},`)) continue;
+    const [stream, tidegate] = [new Stream(keys), await startTidegate(definition(windows), { clients })];
+    const floor = await startContender("floor", { clients });
     await tidegate.send(stream.warmUp(windows));
     const turns = [tidegate.turn, floor.turn];
     if (byHand && !only) turns.push((bodies) => hand.turn(bodies.slice(0, BY_HAND_EVENTS[batch] / batch)));
-    const [ours, floors, hands] = await takeTurns(turns, () => stream.next(EVENTS_PER_TURN[batch], batch));
+    const events = Math.max(EVENTS_PER_TURN[batch], TURNS_OF_A_SENDER * clients);
+    const [ours, floors, hands] = await takeTurns(turns, () => stream.next(events, batch));
     await tidegate.verify(stream.expected(windows));
-    await tidegate.stop();
+    await Promise.all([tidegate.stop(), floor.stop()]);
     rows.push({
       Windows: windows,
       Keys: keys,
+      Senders: clients,
       Batch: batch,
       Tidegate: thousands(ours),
       Floor: thousands(floors),
@@ -43,7 +51,7 @@ export async function throughput(only = "") {
       "Times hand-written": hands && ratio(ours, hands),
     });
   }
-  await Promise.all([floor.stop(), hand.stop()]);
+  await hand.stop();
   printTable("Durable ingestion, in thousands of events a second", rows);
   return rows;
 }

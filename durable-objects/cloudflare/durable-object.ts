@@ -17,6 +17,7 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   protected readonly onReminder?: () => void;
   protected readonly usage: Usage = { objectRequests: 0, rowsWritten: 0, batches: 0 };
   #actor: AnyActor | undefined;
+  #address: Address | undefined;
   #lastAlarmAt = 0;
 
   call(method: string, args: unknown[], definition?: string): Promise<Answer> {
@@ -55,6 +56,7 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   }
 
   protected get address(): Address {
-    return addressOf(this.ctx.id.name ?? "");
+    this.#address ??= addressOf(this.ctx.id.name ?? "");
+    return this.#address;
   }
 }

@@ -50,72 +50,81 @@ export interface KeyedEvent {
 /** What is kept of an event that waits, beside its timestamp. */
 export type StoredEvent = [text: string, arrival: number, source: string, line: number, side?: Side, nanos?: number];
 
+/** Packers hand their working space on, since fresh memory costs more than filling it. */
+const spareSpaces: Float64Array[] = [];
+const MAX_SPARE = { spaces: 4, numbers: 64 * 1024 };
+
 /** Gathers events as they come, and groups them by key at the end. */
 export class Packer {
   readonly #keys: string[] = [];
-  /** For each event, its key's place. */
-  readonly #places: number[] = [];
-  #numbers = new Float64Array(1024);
+  /** For each key, how many events it has. */
+  readonly #counts: number[] = [];
+  /** For each event: its key's place, and then its numbers. */
+  #space = spareSpaces.pop() ?? new Float64Array(1024);
   #filled = 0;
-  readonly #texts: string[] = [];
+  #count = 0;
+  #text = "";
   readonly #ids: string[] = [];
   readonly #sides: Side[] = [];
   #nanos: number[] | undefined;
-  #chars = 0;
   #width = 0;
 
   /** Enters a new key, and returns its place. */
   addKey(key: string): number {
+    this.#counts.push(0);
     return this.#keys.push(key) - 1;
   }
 
   add(place: number, { timestamp, nanos, line, text, id, side, measurements }: KeyedEvent): void {
     const width = measurements?.length ?? 0;
-    const numbers = this.#roomFor(FIRST_MEASUREMENT + width);
+    const space = this.#roomFor(1 + FIRST_MEASUREMENT + width);
     let at = this.#filled;
-    this.#chars += text.length;
-    numbers[at++] = timestamp;
-    numbers[at++] = line;
-    numbers[at++] = this.#chars;
-    for (let index = 0; index < width; index++) numbers[at++] = measurements![index]!;
+    this.#text += text;
+    space[at++] = place;
+    space[at++] = timestamp;
+    space[at++] = line;
+    space[at++] = this.#text.length;
+    for (let index = 0; index < width; index++) space[at++] = measurements![index]!;
     this.#filled = at;
     this.#width = width;
     if (nanos) {
       this.#nanos ??= [];
-      this.#nanos[this.#places.length] = nanos;
+      this.#nanos[this.#count] = nanos;
     }
-    this.#places.push(place);
-    this.#texts.push(text);
+    this.#count++;
+    this.#counts[place]!++;
     if (id !== undefined) this.#ids.push(id);
     if (side !== undefined) this.#sides.push(side);
   }
 
-  /** A counting sort. */
+  /** A counting sort. It ends the packer's use. */
   pack(): PackedEvents {
-    const places = this.#places;
-    const order = new Uint32Array(places.length);
-    // Each key's count, then its next free index, which ends up as the index after its last.
-    const keyEnds = this.#keys.map(() => 0);
-    for (let event = 0; event < places.length; event++) keyEnds[places[event]!]!++;
+    const [space, count, width] = [this.#space, this.#count, this.#width];
+    const stride = FIRST_MEASUREMENT + width;
+    const [order, numbers] = [new Uint32Array(count), new Float64Array(count * stride)];
+    // Each key's next free index, which ends up as the index after its last.
+    const keyEnds = this.#counts;
     for (let place = 0, total = 0; place < keyEnds.length; place++) {
       total += keyEnds[place]!;
       keyEnds[place] = total - keyEnds[place]!;
     }
-    for (let event = 0; event < places.length; event++) order[keyEnds[places[event]!]!++] = event;
-    const numbers = this.#numbers.slice(0, this.#filled);
+    for (let event = 0, from = 0, to = 0; event < count; event++) {
+      order[keyEnds[space[from++]! | 0]!++] = event;
+      for (let index = 0; index < stride; index++) numbers[to++] = space[from++]!;
+    }
+    if (spareSpaces.length < MAX_SPARE.spaces && space.length <= MAX_SPARE.numbers) spareSpaces.push(space);
     const ids = this.#ids.length > 0 ? this.#ids : undefined;
     const sides = this.#sides.length > 0 ? this.#sides : undefined;
-    const text = this.#texts.join("");
-    return { keys: this.#keys, keyEnds, order, numbers, width: this.#width, text, ids, sides, nanos: this.#nanos };
+    return { keys: this.#keys, keyEnds, order, numbers, width, text: this.#text, ids, sides, nanos: this.#nanos };
   }
 
   #roomFor(count: number): Float64Array {
-    if (this.#filled + count > this.#numbers.length) {
-      const numbers = new Float64Array(4 * (this.#filled + count));
-      numbers.set(this.#numbers);
-      this.#numbers = numbers;
+    if (this.#filled + count > this.#space.length) {
+      const space = new Float64Array(4 * Math.max(this.#space.length, count));
+      space.set(this.#space);
+      this.#space = space;
     }
-    return this.#numbers;
+    return this.#space;
   }
 }
 

@@ -12,6 +12,8 @@ const SAMPLE_LINES = 20;
 const JSON_START = /^(?![[{][\p{L}][\p{L}\d .-]*[\]}]\s*[,;\t])[[{]|^.?\{\s*"/u;
 /** What can follow an opening bracket in JSON, and seldom does in a title. */
 const JSON_OPENING = /^[[\s]*(\{\s*("|\}|$)|["\]]|$)/;
+/** Only lines that open an object, as far as a title is looked for. It spares most bodies the long way. */
+const PLAINLY_NDJSON = new RegExp(String.raw`^\{"[^\n]*(?:\n\{"[^\n]*|\n?$){${SAMPLE_LINES}}`);
 const MARKUP = /^\s*<[?!a-z]/i;
 const FOREIGN: [RegExp, string][] = [
   [/^PK.\p{Cc}/su, "a zip archive or an Excel workbook"],
@@ -43,6 +45,7 @@ export function needsMoreHead(head: string, hints: InputHints, hasPaused: boolea
 
 /** NDJSON is still JSON when its first lines are not. */
 function isJson(head: string, hints: InputHints): boolean {
+  if (PLAINLY_NDJSON.test(head)) return true;
   const lines = head.trimStart().slice(0, HEAD_CHARS).split("\n");
   const start = lines.slice(0, SAMPLE_LINES).join("\n");
   // After a quote, a lone bracket may lie inside a cell of CSV.

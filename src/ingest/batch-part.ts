@@ -1,20 +1,13 @@
 import { Packer } from "../engine/batch.ts";
 import type { Emission } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
-import { groupOf, shardOf, shardOfGroup } from "../protocol/key-groups.ts";
+import { groupOf, shardOfGroup, shardOfHash } from "../protocol/key-groups.ts";
 import type { Share } from "../protocol/shares.ts";
-import { ByKey } from "../support/by-key.ts";
+import { KeyPlaces } from "../support/key-places.ts";
 import type { ExtractedEvent } from "./extract.ts";
 
 const PART_CHARS = 4 * 1024 * 1024;
 const PART_RECORDS = 25_000;
-
-/** Where a key's events go. */
-interface KeyPlace {
-  key: string;
-  packer: Packer;
-  place: number;
-}
 
 /** One pipeline's events from a batch. A large batch has several, cut by its content alone, so every try cuts it alike. */
 export class BatchPart {
@@ -26,7 +19,10 @@ export class BatchPart {
   readonly #number: number;
   /** By shard. */
   readonly #packers = new Map<number, Packer>();
-  readonly #places = new ByKey<KeyPlace>();
+  readonly #keys = new KeyPlaces();
+  /** For each of those keys: its shard's packer, and its place there. */
+  readonly #keyPackers: Packer[] = [];
+  readonly #keyPlaces: number[] = [];
   readonly #emissions: Emission[] = [];
   /** The keys of earlier parts, where each key has its own watermark. */
   readonly #heldKeys: Set<string>;
@@ -44,7 +40,7 @@ export class BatchPart {
   }
 
   next(): BatchPart {
-    if (this.#plan.watermarks.scope === "key") for (const key of this.#places.keys()) this.#heldKeys.add(key);
+    if (this.#plan.watermarks.scope === "key") for (const key of this.#keys.keys) this.#heldKeys.add(key);
     return new BatchPart(this.#plan, this.#onlyKey, this.#number + 1, this.#heldKeys);
   }
 
@@ -53,8 +49,8 @@ export class BatchPart {
     if (events.length === 0) this.filtered++;
     for (let index = 0; index < events.length; index++) {
       const event = events[index]!;
-      const { packer, place } = this.#addKey(event.key);
-      packer.add(place, event);
+      const place = this.#addKey(event.key);
+      this.#keyPackers[place]!.add(this.#keyPlaces[place]!, event);
       this.records++;
       this.chars += event.text.length;
     }
@@ -74,7 +70,7 @@ export class BatchPart {
     if (isLast) for (const key of this.#heldKeys) this.#addKey(key);
     const { name: pipeline, shards, via } = this.#plan;
     // Rejections and filter counts go to the first key's shard. With no key, hash the sender, to spread the load.
-    const group = groupOf(this.#places.keys().next().value ?? sender);
+    const group = groupOf(this.#keys.keys[0] ?? sender);
     const extras = { group, emissions: this.#emissions, filtered: this.filtered };
     const extrasShard = extras.emissions.length + extras.filtered > 0 ? shardOfGroup(group, shards) : undefined;
     if (extrasShard !== undefined) this.#packerOf(extrasShard);
@@ -86,14 +82,14 @@ export class BatchPart {
     }));
   }
 
-  #addKey(key: string): KeyPlace {
-    let found = this.#places.get(key);
-    if (!found) {
-      const packer = this.#packerOf(shardOf(key, this.#plan.shards));
-      found = { key, packer, place: packer.addKey(key) };
-      this.#places.add(found);
+  #addKey(key: string): number {
+    const place = this.#keys.placeOf(key);
+    if (place === this.#keyPackers.length) {
+      const packer = this.#packerOf(shardOfHash(this.#keys.hashAt(place), this.#plan.shards));
+      this.#keyPackers.push(packer);
+      this.#keyPlaces.push(packer.addKey(key));
     }
-    return found;
+    return place;
   }
 
   #packerOf(shard: number): Packer {

@@ -20,9 +20,9 @@ export class Appendix {
     this.#bytes += chunk.length;
   }
 
-  /** A copy, in a buffer of its own. */
-  read(): Uint8Array {
-    return concat(this.#chunks);
+  /** What was added, in order. Neighbours may have been joined, but none is cut. */
+  get chunks(): readonly Uint8Array[] {
+    return this.#chunks;
   }
 
   clear(): void {

@@ -165,7 +165,7 @@ export class Journal<Memo extends object, Name extends string> {
   /** Returns whether there is any. */
   #storeAppendix(): boolean {
     const { appendix } = this;
-    if (appendix.bytes > 0) this.#disk.write(CHECKPOINT_SPACE, APPENDIX_BLOB, appendix.read());
+    if (appendix.bytes > 0) this.#disk.write(CHECKPOINT_SPACE, APPENDIX_BLOB, concat(appendix.chunks));
     else if (this.#hasAppendixBlob) this.#disk.remove(CHECKPOINT_SPACE, APPENDIX_BLOB);
     appendix.markStored();
     this.#hasAppendixBlob = appendix.bytes > 0;
@@ -175,7 +175,8 @@ export class Journal<Memo extends object, Name extends string> {
   get #logIsFull(): boolean {
     const pages = this.#byNumber.reduce((count, table) => count + table.pageCount, 0);
     const limitOf = ({ least, perPage, most }: typeof LOG_BYTES) => Math.min(most, Math.max(least, pages * perPage));
-    return this.#records >= limitOf(LOG_RECORDS) || this.#logBytes > limitOf(LOG_BYTES);
+    // A checkpoint would only copy what the appendix still holds.
+    return this.#records >= limitOf(LOG_RECORDS) || this.#logBytes - this.appendix.bytes > limitOf(LOG_BYTES);
   }
 
   #replayLog(): void {

@@ -175,7 +175,7 @@ test("deferred events stay within their bounds, however long the window", () => 
       most = Math.max(most, shard.journal.appendix.bytes);
       if (batch === 50) shard.wake();
     }
-    assert.ok(most > 100_000 && most <= 768 * 1024, `${most} bytes`);
+    assert.ok(most > 100_000 && most <= 1280 * 1024, `${most} bytes`);
     const results = Object.values(shard.run((engine) => engine.advance(END_OF_TIME))).flat();
     const total = results.reduce((sofar, { json }) => sofar + JSON.parse(json).value, 0);
     assert.deepEqual([results.length, total], [keys, 200_000]);

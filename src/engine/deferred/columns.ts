@@ -1,4 +1,4 @@
-import { ByKey } from "../../support/by-key.ts";
+import { KeyPlaces } from "../../support/key-places.ts";
 import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 
 /**
@@ -20,49 +20,35 @@ interface StoredBatch {
   newKeys: Uint8Array;
 }
 
-/** The keys of the deferred batches, in the order in which they first came. */
-export class KeyPlaces {
-  readonly keys: string[] = [];
-  readonly #places = new ByKey<{ key: string; place: number }>();
-
-  static in(bytes: Uint8Array, width: number): KeyPlaces {
-    const places = new KeyPlaces();
-    for (const { newKeys } of batchesIn(bytes, width)) for (const key of keysIn(newKeys)) places.placeOf(key);
-    return places;
-  }
-
-  placeOf(key: string): number {
-    const known = this.#places.get(key);
-    if (known) return known.place;
-    this.#places.add({ key, place: this.keys.length });
-    return this.keys.push(key) - 1;
-  }
+export function keyPlacesIn(chunks: readonly Uint8Array[], width: number): KeyPlaces {
+  const places = new KeyPlaces();
+  for (const { newKeys } of batchesIn(chunks, width)) for (const key of keysIn(newKeys)) places.placeOf(key);
+  return places;
 }
 
 /** It enters the batch's new keys in `known`. */
 export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEvents, known: KeyPlaces): Uint8Array {
   const knownBefore = known.keys.length;
   const keyPlaces = keys.map((key) => known.placeOf(key));
-  const newKeys = encoder.encode(known.keys.length > knownBefore ? JSON.stringify(known.keys.slice(knownBefore)) : "");
+  const newKeys = known.keys.length > knownBefore ? encoder.encode(JSON.stringify(known.keys.slice(knownBefore))) : [];
   const bytes = new Uint8Array(sizeOf(order.length, width, newKeys.length));
   new Uint32Array(bytes.buffer, 0, 2).set([order.length, newKeys.length]);
   const batch = batchAt(bytes, 0, width);
-  const stride = FIRST_MEASUREMENT + width;
-  for (let place = 0, index = 0, to = 0; place < keys.length; place++) {
-    for (; index < keyEnds[place]!; index++) {
-      const from = order[index]! * stride;
-      batch.places[index] = keyPlaces[place]!;
-      batch.numbers[to++] = numbers[from + TIMESTAMP]!;
-      for (let at = FIRST_MEASUREMENT; at < stride; at++) batch.numbers[to++] = numbers[from + at]!;
-    }
+  const { places, numbers: kept } = batch;
+  for (let place = 0, index = 0; place < keys.length; place++) {
+    for (const end = keyEnds[place]!; index < end; index++) places[order[index]!] = keyPlaces[place]!;
+  }
+  for (let from = 0, to = 0; from < numbers.length; from += FIRST_MEASUREMENT + width) {
+    kept[to++] = numbers[from + TIMESTAMP]!;
+    for (let at = 0; at < width; at++) kept[to++] = numbers[from + FIRST_MEASUREMENT + at]!;
   }
   batch.newKeys.set(newKeys);
   return bytes;
 }
 
 /** All the batches as one, by a counting sort. A key's events keep their order. */
-export function joinBatches(bytes: Uint8Array, width: number): PackedEvents {
-  const batches = batchesIn(bytes, width);
+export function joinBatches(chunks: readonly Uint8Array[], width: number): PackedEvents {
+  const batches = batchesIn(chunks, width);
   const keys = batches.flatMap(({ newKeys }) => keysIn(newKeys));
   // Each key's count, then its next free index, which ends up as the index after its last.
   const ends = new Uint32Array(keys.length);
@@ -74,12 +60,12 @@ export function joinBatches(bytes: Uint8Array, width: number): PackedEvents {
   }
   const stride = FIRST_MEASUREMENT + width;
   const [order, numbers] = [new Uint32Array(total), new Float64Array(total * stride)];
-  for (const batch of batches) {
-    for (let event = 0, from = 0; event < batch.places.length; event++) {
-      const index = ends[batch.places[event]!]!++;
+  for (const { places, numbers: kept } of batches) {
+    for (let event = 0, from = 0; event < places.length; event++) {
+      const index = ends[places[event]!]!++;
       order[index] = index;
-      numbers[index * stride + TIMESTAMP] = batch.numbers[from++]!;
-      for (let at = FIRST_MEASUREMENT; at < stride; at++) numbers[index * stride + at] = batch.numbers[from++]!;
+      numbers[index * stride + TIMESTAMP] = kept[from++]!;
+      for (let at = FIRST_MEASUREMENT; at < stride; at++) numbers[index * stride + at] = kept[from++]!;
     }
   }
   return { keys, keyEnds: Array.from(ends), order, numbers, width, text: "" };
@@ -89,12 +75,15 @@ export function sizeOf(events: number, width: number, keyBytes: number): number 
   return 8 * Math.ceil((HEADER_BYTES + events * (8 * (1 + width) + 2) + keyBytes) / 8);
 }
 
-function batchesIn(bytes: Uint8Array, width: number): StoredBatch[] {
+function batchesIn(chunks: readonly Uint8Array[], width: number): StoredBatch[] {
   const batches: StoredBatch[] = [];
-  for (let at = 0; at < bytes.length; ) {
-    const batch = batchAt(bytes, at, width);
-    batches.push(batch);
-    at += sizeOf(batch.places.length, width, batch.newKeys.length);
+  for (const chunk of chunks) {
+    const bytes = chunk.byteOffset === 0 ? chunk : chunk.slice();
+    for (let at = 0; at < bytes.length; ) {
+      const batch = batchAt(bytes, at, width);
+      batches.push(batch);
+      at += sizeOf(batch.places.length, width, batch.newKeys.length);
+    }
   }
   return batches;
 }

@@ -1,12 +1,13 @@
 import { UNMEASURED } from "../../aggregates/measured.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
+import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER } from "../../time/clock.ts";
 import { Element, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 import { Intake } from "../intake/intake.ts";
 import type { EngineMemo } from "../memo.ts";
 import type { Visits } from "../visits.ts";
-import { encodeBatch, KeyPlaces, sizeOf } from "./columns.ts";
+import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
 import { type DeferralRule, deferralRuleOf } from "./rule.ts";
 import { elementsOf, takeDeferred } from "./taking.ts";
 
@@ -18,7 +19,7 @@ export interface Deferral {
 
 const FEWEST_EVENTS = 16;
 /** These bound the memory, and the work of feeding all at once. */
-const MAX_BYTES = 768 * 1024;
+const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
 /** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
 const MAX_TIMESTAMP = 2 ** 47;
@@ -93,7 +94,7 @@ export class DeferredEvents {
   }
 
   get #knownKeys(): KeyPlaces {
-    this.#keys ??= KeyPlaces.in(this.#appendix.read(), this.#width);
+    this.#keys ??= keyPlacesIn(this.#appendix.chunks, this.#width);
     return this.#keys;
   }
 

@@ -15,7 +15,7 @@ const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => 
 export function takeDeferred(memo: EngineMemo, appendix: Appendix): { events: PackedEvents; times: VisitTimes } {
   const { columns, times } = memo.deferred!;
   const width = columns.filter(([, isMeasured]) => isMeasured).length;
-  const events = { ...joinBatches(appendix.read(), width), columns };
+  const events = { ...joinBatches(appendix.chunks, width), columns };
   appendix.clear();
   delete memo.deferred;
   return { events, times };
