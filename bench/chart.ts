@@ -29,7 +29,7 @@ export function chart() {
   };
   const body = rows.map(([windows, keys, senders, batch, ours, floor], index) => {
     const y = TOP + index * ROW;
-    const label = `${windows}${keys === "1" ? ", one key" : ""}, batches of ${batch}`;
+    const label = `${windows}${keys === "1" ? ", one key" : ""}, batches of ${batch}${senders === "4" ? "" : `, ${senders} senders`}`;
     return text(LEFT - 10, y + 17, label, 'text-anchor="end"') + bar(y, ours, OURS) + bar(y + 13, floor, FLOOR);
   });
   const title = "Durable ingestion, in thousands of events a second";

@@ -18,7 +18,8 @@ export function post(url, bytes) {
     const answer = async (response) => {
       const text = Buffer.concat(await response.toArray()).toString();
       if (response.statusCode === 200) resolve(JSON.parse(text));
-      else if (response.statusCode === 429) resolve(sleep(1000 * response.headers["retry-after"]).then(() => post(url, bytes)));
+      else if (response.statusCode === 429)
+        resolve(sleep(1000 * response.headers["retry-after"]).then(() => post(url, bytes)));
       else reject(new Error(`${response.statusCode} ${text}`));
     };
     request(url, { method: "POST", agent }, answer).on("error", reject).end(bytes);

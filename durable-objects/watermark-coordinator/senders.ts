@@ -27,6 +27,8 @@ const LONGEST_GAP_MS = 3_600_000;
 /** However full the table is, a sender is kept this long, so that no batch is forgotten while it is being tried. */
 const LEAST_MEMORY_MS = 600_000;
 
+const MAX_CLAIMED = { senders: 1024, chars: 2048 };
+
 const [GAP_ENDS_AT, EXPIRES_AT] = [0, 1];
 export const SENDERS_TABLE = { number: 0, orders: 2, expiresBy: EXPIRES_AT } as const;
 
@@ -64,6 +66,8 @@ export class Senders {
   readonly #memo: SendersMemo;
   readonly #gapMs: number;
   readonly #requireHere: (name: string) => void;
+  /** Records as they were saved with a claim, which spares decoding them when the batch finishes. */
+  readonly #claimed = new Map<string, { text: string; record: SenderRecord }>();
 
   /** `requireHere` refuses a sender whose record is in another object. */
   constructor(table: Table, memo: SendersMemo, plan: Plan, requireHere = (_name: string) => {}) {
@@ -160,7 +164,9 @@ export class Senders {
   #open(name: string, now: number): Sender {
     this.#requireHere(name);
     const text = this.#table.get(name);
-    const record = text === undefined ? emptySender() : decodeSender(text);
+    const claimed = this.#claimed.get(name);
+    this.#claimed.delete(name);
+    const record = text === undefined ? emptySender() : claimed?.text === text ? claimed.record : decodeSender(text);
     // Shards keep the receipts of open claims, so a claim cannot stay open for ever.
     record.open = record.open.filter(
       ({ ordinal, arrival }) => record.claims - ordinal <= MAX_BACKLOG && arrival.receivedAt + SENDER_MEMORY_MS > now,
@@ -176,7 +182,10 @@ export class Senders {
     if (missing.chunks > 0) record.missingChunks = missing.chunks;
     const gapEndsAt = Math.min(...record.waiting.map(({ since }) => since)) + this.#gapMs;
     const expiresAt = (gapEndsAt === NEVER ? now : Math.max(now, gapEndsAt)) + SENDER_MEMORY_MS;
-    this.#table.set(name, 0, encodeSender(record), [gapEndsAt, expiresAt]);
+    const text = encodeSender(record);
+    this.#table.set(name, 0, text, [gapEndsAt, expiresAt]);
+    if (this.#claimed.size >= MAX_CLAIMED.senders) this.#claimed.clear();
+    if (record.open.length > 0 && text.length <= MAX_CLAIMED.chars) this.#claimed.set(name, { text, record });
   }
 }
 

@@ -10,9 +10,10 @@ const LONGEST_HELD_BYTES = 64 * 1024;
 const NOT_WESTERN =
   /[\u0080-\u009fÿ\ufffd]|[^\0-\x7f\u00a0«»“”‘’„–—…]{3}|(?<![a-z])[^\0-\x7f\u00a0«»“”‘’„–—…°€]{2}(?![a-z])|[ÂÃ][\u00a1-\u00bf]/iu;
 
+const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
 /** Turns bytes that come in pieces into text whose lines end in `\n`. */
 export class TextReader {
-  readonly #utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
   #other: TextDecoder | undefined;
   #mayBeWestern: boolean;
   #held: Uint8Array = new Uint8Array();
@@ -51,7 +52,7 @@ export class TextReader {
 
   #decode(bytes: Uint8Array): string {
     try {
-      return this.#utf8.decode(bytes);
+      return utf8.decode(bytes);
     } catch {
       let text = "";
       for (let start = 0, end = 1; start < bytes.length; end++) {
