@@ -67,10 +67,10 @@ export class Feed extends Actor<FeedMemo, FeedTable, Parts> implements FeedApi {
   }
 
   status(query?: TailsQuery): FeedStatus {
-    const { memo, streams } = this.parts;
+    const { memo, streams, store } = this.parts;
     const tails =
       query && SAMPLED_STREAMS.map((name) => tailOf(streams.get(name), memo.epoch, name, query[name], query.key));
-    return { activity: this.activity(), tails };
+    return { activity: this.activity(), store: store.use, tails };
   }
 
   erase(erasure: Erasure, progress?: FeedErasure): FeedErasure | undefined {

@@ -1,6 +1,5 @@
 import { hasSamePath, listMembers, type NamedMember, originsOf } from "../aggregates/evolution/members.ts";
 import { type Fingerprint, membersIn, refusedChanges } from "../pipeline/fingerprint.ts";
-import { withShortDurations } from "../time/duration.ts";
 
 /** What a deploy would do to one pipeline. */
 export interface DeployEffect {
@@ -35,7 +34,7 @@ export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refus
   if (verdict === "new") return `${pipeline}: is new, or has stored nothing yet`;
   if (verdict === "removed") return `${pipeline}: is not in the module; its state would stay stored, and billed`;
   if (verdict === "refuse") {
-    return `${pipeline}: would be refused, as it changes ${refused.map(withShortDurations).join(", and ")}`;
+    return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
   }
   const keepsAll = nulled.length + dropped.length === 0;
   const clauses = [

@@ -18,6 +18,8 @@ export interface PipelineDescription {
   keyed: boolean;
   /** Such as `tumbling(60000 ms)`. */
   windows: string;
+  /** What it does in place of windows, such as `asOfJoin`. Null with windows, and for a shared input. */
+  operation: string | null;
   /** False for a global window, and where there are no windows. */
   windowsEnd: boolean;
   allowedLatenessMs: number;
@@ -42,6 +44,7 @@ export function describePlan(plan: Plan): PipelineDescription {
     watermarkScope: watermarks.scope,
     keyed: plan.keyOf !== undefined,
     windows: fingerprintOf(plan).windows!,
+    operation: plan.views || operation.type === "window" ? null : operation.kind,
     windowsEnd: hasTimeWindows(plan),
     allowedLatenessMs: operation.type === "window" ? operation.latenessMs : 0,
     boundMs: watermarks.rule?.boundMs ?? null,

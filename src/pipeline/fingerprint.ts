@@ -3,6 +3,7 @@ import { membersInKind, withSettingsFrom } from "../aggregates/evolution/format-
 import { type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
+import { withShortDurations } from "../time/duration.ts";
 import { hasSeveralInputs, type Input, layoutOf, type Plan } from "./plan.ts";
 import { NO_JURISDICTION, regionOf } from "./region.ts";
 
@@ -119,7 +120,7 @@ export function changesBetween(stored: Fingerprint, current: Fingerprint): strin
   return Object.keys(stored)
     .filter((aspect) => aspect in current && aspect !== MEMBERS && !(aspect === "state" && areRecords))
     .filter((aspect) => !mayChange(aspect, stored[aspect]!, current[aspect]!))
-    .map((aspect) => `${aspect} from ${stored[aspect]} to ${current[aspect]}`);
+    .map((aspect) => withShortDurations(`${aspect} from ${stored[aspect]} to ${current[aspect]}`));
 }
 
 /** How many shards and relays hold the state. A stored fingerprint keeps them until the state has moved. */
@@ -142,11 +143,12 @@ export function refusedChanges(stored: Fingerprint, current: Fingerprint): strin
 export function requireFit(name: string, stored: Fingerprint | undefined, current: Fingerprint): void {
   const changes = stored ? refusedChanges(stored, current) : [];
   if (changes.length === 0) return;
+  const isMoved = changes.some((change) => change.startsWith("jurisdiction "));
   throw new Problem(
     409,
     `pipeline "${name}" no longer fits its stored state, which is untouched: it changed ${changes.join(", and ")}. ` +
-      "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset. " +
-      "To change only the jurisdiction, take a savepoint, then reset and restore.",
+      "Deploy the old definition again, give the new one another name, or start afresh with tidegate reset." +
+      (isMoved ? " To change only the jurisdiction, take a savepoint, then reset and restore." : ""),
     { unfit: name },
   );
 }

@@ -29,7 +29,14 @@ export const SAMPLED_STREAMS = ["results", "late", "rejected"] as const;
 /** Each stream's cursor from the last answer, and the only key to give. */
 export type TailsQuery = Partial<Record<(typeof SAMPLED_STREAMS)[number] | "key", string>>;
 
+/** What the store that queries read holds. */
+export interface StoreUse {
+  bytes: number;
+  oldestAt: number;
+}
+
 export interface FeedStatus {
+  store?: StoreUse;
   activity?: Activity;
   /** In the order of `SAMPLED_STREAMS`. */
   tails?: Tail<string>[];

@@ -30,6 +30,15 @@ test("a shared input counts each event once, however many views it has", async (
   assert.deepEqual(busyMinutes((await server.pipeline("in").status()).lastHour.events), [[59, 2]]);
 });
 
+test("an input with a view of its own does not count what other inputs send to their union", async () => {
+  const [quiet, busy] = ["quiet", "busy"].map((name) => timed(name).share());
+  const server = serveLocally([counted(pipeline("own").from(quiet)), counted(pipeline("both").from([quiet, busy]))]);
+  await server.pipeline("quiet").send([{ k: "a", t: 1 }]);
+  await server.pipeline("busy").send([1, 2, 3].map((t) => ({ k: "a", t })));
+  const { counts, lastHour } = await server.pipeline("quiet").status();
+  assert.deepEqual([counts.events, busyMinutes(lastHour.events)], [1, [[59, 1]]]);
+});
+
 test("a sample has the status and the lanes' open windows, for one call to each object, and says so", async () => {
   let calls = 0;
   const wrap = (runtime) => ({ ...runtime, call: (...args) => ++calls && runtime.call(...args) });

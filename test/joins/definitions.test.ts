@@ -79,10 +79,7 @@ test("a deploy may not change what waiting events mean, but may change the rest"
     return status === 200 ? status : json.detail;
   };
   assert.equal(await answerUnder(joined()), 200);
-  assert.match(
-    await answerUnder(joined({ between: [0, 6] })),
-    /intervalJoin\(0 to 5 ms\) to intervalJoin\(0 to 6 ms\)/,
-  );
+  assert.match(await answerUnder(joined({ between: [0, 6] })), /intervalJoin\(0 to 5ms\) to intervalJoin\(0 to 6ms\)/);
   assert.match(await answerUnder(joined({}, passing("c", b))), /"a", joined with "b" to "a", joined with "c"/);
   assert.equal(await answerUnder(joined({ unmatched: "left", maxPairs: 5 })), 200);
 });

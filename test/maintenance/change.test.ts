@@ -19,7 +19,7 @@ const define = (
   `pipeline("${name}", { shards: ${shards} })${time}.watermarks(boundedOutOfOrderness(${bound})).keyBy("k").window(${window})${end}`;
 
 const changes = {
-  assigner: [{ window: "tumbling(20)" }, /windows from tumbling\(10 ms\) to tumbling\(20 ms\)/],
+  assigner: [{ window: "tumbling(20)" }, /windows from tumbling\(10ms\) to tumbling\(20ms\)/],
   time: [{ time: '.eventTime("v")' }, /time from eventTime\("t"\) to eventTime\("v"\)/],
   state: [{ end: ".process(() => 1)" }, /state from \{ n: count\(\), v: sum\("v"\) \} to raw events/],
 };

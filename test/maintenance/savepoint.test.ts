@@ -227,7 +227,7 @@ test("a restore needs an empty pipeline that fits, and can start over if it was 
   await before.send([{ k: "a", t: 1 }]);
   const saved = await save(before);
   await assert.rejects(load(before, saved), /is not empty/);
-  await assert.rejects(load(start(shapes.sessions({})), saved), /windows from tumbling\(10 ms\) to session\(6 ms\)/);
+  await assert.rejects(load(start(shapes.sessions({})), saved), /windows from tumbling\(10ms\) to session\(6ms\)/);
   await assert.rejects(load(start(counting({})), [{ ...saved[0], format: 3 }]), /has format 3/);
   const after = start(counting({}));
   await restorePart(

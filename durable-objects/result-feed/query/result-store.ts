@@ -1,4 +1,5 @@
 import type { Plan } from "../../../src/pipeline/plan.ts";
+import type { StoreUse } from "../../../src/protocol/feed-api.ts";
 import { NEVER } from "../../../src/time/clock.ts";
 import { endOf, type StreamLog, type StreamMemo } from "../../base/stream-log.ts";
 import type { Blobs } from "../sorted/blobs.ts";
@@ -55,6 +56,10 @@ export class ResultStore {
   /** Whether more is pending than a query may index. */
   get isBehind(): boolean {
     return this.#memo.pending.size > SLICE_SIZE;
+  }
+
+  get use(): StoreUse | undefined {
+    return this.#sorted.use;
   }
 
   noteAppended(size: number, now: number): void {

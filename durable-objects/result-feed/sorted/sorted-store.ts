@@ -1,4 +1,5 @@
 import type { Retention } from "../../../src/pipeline/plan.ts";
+import type { StoreUse } from "../../../src/protocol/feed-api.ts";
 import { NEVER } from "../../../src/time/clock.ts";
 import type { Blobs } from "./blobs.ts";
 import { type Entry, type Layer, merged, type Resolve } from "./entries.ts";
@@ -72,6 +73,11 @@ export class SortedStore {
     this.#memo.merges = merges.filter((merge) => merge !== abandoned);
     for (const segment of abandoned ? [oldest, abandoned.output] : [oldest]) this.#open(segment).remove();
     if (isTooLarge) this.trim(now);
+  }
+
+  get use(): StoreUse | undefined {
+    const { segments } = this.#memo;
+    return segments[0] && { bytes: bytesOf(segments), oldestAt: segments[0].oldestAt };
   }
 
   get expiresAt(): number {

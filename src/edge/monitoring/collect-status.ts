@@ -1,5 +1,5 @@
 import { type Counts, emptyCounts } from "../../engine/output.ts";
-import type { Plan } from "../../pipeline/plan.ts";
+import { hasSeveralInputs, type Plan } from "../../pipeline/plan.ts";
 import { allCalls, coordinatorOf, moverOf, relayAt, shardAt, timekeeperOf } from "../../protocol/calls.ts";
 import type { CoordinatorStatus } from "../../protocol/coordinator-api.ts";
 import { shardIndexes } from "../../protocol/key-groups.ts";
@@ -71,9 +71,9 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   const forgottenThrough = Math.max(...[coordinator, ...relays].map((each) => each.forgottenThrough ?? -NEVER));
   const retriesSafeForMs = Math.min(SENDER_MEMORY_MS, runtime.now() - forgottenThrough);
   const counts = countsOf(shards);
-  // Every view has the same events, so the input's are those of the view that has had the most.
+  const counted = views.filter(({ name }) => countingViewsOf(plan).some((view) => view.name === name));
   for (const name of ["events", "late"] as const) {
-    for (const view of views) counts[name] = Math.max(counts[name], countsOf(view.shards)[name]);
+    for (const view of counted) counts[name] = Math.max(counts[name], countsOf(view.shards)[name]);
   }
   const timers = [...shards, ...views.flatMap((view) => view.shards)].map((shard) =>
     plan.time.domain === "processing" ? shard.nextWallTimer : shard.nextEventTimer,
@@ -89,6 +89,12 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
     holding: await holdingInputOf(runtime, plan, coordinator),
     views: views.map(({ name, problem }) => ({ name, problem })),
   };
+}
+
+/** An input's events are those of whichever of these views has had the most. One with other inputs has theirs too. */
+export function countingViewsOf({ views = [] }: Plan): Plan[] {
+  const alone = views.filter((view) => !hasSeveralInputs(view));
+  return alone.length > 0 ? alone : [...views];
 }
 
 function shardsOf(runtime: Runtime, plan: Plan): Promise<ShardStatus[]> {

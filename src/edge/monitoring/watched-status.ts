@@ -5,7 +5,9 @@ import type { FeedStatus, TailsQuery } from "../../protocol/feed-api.ts";
 import type { Runtime } from "../../protocol/runtime.ts";
 import type { ShardStatus, Watch } from "../../protocol/shard-api.ts";
 import { type RecentActivity, recentActivity } from "./activity.ts";
+import { countingViewsOf } from "./collect-status.ts";
 import { type PipelineStatus, statusOf } from "./status.ts";
+import { fillingStore } from "./warnings.ts";
 
 /** What the dashboard asks of the calls that a status makes anyway. */
 interface Watching {
@@ -45,6 +47,8 @@ export async function watchedStatusOf(
     .status(tails)
     .catch(() => undefined);
   const repliesOf = ({ name }: Plan) => [...replies.values()].filter(({ pipeline }) => pipeline === name);
-  const recent = recentActivity([...repliesOf(plan), feed], plan.views?.map(repliesOf) ?? [], status.now);
-  return { status: { ...status, ...recent }, watched, tails: feed?.tails };
+  const recent = recentActivity([...repliesOf(plan), feed], countingViewsOf(plan).map(repliesOf), status.now);
+  const filling = feed?.store ? fillingStore(plan, feed.store, status.now) : [];
+  const words = { warnings: [...status.warnings, ...filling], explanation: [status.explanation, ...filling].join(" ") };
+  return { status: { ...status, ...recent, ...words }, watched, tails: feed?.tails };
 }

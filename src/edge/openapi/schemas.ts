@@ -42,6 +42,7 @@ const description = {
   watermarkScope: oneOf("pipeline", "key"),
   keyed: flag,
   windows: text,
+  operation: nullable(text),
   windowsEnd: flag,
   allowedLatenessMs: whole,
   boundMs: nullable(whole),
