@@ -5,7 +5,7 @@ import { bundle } from "../../src/testing/bundle.ts";
 import { startWorker } from "../../src/testing/server.ts";
 import { launchChromium } from "../support/browser.ts";
 import { ROOT } from "../support/cli.ts";
-import { openDashboard, setHidden } from "../support/dashboard.ts";
+import { arrowsOn, openDashboard, photograph, setHidden } from "../support/dashboard.ts";
 import { eventually, pipelineAt, scratch } from "../support/server.ts";
 
 const workerWith = (changedSize) =>
@@ -53,26 +53,18 @@ await api("sinking").send([...range(5).map((key) => ({ key, at: Date.now() - 20_
 await api("held").send([{ key: "a", at: Date.now() - 3_600_000 }], { source: "slow" });
 await api("held").send([{ key: "a", at: Date.now() }], { source: "fast" });
 
-/** Set TIDEGATE_SCREENSHOTS to a folder to keep a picture of each state. */
-async function photograph(page, name) {
-  const folder = process.env.TIDEGATE_SCREENSHOTS;
-  if (folder) await page.screenshot({ path: `${folder}/${name}.png`, fullPage: true });
-}
-
 test("the overview draws which pipeline feeds which, and what is wrong is red with its cause and remedy", async (t) => {
   const { page, shows, says, texts } = await visit(t, "");
   await shows("#verdict", ["Needs attention: held, sinking, changed"]);
-  await shows("#graph ul ul h2", ["top"]);
-  await shows('#graph > li:has(> article a[href="#usage"]) > ul > li > article h2', ["daily", "monthly"]);
-  await shows('#graph > li:has(> article a[href="#web"]) ul h2', ["both"]);
-  await shows('#graph > li:has(> article a[href="#app"]) ul p', ["Into both, together with web"]);
+  assert.deepEqual((await texts("#graph h2")).slice(0, 3), ["held", "sinking", "changed"]);
+  assert.deepEqual(await arrowsOn(page), ["app both", "daily top", "usage daily", "usage monthly", "web both"]);
   const faultsOf = async (name) => (await texts(`.failing:has(a[href="#${name}"]) p.bad`)).join("\n");
   assert.match(await faultsOf("held"), /"slow" is .* behind .* set maxLag/);
   assert.match(
     await faultsOf("sinking"),
-    /outbox of shard 0 is \d+% full.*raise outboxBytes\.\n.*receiver answered 500/,
+    /outbox of shard 0 is \d+% full.*raise outboxBytes\.\n.*receiver answered 500.*Mend the sink or its receiver/,
   );
-  assert.match(await faultsOf("changed"), /no longer fits .* Deploy the old definition again/);
+  assert.match(await faultsOf("changed"), /from tumbling\(1m\) to tumbling\(2m\)\. Deploy the old .* reset\.$/);
   await photograph(page, "overview");
   await page.click('#graph a[href="#sinking"]');
   await says("#faults", "the receiver answered 500");
@@ -115,6 +107,7 @@ test("any range and key can be looked up, open windows among them, and days and 
   await page.fill("#key", "bolt");
   await page.press("#key", "Enter");
   await shows("#results .time", ["2025-03", "2025-02", "2025-01"]);
+  await shows("#markers .watermark", ["Watermark 2025-04-30"]);
   const ticks = (await texts(".tick")).filter(Boolean);
   assert.ok(ticks.length > 3 && ticks.every((tick) => /^\d{4}-\d\d$/.test(tick)), String(ticks));
   await page.fill("#to", "");
@@ -132,6 +125,7 @@ test("a ranking is a table, and on a phone every tab shows and nothing scrolls s
     "2core9",
     "3bolt8",
   ]);
+  await shows("#measure option", ["#1 total", "#2 total", "#3 total"]);
   for (const [name, shown] of [
     ["top", "#board"],
     ["", "#overview"],

@@ -37,3 +37,26 @@ export function setHidden(page, hidden) {
     document.dispatchEvent(new Event("visibilitychange"));
   }, hidden);
 }
+
+/** Set TIDEGATE_SCREENSHOTS to a folder to keep a picture of each state. */
+export async function photograph(page, name) {
+  const folder = process.env.TIDEGATE_SCREENSHOTS;
+  if (folder) await page.screenshot({ path: `${folder}/${name}.png`, fullPage: true });
+}
+
+/** For each arrow of the overview, the names of all the cards that it touches, in order. */
+export function arrowsOn(page) {
+  return page.$$eval("#edges path", (paths) => {
+    const origin = document.querySelector("#edges").getBoundingClientRect();
+    const cardAt = ({ x, y }) =>
+      [...document.querySelectorAll("#graph .card")].find((card) => {
+        const { left, right, top, bottom } = card.getBoundingClientRect();
+        return x + origin.x > left - 2 && x + origin.x < right + 2 && y + origin.y > top && y + origin.y < bottom;
+      });
+    const touchedBy = (path) =>
+      Array.from({ length: path.getTotalLength() }, (_, at) => cardAt(path.getPointAtLength(at)))
+        .filter(Boolean)
+        .map((card) => card.querySelector("h2").textContent);
+    return paths.map((path) => [...new Set(touchedBy(path))].join(" ")).sort();
+  });
+}

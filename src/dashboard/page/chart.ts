@@ -1,10 +1,11 @@
 import uPlot from "uplot";
 import type { Result } from "../../pipeline/items.ts";
 import { byId, element, setChildren } from "./dom.ts";
-import { DAY_MS, isMonthStart, keyName, moment, number, shown } from "./format.ts";
-import { measuresOf } from "./measures.ts";
+import { DAY_MS, isMonthStart, keyName, moment, number } from "./format.ts";
+import { measureName, measuresOf } from "./measures.ts";
 import { type Key, timeOf } from "./scene.ts";
 import { labelOf } from "./time-axis.ts";
+import { wallTime } from "./zone.ts";
 
 const HEIGHT = 200;
 /** A day, even when the clocks go forward. */
@@ -22,10 +23,16 @@ export class Chart {
     this.#holder = holder;
   }
 
-  draw(results: Point[], lanes: Key[], measure: string | undefined): void {
+  draw(given: Point[], lanes: Key[], measure: string | undefined, zone: string): void {
     const holder = this.#holder;
     // A day or a month goes by its own name, which is that of its start.
-    const isByStart = results.every(({ start, end }) => (end ?? 0) - (start ?? 0) >= LONG_WINDOW_MS);
+    const isByStart = given.every(({ start, end }) => (end ?? 0) - (start ?? 0) >= LONG_WINDOW_MS);
+    const inZone = (point: Point) => ({
+      ...point,
+      start: wallTime(point.start!, zone),
+      end: wallTime(point.end!, zone),
+    });
+    const results = isByStart ? given.map(inZone) : given;
     const lines = lanes.map((key) => pointsOf(results, key, measure, isByStart));
     const times = [...new Set(lines.flatMap((points) => [...points.keys()]))].sort((a, b) => a - b);
     holder.hidden = times.length === 0;
@@ -52,7 +59,7 @@ export function offerMeasures(results: Point[]): string | undefined {
   const names = [...new Set(results.slice(-50).flatMap(({ value }) => [...measuresOf(value).keys()]))].slice(0, 50);
   setChildren(
     select,
-    names.map((name) => Object.assign(element("option", "", shown(name, 40)), { value: name })),
+    names.map((name) => Object.assign(element("option", "", measureName(name)), { value: name })),
   );
   if (names.includes(chosen) && select.value !== chosen) select.value = chosen;
   byId("measure-label").hidden = names.length < 2;

@@ -1,4 +1,7 @@
 import { printable } from "../../support/printable.ts";
+import { withShortDurations } from "../../time/duration.ts";
+import type { Description } from "./shapes.ts";
+import { wallTime } from "./zone.ts";
 
 export const END_OF_TIME = Number.MAX_SAFE_INTEGER;
 export const DAY_MS = 86_400_000;
@@ -42,10 +45,11 @@ export function isMonthStart(time: number): boolean {
   return time % DAY_MS === 0 && new Date(time).getUTCDate() === 1;
 }
 
-/** Windows of whole days or months are named by those, with the last one included. */
-export function span(start: number, end: number): string {
-  const unit = [start, end].every(isMonthStart) ? month : start % DAY_MS === 0 && end % DAY_MS === 0 ? day : undefined;
-  if (unit) return [...new Set([unit(start), unit(end - 1)])].join(" – ");
+/** Windows of whole days or months are named by those, in their own zone, with the last one included. */
+export function span(start: number, end: number, zone: string): string {
+  const [from, to] = [wallTime(start, zone), wallTime(end, zone)];
+  const unit = [from, to].every(isMonthStart) ? month : from % DAY_MS === 0 && to % DAY_MS === 0 ? day : undefined;
+  if (unit) return [...new Set([unit(from), unit(to - 1)])].join(" – ");
   if (end - start < 1000) return `${clock(start, true)} – ${clock(end, true)}`;
   return `${moment(start)} – ${day(start) === day(end) ? clock(end) : moment(end)}`;
 }
@@ -63,9 +67,9 @@ export function shown(text: string, maxChars = 300): string {
   return printable(text.length > maxChars ? `${text.slice(0, maxChars)}…` : text);
 }
 
-/** A description's `windows`, with its durations in fitting units. */
-export function windowsName(windows: string): string {
-  return windows === "none" ? "no windows" : windows.replace(/(-?\d+) ms/g, (_, ms) => duration(Number(ms)));
+/** What a pipeline does with its events, as its definition would write it. */
+export function kindOf({ shared, operation, windows }: Description): string {
+  return shared ? "shared input" : shown(withShortDurations(operation ?? windows), 100);
 }
 
 export function keyName(key: string | null | undefined): string {

@@ -79,7 +79,7 @@ function draw(): void {
   const scene = shownNow;
   const measure = offerMeasures([...scene.open, ...scene.results]);
   drawSummary(scene);
-  chart.draw(scene.results, scene.lanes, measure);
+  chart.draw(scene.results, scene.lanes, measure, scene.zone);
   timeline.draw(scene, measure);
   drawTables(scene);
   storedResults.draw(scene);

@@ -1,8 +1,9 @@
 import { bars, dollars, rateOf } from "./activity.ts";
 import { messageOf, Refusal, request } from "./api.ts";
-import { byId, element, setChildren, setText } from "./dom.ts";
-import { duration, plural, shown, windowsName } from "./format.ts";
-import { faultsOf } from "./health.ts";
+import { byId, element, setText } from "./dom.ts";
+import { duration, kindOf, plural, shown } from "./format.ts";
+import { drawGraph } from "./graph.ts";
+import { changesOf, faultsOf } from "./health.ts";
 import type { Description, Status } from "./shapes.ts";
 import { figure } from "./summary.ts";
 
@@ -23,12 +24,8 @@ export class Overview {
 
   draw(): void {
     const names = this.#pipelines.map(({ name }) => name);
-    const roots = this.#pipelines.filter(({ upstream }) => upstream === null || !names.includes(upstream));
-    setChildren(
-      byId("graph"),
-      roots.map((root) => this.#branch(root)),
-    );
     const failing = names.filter((name) => this.#faultsOf(name).length > 0);
+    drawGraph(this.#pipelines, failing, (pipeline) => this.#node(pipeline));
     const verdict = byId("verdict");
     verdict.className = failing.length > 0 ? "bad" : "good";
     setText(verdict, failing.length > 0 ? `Needs attention: ${failing.join(", ")}` : "Nothing is wrong");
@@ -40,35 +37,36 @@ export class Overview {
     setText(byId("total"), plural(names.length, "pipeline") + cost);
   }
 
-  /** A pipeline with several inputs is drawn after its first, and the others lead to a link to it. */
-  #branch(pipeline: Description): HTMLElement {
-    const fed = this.#pipelines
-      .filter(({ inputs }) => inputs.includes(pipeline.name))
-      .map((next) => (next.upstream === pipeline.name ? this.#branch(next) : element("li", "", alsoInto(next))));
-    return element("li", "", this.#node(pipeline), ...(fed.length > 0 ? [element("ul", "", ...fed)] : []));
-  }
-
-  #node({ name, windows, shared }: Description): HTMLElement {
+  #node(pipeline: Description): HTMLElement {
+    const { name, shared, inputs, shards } = pipeline;
     const status = this.#found.get(name)!;
     const faults = this.#faultsOf(name);
-    const badge = element("span", `badge${faults.length > 0 ? " fault" : ""}`, faults.length > 0 ? "fault" : "healthy");
+    const changes = typeof status === "string" ? [] : changesOf(status);
+    const health = faults.length > 0 ? "fault" : changes.length > 0 ? "changing" : "healthy";
+    const badge = element("span", `badge ${health}`, health);
     const node = element("article", "card", element("div", "card-head", element("h2", "", linkTo(name)), badge));
     node.classList.toggle("failing", faults.length > 0);
     if (typeof status !== "string") {
       const { lagMs, sinks, dollarsAMonth } = status;
       const outputs = sinks.flatMap((sink) => (sink.name.startsWith("sink ") ? `→ ${shown(sink.name, 60)}` : []));
+      const views = this.#pipelines.filter((other) => shared && other.inputs.includes(name));
+      // An input counts by its views, and a join does not count its inputs apart.
+      const isPooled = views.length > 0 && views.every((view) => view.inputs.length > 1);
       const figures = [
-        figure("Events", rateOf(status)),
+        figure(isPooled ? "Events, all inputs" : "Events", rateOf(status)),
         figure("Lag", lagMs === null ? "–" : duration(lagMs)),
-        figure("A month", dollars(dollarsAMonth)),
+        figure("Cost a month", dollars(dollarsAMonth)),
       ];
+      const facts = [kindOf(pipeline), ...(shared ? [] : [plural(shards, "shard")])];
+      if (inputs.length > 1) facts.push(`from ${inputs.join(" and ")}`);
       node.append(
-        element("p", "muted", [shared ? "shared input" : windowsName(windows), ...outputs].join(" ")),
+        element("p", "muted", [facts.join(" · "), ...outputs].join(" ")),
         element("dl", "", ...figures),
         bars(status, "events"),
       );
     }
     node.append(...faults.map((fault) => element("p", "bad", fault)));
+    node.append(...changes.map((change) => element("p", "change", change)));
     return node;
   }
 
@@ -80,10 +78,6 @@ export class Overview {
 
 function linkTo(name: string): HTMLElement {
   return Object.assign(element("a", "", name), { href: `#${name}` });
-}
-
-function alsoInto({ name, upstream }: Description): HTMLElement {
-  return element("div", "card", element("p", "muted", "Into ", linkTo(name), `, together with ${upstream}`));
 }
 
 /** A lost connection or token is the whole page's trouble, and is thrown. */

@@ -2,6 +2,7 @@ import type { OpenWindow, Result } from "../../pipeline/items.ts";
 import { type Layout, MAX_LANES, type Sample, type Sighting } from "../../protocol/sample.ts";
 import { type Query, request } from "./api.ts";
 import type { Description, Status } from "./shapes.ts";
+import { zoneOf } from "./zone.ts";
 
 export type Key = string | null;
 
@@ -18,6 +19,8 @@ export class Scene {
   readonly pipeline: Description;
   /** The only key to show. */
   readonly key: string | undefined;
+  /** Days and months go by their names in this zone. */
+  readonly zone: string;
   /** Absent until the first poll. */
   status: Status | undefined;
   layout: Layout = { merging: false, sizeMs: null, slideMs: null, timeField: null, keyField: null, fields: [] };
@@ -38,6 +41,7 @@ export class Scene {
   constructor(pipeline: Description, key?: string) {
     this.pipeline = pipeline;
     this.key = key;
+    this.zone = zoneOf(pipeline.windows);
   }
 
   /** Asks for what is new since the last sample. */

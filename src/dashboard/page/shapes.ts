@@ -10,6 +10,7 @@ export interface Description {
   time: "event" | "ingestion" | "processing";
   watermarkScope: "pipeline" | "key";
   windows: string;
+  operation: string | null;
   allowedLatenessMs: number;
 }
 
@@ -30,6 +31,8 @@ export interface Status {
   lastHour: Record<"events" | "late" | "rejected", number[]>;
   dollarsAMonth: number | null;
   sinks: { name: string }[];
+  rescaling: { of: string; from: number; to: number; error: string | null }[];
+  replay: { state: string } | null;
   advice: { sentence: string } | null;
 }
 

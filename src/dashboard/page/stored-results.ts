@@ -1,11 +1,12 @@
 import type { QueryItem, QueryPage } from "../../pipeline/query.ts";
 import { messageOf, type Query, request } from "./api.ts";
 import { Chart } from "./chart.ts";
-import { byId, element, say, setChildren } from "./dom.ts";
+import { byId, element, say, setChildren, setText } from "./dom.ts";
 import { plural, shown } from "./format.ts";
-import { measuresOf } from "./measures.ts";
+import { measureName, measuresOf } from "./measures.ts";
 import { compareKeys, type Scene } from "./scene.ts";
 import { resultsTable } from "./tables.ts";
+import { fromWallTime } from "./zone.ts";
 
 const PAGE_SIZE = 200;
 const MAX_ITEMS = 2000;
@@ -32,6 +33,7 @@ export class StoredResults {
   draw(scene: Scene): void {
     if (scene !== this.#scene) this.#clear();
     this.#scene = scene;
+    setText(byId("zone"), scene.zone);
     byId("ask").hidden = scene.pipeline.shared;
     const values = [...scene.results.slice(-50), ...scene.open, ...this.#items.slice(0, 50)].map(({ value }) => value);
     const measures = [...new Set(values.flatMap((value) => [...measuresOf(value).keys()]))].slice(0, 20);
@@ -39,14 +41,14 @@ export class StoredResults {
     const lanes = [...new Set(this.#items.map(({ key }) => key))].slice(0, MAX_LINES).sort(compareKeys);
     // A ranking leaves gaps in time, which a line would hide.
     const results = this.#asked?.sortBy ? [] : this.#items;
-    this.#chart.draw(results, lanes, byId<HTMLSelectElement>("measure").value || measures[0]);
+    this.#chart.draw(results, lanes, byId<HTMLSelectElement>("measure").value || measures[0], scene.zone);
   }
 
   #offerOrders(measures: string[]): void {
     const chosen = this.#order.value;
     const option = (text: string, value: string) => Object.assign(element("option", "", text), { value });
     const highest = measures.map((name) =>
-      option(`Highest ${shown(name, 40)}`, name === "value" ? name : `value.${name}`),
+      option(`Highest ${measureName(name)}`, name === "value" ? name : `value.${name}`),
     );
     setChildren(this.#order, [option("Newest", ""), ...highest]);
     if (highest.some(({ value }) => value === chosen)) this.#order.value = chosen;
@@ -54,7 +56,9 @@ export class StoredResults {
 
   #question(): Query {
     const timeIn = (id: string) =>
-      byId<HTMLInputElement>(id).value ? byId<HTMLInputElement>(id).valueAsNumber : undefined;
+      byId<HTMLInputElement>(id).value
+        ? fromWallTime(byId<HTMLInputElement>(id).valueAsNumber, this.#scene!.zone)
+        : undefined;
     const flagIn = (id: string) => (byId<HTMLInputElement>(id).checked ? "true" : undefined);
     return {
       ...{ key: this.#scene?.key, from: timeIn("from"), to: timeIn("to") },
@@ -81,7 +85,7 @@ export class StoredResults {
     const isCut = !isRefused && page.items.length === PAGE_SIZE;
     const count = `${isCut ? "The first " : ""}${plural(this.#items.length, "window")}`;
     say(byId("stored-note"), isRefused ? shown(page, 600) : count);
-    byId("stored").replaceChildren(...(this.#items.length > 0 ? [resultsTable(this.#items)] : []));
+    byId("stored").replaceChildren(...(this.#items.length > 0 ? [resultsTable(this.#items, scene.zone)] : []));
     byId("stored").hidden = this.#items.length === 0;
     this.draw(scene);
   }

@@ -1,7 +1,7 @@
 import { dollars, lastHourOf } from "./activity.ts";
 import { byId, element, say, setChildren, setText } from "./dom.ts";
-import { clock, day, duration, END_OF_TIME, plural, shown, whole, windowsName } from "./format.ts";
-import { faultsOf, waitingIn } from "./health.ts";
+import { clock, day, duration, END_OF_TIME, kindOf, plural, shown, whole } from "./format.ts";
+import { changesOf, faultsOf, waitingIn } from "./health.ts";
 import type { Scene } from "./scene.ts";
 import type { Description } from "./shapes.ts";
 
@@ -37,12 +37,16 @@ export function drawSummary({ pipeline, status, keys }: Scene): void {
     figure("Results", whole(counts.results)),
     figure("Late", whole(counts.late), counts.late > 0),
     figure("Rejected", whole(counts.rejected), counts.rejected > 0),
-    figure("A month, projected", dollars(status.dollarsAMonth)),
+    figure("Cost a month", dollars(status.dollarsAMonth)),
   ]);
   setChildren(byId("last-hour"), lastHourOf(status));
   setChildren(
     byId("faults"),
     faultsOf(status).map((fault) => element("li", "bad", fault)),
+  );
+  setChildren(
+    byId("changes"),
+    changesOf(status).map((change) => element("li", "", change)),
   );
 }
 
@@ -50,9 +54,10 @@ export function figure(name: string, value: string, alarming = false): HTMLEleme
   return element("div", "", element("dt", "", name), element("dd", alarming ? "bad" : "", value));
 }
 
-function factsOf({ windows, time, allowedLatenessMs, inputs, shards, shared }: Description): string[] {
+function factsOf(pipeline: Description): string[] {
+  const { time, allowedLatenessMs, inputs, shards } = pipeline;
   const facts = [
-    shared ? "shared input" : windowsName(windows),
+    kindOf(pipeline),
     `${time} time`,
     allowedLatenessMs > 0 && `${duration(allowedLatenessMs)} of lateness`,
     inputs.length > 0 && `from ${inputs.join(" and ")}`,

@@ -1,4 +1,4 @@
-import type { Rejection, Result } from "../../pipeline/items.ts";
+import type { OpenWindow, Rejection, Result } from "../../pipeline/items.ts";
 import type { QueryItem } from "../../pipeline/query.ts";
 import { byId, element, setChildren } from "./dom.ts";
 import { duration, END_OF_TIME, json, keyName, moment, shown, span } from "./format.ts";
@@ -8,14 +8,21 @@ import { table, valueParts } from "./values.ts";
 const MAX_ROWS = 100;
 
 export function drawTables(scene: Scene): void {
-  const newestFirst = (a: Result, b: Result) => (timeOf(b) ?? 0) - (timeOf(a) ?? 0) || compareKeys(a.key, b.key);
+  const newestFirst = (a: OpenWindow | Result, b: OpenWindow | Result) =>
+    (timeOf(b) ?? 0) - (timeOf(a) ?? 0) || compareKeys(a.key, b.key);
   const results = scene.results.toReversed().sort(newestFirst).slice(0, MAX_ROWS);
   const forKey = scene.key === undefined ? "" : ` for the key ${keyName(scene.key)}`;
   fill(
     "results",
-    results.length > 0 ? resultsTable(results) : undefined,
+    results.length > 0 ? resultsTable(results, scene.zone) : undefined,
     `No results${forKey} yet. A window gives one when time passes its end.`,
   );
+  const open = scene.open
+    .toSorted(newestFirst)
+    .slice(0, MAX_ROWS)
+    .map((window) => ({ ...window, open: true as const }));
+  byId("open-card").hidden = open.length === 0;
+  fill("open", resultsTable(open, scene.zone), "");
   fill("late", listOf(scene.late.map(lateEntry)), `None${forKey}. An event lands here when its windows have expired.`);
   fill(
     "rejected",
@@ -34,11 +41,15 @@ function listOf(entries: HTMLElement[]): HTMLElement | undefined {
   return entries.length > 0 ? element("ul", "entries", ...entries.reverse()) : undefined;
 }
 
-export function resultsTable(items: QueryItem[]): HTMLElement {
-  return table("", ["Key", "Window", "Value", "Timing"], items.map(resultRow));
+export function resultsTable(items: QueryItem[], zone: string): HTMLElement {
+  return table(
+    "",
+    ["Key", "Window", "Value", "Timing"],
+    items.map((item) => resultRow(item, zone)),
+  );
 }
 
-function resultRow(item: QueryItem): HTMLElement {
+function resultRow(item: QueryItem, zone: string): HTMLElement {
   const { key, start, end, value } = item;
   const { timestamp, timing, revision } = item.open
     ? { timestamp: undefined, timing: "open" as const, revision: 0 }
@@ -51,7 +62,7 @@ function resultRow(item: QueryItem): HTMLElement {
     "tr",
     "",
     element("td", "key", keyName(key)),
-    element("td", "time", start === null || end === null ? undated : span(start, end)),
+    element("td", "time", start === null || end === null ? undated : span(start, end, zone)),
     element("td", "value", ...(item.open && item.error ? [shown(item.error)] : valueParts(value))),
     element("td", "timing", element("span", `badge ${timing}`, label)),
   );

@@ -1,5 +1,18 @@
 import { byId, drawShapes, type Shape, setText } from "./dom.ts";
-import { clock, duration, END_OF_TIME, instant, json, keyName, number, plural, shown, span } from "./format.ts";
+import {
+  clock,
+  DAY_MS,
+  day,
+  duration,
+  END_OF_TIME,
+  instant,
+  json,
+  keyName,
+  number,
+  plural,
+  shown,
+  span,
+} from "./format.ts";
 import { windowsOf } from "./lane-windows.ts";
 import { measuresOf } from "./measures.ts";
 import type { Key, Scene } from "./scene.ts";
@@ -44,7 +57,7 @@ export class Timeline {
     const sourceTop = (place: number) => HEAD_HEIGHT + place * SOURCE_HEIGHT;
     const laneTop = (place: number) => sourceTop(sources.length) + SECTION_GAP + place * LANE_HEIGHT;
     const labels: Shape[] = [];
-    const markers = watermarkShapes(scene, scale);
+    const markers = watermarkShapes(scene, scale, range.spanMs > 2 * DAY_MS);
     const world: Shape[] = ticksOf(range, width).map(({ time, label }) => {
       return { id: `tick ${time}`, className: "tick", left: scale.inWorld(time), top: HEAD_HEIGHT, text: label };
     });
@@ -98,12 +111,12 @@ function sourceNote(standing: string, sources: number): string {
   return standing === "active" ? "" : standing;
 }
 
-function watermarkShapes(scene: Scene, scale: Scale): Shape[] {
+function watermarkShapes(scene: Scene, scale: Scale, spansDays: boolean): Shape[] {
   const { time, watermarkScope, allowedLatenessMs } = scene.pipeline;
   const at = watermarkScope === "key" ? null : scene.clockOf(null);
   if (at === null) return [];
   const width = scale.onScreen(at);
-  const text = `${time === "processing" ? "Wall clock" : "Watermark"} ${clock(at)}`;
+  const text = `${time === "processing" ? "Wall clock" : "Watermark"} ${spansDays && at !== END_OF_TIME ? day(at) : clock(at)}`;
   const className = width < 160 ? "watermark leftmost" : "watermark";
   const shapes: Shape[] = [
     { id: "watermark", className, left: 0, top: 0, width, text: width > 0 ? text : `← ${text}` },
@@ -121,15 +134,16 @@ function windowShapes(scene: Scene, key: Key, top: number, scale: Scale, measure
     const standing = result ? result.value : soFar;
     const measured = measuresOf(standing).get(measure ?? "");
     const value = standing === undefined ? "" : `\n${json(standing)}`;
+    const overhanging = scale.shows(end) ? "" : " overhanging";
     return {
       id: JSON.stringify(["window", key, start, scene.layout.merging || end]),
       // With no lateness every window expires as it fires, and greying them all would say nothing.
-      className: `window ${state}${expired && scene.pipeline.allowedLatenessMs > 0 ? " expired" : ""}`,
+      className: `window ${state}${expired && scene.pipeline.allowedLatenessMs > 0 ? " expired" : ""}${overhanging}`,
       left,
       top,
       width: Math.max(2, scale.inWorld(end) - left - 2),
       text: measured === undefined ? value.trim() : number(measured),
-      title: `${keyName(key)}, ${span(start, end)}: ${state}${expired ? ", expired" : ""}${value}`,
+      title: `${keyName(key)}, ${span(start, end, scene.zone)}: ${state}${expired ? ", expired" : ""}${value}`,
     };
   });
 }

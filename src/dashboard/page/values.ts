@@ -1,5 +1,6 @@
 import { element } from "./dom.ts";
 import { json, number, shown, whole } from "./format.ts";
+import { isDecimalText } from "./measures.ts";
 
 const MAX_MEMBERS = 8;
 const MAX_RANKS = 20;
@@ -34,6 +35,7 @@ function rankingTable(items: Record<string, unknown>[]): HTMLElement {
 }
 
 function textOf(part: unknown): string {
+  if (isDecimalText(part)) return part;
   return typeof part === "number" ? number(part) : json(part);
 }
 
