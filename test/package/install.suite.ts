@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { ROOT } from "../support/cli.ts";
@@ -82,9 +82,10 @@ describe("an installed package", { concurrency: true }, () => {
 
   test("makes a project that passes its tests, type-checks, runs, and is served and bundled by wrangler", async () => {
     const folder = join(scratch(), "My Windows");
-    await run(await packed, bin(await packed), "init", folder);
+    assert.match(await run(await packed, bin(await packed), "init", folder), /tutorial\.md\n.*site, fleet, billing/);
     assert.match(readFileSync(join(folder, "wrangler.toml"), "utf8"), /^name = "my-windows"$/m);
     await install(folder);
+    assert.ok(existsSync(join(folder, "node_modules/tidegate/docs/tutorial.md")));
     assert.match(await run(folder, "npm", "test"), /2 passed/);
     await run(folder, "npm", "run", "typecheck");
     assert.match(await run(folder, "npm", "run", "sample"), /attic/);

@@ -70,7 +70,11 @@ export const init: Command = {
     write("package.json", json(manifestOf(name, tarball, start)));
     write("tsconfig.json", json(TSCONFIG));
     write(".gitignore", GITIGNORE);
-    console.log(`Made ${dir}. Next, in that folder:\n\n  npm install\n  npm test\n  npm start`);
+    console.log(`Made ${dir}. Next, in that folder:\n\n  npm install\n  npm test\n  npm start\n`);
+    const guide = chosen === undefined ? "tutorial" : `recipes/${chosen}`;
+    console.log(`Then follow node_modules/tidegate/docs/${guide}.md`);
+    if (chosen === undefined)
+      console.log(`For a larger start, use --start with one of ${Object.keys(STARTS).join(", ")}`);
   },
 };
 
@@ -110,6 +114,7 @@ function manifestOf(name: string, tarball: string, { sample }: Start): object {
     },
     dependencies: { hono: versions.hono, tidegate: `file:vendor/${tarball}` },
     devDependencies: { ...Object.fromEntries(tools.map((tool) => [tool, versions[tool]])), ...TEST_TOOLS },
-    allowScripts: { esbuild: true, node: true, workerd: true },
+    // The tarball is built already. Left unnamed, its `prepare` script would draw a warning from npm.
+    allowScripts: { esbuild: true, node: true, workerd: true, [`file:vendor/${tarball}`]: false },
   };
 }
