@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { decodeBody } from "../../src/formats/decode.ts";
+import { Decoder, decodeBody } from "../../src/formats/decode.ts";
 import { LineLayouts } from "../../src/formats/line-layout.ts";
 import { seeded } from "../support/random.ts";
 
@@ -32,8 +32,9 @@ function someValue(random) {
         'a"b',
         "a\\b",
         "},{",
-        "8 chars.",
-        "nine char",
+        "twelve chars",
+        "thirteen char",
+        "Ģ and 丢 end in a quote's byte",
         "long before 😀",
         "a text that is long",
         "long, and then a \\",
@@ -88,6 +89,26 @@ test("events of one layout share no object", () => {
   const readLine = readerOf('{"a":{"b":1}}');
   const [first, second] = [readLine('{"a":{"b":2}}'), readLine('{"a":{"b":3}}')];
   assert.deepEqual([first, second], [{ a: { b: 2 } }, { a: { b: 3 } }]);
+});
+
+test("long inputs are read whole, whatever their script, and by several decoders in turn", () => {
+  const random = seeded(2);
+  const linesOf = (name, letters) =>
+    Array.from({ length: 3000 }, (_, index) => {
+      const length = index % 1000 === 999 ? 70_000 : random.int(0, 200);
+      return { [name]: random.pick(letters).repeat(length), inner: { index } };
+    });
+  const inputs = [linesOf("a", ["x"]), linesOf("b", ["x", "é", "丢"]), linesOf("é", ["x"])];
+  const bodies = inputs.map((events) => Buffer.from(events.map((event) => `${JSON.stringify(event)}\n`).join("")));
+  const [decoders, read] = [inputs.map(() => new Decoder({})), inputs.map(() => [])];
+  for (let at = 0; bodies.some((body) => at < body.length); at += 150_001) {
+    for (const [index, body] of bodies.entries())
+      read[index].push(...decoders[index].write(body.subarray(at, at + 150_001)));
+  }
+  assert.deepEqual(
+    read.map((records, index) => [...records, ...decoders[index].end()].map(({ event }) => event)),
+    inputs,
+  );
 });
 
 test("lines of other layouts among the usual ones are read too", () => {

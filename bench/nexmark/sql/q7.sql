@@ -6,6 +6,7 @@ CREATE TABLE events (
 
 CREATE VIEW bids AS SELECT Bid.auction AS auction, Bid.bidder AS bidder, Bid.price AS price, Bid.date_time AS date_time, Bid.extra AS extra, t FROM events WHERE Bid IS NOT NULL;
 
+-- A window Top-1 spares Flink the join that keeps every bid. Like maxBy, it gives one bid of several that tie.
 SELECT window_end, auction, bidder, price, date_time, extra
 FROM (
   SELECT *, ROW_NUMBER() OVER (PARTITION BY window_start, window_end ORDER BY price DESC) AS place

@@ -1,3 +1,6 @@
+SET table.exec.mini-batch.enabled=false;
+
+-- Mini-batches only slow this query.
 CREATE TABLE events (
   Person ROW<id BIGINT, name STRING, date_time BIGINT>, Auction ROW<seller BIGINT, date_time BIGINT>, Bid ROW<date_time BIGINT>,
   t AS TO_TIMESTAMP_LTZ(COALESCE(Bid.date_time, Auction.date_time, Person.date_time), 3),
