@@ -1,4 +1,5 @@
 import { messageOf, Problem, show } from "../support/errors.ts";
+import { Spare } from "../support/spare.ts";
 import { TextReader } from "./charset.ts";
 import { CsvReader } from "./csv-reader.ts";
 import { DateOrder } from "./date-order.ts";
@@ -11,6 +12,8 @@ import { RepeatedHour } from "./repeated-hour.ts";
 import { StatedNumbers } from "./stated-numbers.ts";
 
 const PIECE_BYTES = 64 * 1024;
+const SPARE_BYTES = 16 * 1024;
+const spare = new Spare();
 
 /** Turns a file or a body into records, piece by piece. It finds the format from the content. */
 export class Decoder {
@@ -128,7 +131,20 @@ export function decodeBody(
     return index < records.length ? { done: false, value: records[index++]! } : { done: true, value: undefined };
   };
   refill();
+  spare.renew(() => spareDecoder(bytes, hints, options));
   return { [Symbol.iterator]: () => ({ next }), notes: decoder.notes };
+}
+
+/** It reads a copy of the body's start, so that it has the reader and the layouts of this input, and keeps no more of it. */
+function spareDecoder(bytes: Uint8Array, hints: InputHints, options?: ReadOptions): Decoder {
+  const decoder = new Decoder(hints, options);
+  try {
+    decoder.write(new Uint8Array(bytes.subarray(0, SPARE_BYTES)));
+    decoder.flush();
+  } catch {
+    // So little of the body may not be readable by itself.
+  }
+  return decoder;
 }
 
 /** A piece that ends with a line need not be copied to join the next. */

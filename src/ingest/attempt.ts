@@ -1,7 +1,9 @@
+import { Packer } from "../engine/batch.ts";
 import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import type { Arrival, RequestFacts, Sequence, SourceProgress } from "../protocol/coordinator-api.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { type BatchId, idOfSender, TRY_MS } from "../protocol/shard-api.ts";
+import { Spare } from "../support/spare.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import type { InputRecord } from "./extract.ts";
 import { factsOf } from "./request-facts.ts";
@@ -31,6 +33,8 @@ const NAME_CHARS = 4;
 /** A batch within both limits is small. */
 const SMALL = { records: 100, chars: 64 * 1024 };
 
+const spare = new Spare();
+
 /** One request's try of a batch. The batch is split as it arrived, and again if an earlier try fixed another arrival. */
 export class Attempt {
   readonly runtime: Runtime;
@@ -46,6 +50,10 @@ export class Attempt {
   static async begin(runtime: Runtime, plan: Plan, batch: Batch): Promise<Attempt> {
     const attempt = new Attempt(runtime, plan, batch);
     await attempt.splitAs(arrivalOf(plan, batch, runtime.now()));
+    spare.renew(() => [
+      new Split(plan, { records: [], source: "", sender: "" }, { receivedAt: runtime.now(), skewMs: 0 }),
+      new Packer(),
+    ]);
     return attempt;
   }
 

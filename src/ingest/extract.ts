@@ -209,6 +209,7 @@ function restOf(steps: readonly Step[], end: (event: unknown) => void, index: nu
 function nestsDeeper(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return false;
   if (levels === 0) return true;
-  for (const name in value) if (nestsDeeper((value as Record<string, unknown>)[name], levels - 1)) return true;
+  for (const name of Object.keys(value))
+    if (nestsDeeper((value as Record<string, unknown>)[name], levels - 1)) return true;
   return false;
 }

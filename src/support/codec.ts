@@ -81,7 +81,8 @@ function isJsonObject(value: object, depth: number): boolean {
     return json;
   }
   if (prototype === Object.prototype || prototype === null) {
-    for (const name in value) if (!isJson((value as Record<string, unknown>)[name], depth)) json = false;
+    // Not `for…in`, whose optimised code V8 can throw away and compile again without end.
+    for (const name of Object.keys(value)) if (!isJson((value as Record<string, unknown>)[name], depth)) json = false;
     return json && prototype !== null;
   }
   if (prototype === Set.prototype || prototype === Map.prototype) {

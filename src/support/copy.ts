@@ -9,6 +9,6 @@ export function copyOf(value: unknown): unknown {
   // Assigning a member named `__proto__` would set the prototype instead.
   if (prototype && (prototype !== Object.prototype || Object.hasOwn(value, "__proto__"))) return structuredClone(value);
   const copy = Object.create(prototype);
-  for (const name in value) copy[name] = copyOf(value[name as never]);
+  for (const name of Object.keys(value)) copy[name] = copyOf(value[name as never]);
   return copy;
 }

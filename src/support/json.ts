@@ -27,7 +27,8 @@ function isPlain(value: unknown, depth: number): boolean {
   const prototype: unknown = depth > 0 && Object.getPrototypeOf(value);
   if (prototype === Array.prototype) return (value as unknown[]).every((item) => isPlain(item, depth - 1));
   if (prototype !== Object.prototype) return false;
-  for (const name in value) if (!isPlain((value as Record<string, unknown>)[name], depth - 1)) return false;
+  for (const name of Object.keys(value))
+    if (!isPlain((value as Record<string, unknown>)[name], depth - 1)) return false;
   return true;
 }
 

@@ -13,7 +13,7 @@ export function roughChars(value: unknown, limit: number): number {
   } else if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
     chars += value.byteLength;
   } else {
-    for (const name in value) {
+    for (const name of Object.keys(value)) {
       if (chars > limit) break;
       chars += name.length + roughChars(value[name as never], limit - chars - name.length);
     }
