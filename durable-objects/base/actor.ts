@@ -103,7 +103,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
 
   maintenance(): MaintenanceApi {
     const { host, plan, index } = this;
-    const journal = this.#loaded?.journal ?? this.#readJournal();
+    const journal = this.storedJournal;
     const write = (work: () => void) => {
       try {
         host.disk.atomically(work);
@@ -122,6 +122,11 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
 
   protected get journal(): Journal<Memo, Name> {
     return this.#open().journal;
+  }
+
+  /** As it lies, whether or not the definition fits it. */
+  protected get storedJournal(): Journal<Memo, Name> {
+    return this.#loaded?.journal ?? this.#readJournal();
   }
 
   protected get access(): StateAccess<Parts> {

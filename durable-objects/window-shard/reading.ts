@@ -51,11 +51,11 @@ export function readStatus(shard: ShardAccess, watch?: Watch): ShardStatus {
   };
 }
 
-/** Has open windows take the events that are stored apart from them. Under a full outbox, only deferred ones can. */
+/** Has open windows take the events that are stored apart from them. Only an unfinished batch's can give output. */
 export function updateOpenWindows(shard: ShardAccess): void {
   for (let slice = 0; slice < SLICES_PER_ANSWER && shard.parts().engine.isBehind; slice++) {
     const { memo } = shard.parts();
-    if (isOutboxFull(memo, shard.plan) && !memo.engine.deferred) return;
+    if (isOutboxFull(memo, shard.plan) && memo.unfinished) return;
     shard.transact((_parts, now) => shard.fireDue(now, "reader"));
   }
 }

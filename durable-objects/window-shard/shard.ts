@@ -6,6 +6,7 @@ import type { Plan } from "../../src/pipeline/plan.ts";
 import { type Erasure, erasedItems } from "../../src/protocol/erasure.ts";
 import { STALLED_STEP_MS } from "../../src/protocol/flush-watermark.ts";
 import { shardOf } from "../../src/protocol/key-groups.ts";
+import type { MaintenanceApi } from "../../src/protocol/maintenance-api.ts";
 import type { OpenPage, OpenQuery } from "../../src/protocol/query-api.ts";
 import type {
   Advance,
@@ -22,6 +23,7 @@ import type {
 } from "../../src/protocol/shard-api.ts";
 import type { Tally } from "../../src/protocol/tally.ts";
 import type { Journal } from "../../src/storage/journal.ts";
+import { Problem } from "../../src/support/errors.ts";
 import { EVENT_TIME, NEVER, START_OF_TIME } from "../../src/time/clock.ts";
 import { addPause } from "../../src/time/pauses.ts";
 import { Actor } from "../base/actor.ts";
@@ -36,7 +38,7 @@ import { eraseSlice } from "./erasure.ts";
 import { MovingKeys } from "./moving-keys.ts";
 import { fillOutbox, isOutboxFull } from "./output.ts";
 import type { ShardAccess, ShardParts } from "./parts.ts";
-import { readOpenPage, readStatus, readWindows } from "./reading.ts";
+import { readOpenPage, readStatus, readWindows, updateOpenWindows } from "./reading.ts";
 import { StoredVersions } from "./record-versions.ts";
 import { keepOnly } from "./restored-output.ts";
 import { Sampler } from "./sampler.ts";
@@ -170,6 +172,20 @@ export class Shard extends Actor<ShardMemo, ShardTable, ShardParts> implements S
 
   sample(since: number): SampledEvent[] {
     return this.#sampler.read(since, this.host.now());
+  }
+
+  /** Nothing may change under a savepoint's lock, so open windows take the deferred events first, for their readers. */
+  override maintenance(): MaintenanceApi {
+    const hold: MaintenanceApi["hold"] = (lock, stored) => {
+      try {
+        if (lock.reason === "savepoint" && this.storedJournal.memo.engine.deferred) updateOpenWindows(this.#access);
+      } catch (error) {
+        // State that does not fit the definition can be saved, but not run.
+        if (!(error instanceof Problem)) throw error;
+      }
+      super.maintenance().hold(lock, stored);
+    };
+    return { ...super.maintenance(), hold };
   }
 
   protected assemble({ memo, tables, appendix }: Journal<ShardMemo, ShardTable>): ShardParts {

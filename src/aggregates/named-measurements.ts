@@ -1,3 +1,4 @@
+import { type Dependencies, isOneWay } from "../support/dependencies.ts";
 import type { Aggregate } from "./aggregate.ts";
 import { measuredFormOf, measuredOriginalOf } from "./measured.ts";
 
@@ -16,17 +17,22 @@ export interface Evolving extends Aggregate {
   missing?(accumulator: unknown, has: (name: string) => boolean): [accumulator: unknown, record: Aggregate];
 }
 
-/** `path` leads to the member from the outermost record inwards. */
-export function memberName(path: readonly string[], kind = "custom"): string {
-  return [...path.map((step) => JSON.stringify(step)), kind].join(": ");
+/**
+ * `path` leads to the member from the outermost record inwards. A setting is part of the name if a change in it makes
+ * another member, which has not checked the measurement.
+ */
+export function memberName(path: readonly string[], kind = "custom", settings: Dependencies = {}): string {
+  const fixed = Object.entries(settings).filter(([name]) => !isOneWay(name));
+  return [...path.map((step) => JSON.stringify(step)), kind, ...fixed.flat()].join(": ");
 }
 
 /** Nothing unless every member is built in and measured, so that adding and merging run no code of the user's. */
 export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): Columns | undefined {
-  const { members, merge, createAccumulator, kind } = aggregate;
+  const { members, merge, createAccumulator, kind, stateDependsOn } = aggregate;
   const [form, original] = [measuredFormOf(aggregate), measuredOriginalOf(aggregate)];
   if (!form || original?.merge !== merge || original?.createAccumulator !== createAccumulator) return undefined;
-  if (!members) return form.keepsEvents ? undefined : [[memberName(path, kind), form.measures.length > 0]];
+  if (!members)
+    return form.keepsEvents ? undefined : [[memberName(path, kind, stateDependsOn), form.measures.length > 0]];
   const inner = Object.keys(members)
     .sort()
     .map((name) => columnsOf(members[name]!, [...path, name]));
@@ -40,7 +46,7 @@ export function addNamed(aggregate: Evolving, accumulator: unknown, named: Named
 }
 
 function addToMember(member: Aggregate, accumulator: unknown, named: NamedMeasurements, path: string[]): unknown {
-  const { members, kind } = member;
+  const { members, kind, stateDependsOn } = member;
   if (members) {
     const parts = accumulator as unknown[];
     for (const [index, name] of Object.keys(members).sort().entries())
@@ -49,6 +55,6 @@ function addToMember(member: Aggregate, accumulator: unknown, named: NamedMeasur
   }
   const form = measuredOriginalOf(member)?.form;
   if (!form) throw new Error(`${kind} is no longer the built-in aggregate that took the event`);
-  const value = named[memberName(path, kind)] ?? Number.NaN;
+  const value = named[memberName(path, kind, stateDependsOn)] ?? Number.NaN;
   return form.add(accumulator, { measurement: () => value, event: undefined }, 0);
 }

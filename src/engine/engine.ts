@@ -70,7 +70,7 @@ export class Engine {
     this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks, memo) : undefined;
     this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
     this.#visits = new Visits(plan, memo, this.#operator, this.#keys, this.#clocks);
-    this.#ids = new SeenIds(plan, tables.eventIds, this.#visits);
+    this.#ids = new SeenIds(plan, memo, tables.eventIds, this.#visits);
     this.#refiling = new Refiling(plan, memo, tables.keys, this.#keys, this.#visits);
     this.#deferred = deferral && new DeferredEvents(plan, memo, this.#visits, deferral);
   }
@@ -104,11 +104,12 @@ export class Engine {
 
   /**
    * Runs one slice of the events that wait and the timers that are due, and returns whether that was all of them. It also
-   * makes way for what is `next`: a batch, or a reader of open windows.
+   * makes way for what is `next`: a batch, or a reader of open windows, for which it runs no timer.
    */
   fireDue(now: number, next?: PackedEvents | "reader"): boolean {
     if (!this.#refiling.runSlice(now)) return false;
     if (this.#memo.deferred && this.#needsDeferred(next)) this.#deferred!.feed(now);
+    if (next === "reader") return this.#resumeSome(now);
     let fired = 0;
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
@@ -230,6 +231,15 @@ export class Engine {
       fired = 1;
     } while (++steps < TIMERS_PER_KEY && fired > 0 && !this.#visits.isSliceFull);
     return steps;
+  }
+
+  /** Returns whether no events wait any more. */
+  #resumeSome(now: number): boolean {
+    for (const key of this.#tables.keys.due(EVENT_TIME, START_OF_TIME, TIMERS_PER_SLICE)) {
+      if (this.#visits.isSliceFull) break;
+      this.#fireKey(key, EVENT_TIME, now);
+    }
+    return !this.isBehind;
   }
 
   /** A key's waiting events go before its timers. */

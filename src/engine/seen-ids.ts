@@ -1,9 +1,10 @@
 import type { Plan } from "../pipeline/plan.ts";
 import type { Table } from "../storage/table.ts";
 import { DAY_MS } from "../time/civil.ts";
-import { START_OF_TIME } from "../time/clock.ts";
+import { NEVER, START_OF_TIME } from "../time/clock.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import type { Element } from "./batch.ts";
+import type { EngineMemo } from "./memo.ts";
 import type { Visits } from "./visits.ts";
 
 /** Event time may run faster than the wall clock, so an id whose window is open is looked at this often at least. */
@@ -15,15 +16,17 @@ const LONGEST_RENEWAL_MS = 7 * DAY_MS;
  */
 export class SeenIds {
   readonly #plan: Plan;
+  readonly #memo: EngineMemo;
   readonly #table: Table;
   readonly #visits: Visits;
   /** Absent if ids do not wait for windows. */
   readonly #assigner: Assigner | undefined;
 
-  constructor(plan: Plan, table: Table, visits: Visits) {
+  constructor(plan: Plan, memo: EngineMemo, table: Table, visits: Visits) {
     const { operation, deduplicate } = plan;
     const waits = deduplicate?.outlastsWindows && operation.type === "window" && !operation.assigner.isGlobal;
     this.#plan = plan;
+    this.#memo = memo;
     this.#table = table;
     this.#visits = visits;
     this.#assigner = waits ? operation.assigner : undefined;
@@ -59,8 +62,10 @@ export class SeenIds {
     // A key that has no clock left has no window either.
     const ownMs = visit.state.clock ? last - visit.expiredThrough : 0;
     const [oldest] = grows ? this.#visits.operator.openWindows(visit.state.head, true) : [];
+    // The event itself may have yet to reach its key, where later ones may keep its session open.
+    const mayBePending = visit.state.waiting !== undefined || (this.#memo.deferred?.dueAt ?? NEVER) <= last;
     this.#visits.discard(visit);
-    return Math.max(ownMs, oldest && oldest.start <= last ? 1 : 0);
+    return Math.max(ownMs, (grows && mayBePending) || (oldest && oldest.start <= last) ? 1 : 0);
   }
 }
 

@@ -19,14 +19,14 @@ export class Track {
   readonly #width: number;
   readonly #memberName: string;
 
-  constructor(series: Series, path: readonly string[], { kind }: Aggregate, whole: Aggregate) {
+  constructor(series: Series, path: readonly string[], { kind, stateDependsOn }: Aggregate, whole: Aggregate) {
     const name = path.map((step) => `/${JSON.stringify(step)}`).join("");
     const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
     this.series = series;
     this.id = hashText(JSON.stringify([name, series.kind, series.rule.stateDependsOn]));
     this.#measurement = measures.indexOf(series.measure);
     this.#width = measures.length;
-    this.#memberName = memberName(path, kind);
+    this.#memberName = memberName(path, kind, stateDependsOn);
   }
 
   /** Makes an event's reading the one that accumulators take. */

@@ -73,7 +73,8 @@ function pack({ plan }, events) {
   for (const event of events) {
     if (!places.has(event.key)) places.set(event.key, packer.addKey(event.key));
     const measurements = measures.map((measure) => measure(event) ?? Number.NaN);
-    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text: JSON.stringify(event), measurements });
+    const text = JSON.stringify(event);
+    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text, id: event.id, measurements });
   }
   return packer.pack();
 }
@@ -179,5 +180,35 @@ test("deferred events stay within their bounds, however long the window", () => 
     const results = Object.values(shard.run((engine) => engine.advance(END_OF_TIME))).flat();
     const total = results.reduce((sofar, { json }) => sofar + JSON.parse(json).value, 0);
     assert.deepEqual([results.length, total], [keys, 200_000]);
+  }
+});
+
+test("an id is kept while its session is open, though the session's events have yet to reach their key", () => {
+  const pipeline = t
+    .pipeline("p")
+    .eventTime("t")
+    .watermarks(t.sourceWatermarks())
+    .deduplicate("id")
+    .keyBy("key")
+    .window(t.session(10))
+    .aggregate(t.count());
+  const batchAt = (...times) => ({
+    source: "default",
+    events: pack(
+      pipeline,
+      times.map((t) => ({ key: "a", t, id: `${t}` })),
+    ),
+  });
+  for (const isFiled of [false, true]) {
+    const shard = shardOf(pipeline, true);
+    const { memo, appendix, tables } = shard.journal;
+    shard.run((engine) => engine.ingest(batchAt(0, 8, 16), NOW));
+    shard.engine.advance(12);
+    if (isFiled) fileDeferred(memo, appendix, tables.keys);
+    shard.journal.checkpoint(NOW + 48 * HOUR);
+    shard.wake();
+    shard.run((engine) => engine.ingest(batchAt(0), NOW + 48 * HOUR));
+    const [result] = shard.run((engine) => engine.advance(END_OF_TIME)).a;
+    assert.deepEqual([JSON.parse(result.json).value, shard.journal.memo.counts.duplicates], [3, 1]);
   }
 });

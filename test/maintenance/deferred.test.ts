@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as t from "tidegate";
+import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { serveLocally } from "../support/local.ts";
 import { restore, save } from "../support/savepoints.ts";
 import { rows } from "../support/server.ts";
@@ -83,4 +84,115 @@ test("open windows, status and an erasure all take in deferred events", async ()
     rows(await p.read()).map(([key]) => key),
     ["a", "b", "c"],
   );
+});
+
+test("a key of which a deferred batch has only duplicates stops neither a deploy, a move nor a savepoint", async () => {
+  const define = (aggregate, shards = 1, size = 1000) =>
+    t
+      .pipeline("p", { shards })
+      .eventTime("t")
+      .watermarks(t.sourceWatermarks())
+      .deduplicate("t")
+      .keyBy("k")
+      .window(t.tumbling(size))
+      .aggregate(aggregate);
+  const n = t.count();
+  const changes = {
+    deploy: (server) => server.deploy(define({ n, total: t.sum("v") })),
+    async move(server) {
+      server.deploy(define({ n }, 2));
+      await server.pipeline("p").status();
+      await server.elapse(60_000);
+    },
+    async savepoint(server) {
+      server.deploy(define({ n }, 1, 7));
+      await save(server.pipeline("p"));
+      server.deploy(define({ n }));
+    },
+  };
+  for (const [name, change] of Object.entries(changes)) {
+    const server = serveLocally(define({ n }));
+    const p = server.pipeline("p");
+    await p.send([{ k: "a", t: 0 }]);
+    await p.send([{ k: "a", t: 0 }, ...Array.from({ length: 200 }, (_, t) => ({ k: "b", t }))]);
+    await change(server);
+    await p.advance("end");
+    assert.deepEqual(
+      (await values(p)).map(({ n }) => n),
+      [1, 200],
+      name,
+    );
+  }
+});
+
+test("open windows and their count can be read while a savepoint is taken", async () => {
+  const p = serveLocally(thousands(t.count())).pipeline("p");
+  await sendHundred(p, 0);
+  const read = [];
+  await save(p, "", async () => {
+    const answers = [await p.call("GET", "/windows?key=a"), await p.call("GET", "/query?open=true")];
+    read.push([...answers.map(({ json }) => json.items?.[0].value), (await p.status()).counts.openWindows]);
+  });
+  assert.deepEqual(read[0], [100, 100, 1]);
+});
+
+test("open windows have the events that a deploy found deferred, though the outbox is full", async () => {
+  const sink = { name: "down", deliver: () => Promise.reject(new Error("down")) };
+  const define = (aggregate, shards) =>
+    t
+      .pipeline("p", { shards, outboxBytes: 10 })
+      .eventTime("t")
+      .watermarks(t.sourceWatermarks())
+      .keyBy("k")
+      .window(t.tumbling(1000))
+      .aggregate(aggregate)
+      .sink(sink);
+  const server = serveLocally(define({ n: t.count() }, 1));
+  const p = server.pipeline("p");
+  await p.send([{ k: "early", t: 0 }]);
+  await p.status();
+  await p.send(Array.from({ length: 6000 }, (_, at) => ({ k: `k${at}`, t: 5000 })));
+  await p.advance(999);
+  assert.equal((await p.send([{ k: "a", t: 5000 }])).status, 429);
+  server.deploy(define({ n: t.count(), total: t.sum("v") }, 1));
+  assert.equal((await p.status()).counts.openWindows, 6000);
+});
+
+test("a counter whose wrapsAt a deploy changes gives null for deferred events, which it has not checked", async () => {
+  const server = serveLocally(thousands({ n: t.count(), rise: t.increase("v"), kept: t.increase("v") }));
+  const p = server.pipeline("p");
+  await sendHundred(p, 0);
+  await sendHundred(p, 100);
+  const [rise, kept] = [t.increase("v", { wrapsAt: 16 }), t.increase("v", { maxGap: "1d" })];
+  server.deploy(thousands({ n: t.count(), rise, kept }));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [{ n: 200, rise: null, kept: 199 }]);
+});
+
+test("the most events that can be deferred for one key survive a deploy", async () => {
+  const members = Object.fromEntries(["a", "b", "c"].map((name) => [name.repeat(60), t.count()]));
+  const server = serveLocally(thousands({ n: t.count(), ...members }));
+  const p = server.pipeline("p");
+  for (let batch = 0; batch < 13; batch++) await p.send(Array(10_000).fill({ k: "a", t: 1 }));
+  server.deploy(thousands({ n: t.count() }));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [{ n: 130_000 }]);
+});
+
+test("an erasure leaves a deferred key's text in no row", async ({ mock }) => {
+  const put = mock.method(MemoryRows.prototype, "put");
+  function rowsWith(text) {
+    const written = new Set(put.mock.calls.map((call) => call.this.get(call.arguments[0])));
+    return [...written].filter((row) => row && Buffer.from(row).includes(text)).length;
+  }
+  const p = serveLocally(thousands(t.count())).pipeline("p");
+  // The first commit is a checkpoint, so that one key lies beside it and the other in the log.
+  for (const key of ["first secret", "kept", "second secret"]) await sendHundred(p, 0, key);
+  for (const key of ["second secret", "first secret"]) {
+    assert.ok(rowsWith(key) > 0);
+    assert.equal((await p.call("DELETE", `/keys/${key}`)).status, 200);
+    assert.equal(rowsWith(key), 0, key);
+  }
+  await p.advance("end");
+  assert.deepEqual(rows(await p.read()), [["kept", 0, 1000, 100]]);
 });

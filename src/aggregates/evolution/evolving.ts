@@ -84,7 +84,7 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
     },
     missing(stored, has) {
       const before = upToDate(stored as Parts);
-      const own = listed.map(({ path, kind }, index) => (has(memberName(path, kind)) ? index : -1));
+      const own = listed.map(({ path, kind, settings }, index) => (has(memberName(path, kind, settings)) ? index : -1));
       const parts = rearranged(before, current, missingIn(before), own);
       return [parts, recordFor(parts)];
     },

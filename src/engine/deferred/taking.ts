@@ -15,7 +15,10 @@ const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => 
 export function takeDeferred(memo: EngineMemo, appendix: Appendix): { events: PackedEvents; times: VisitTimes } {
   const { columns, times } = memo.deferred!;
   const width = columns.filter(([, isMeasured]) => isMeasured).length;
-  const events = { ...joinBatches(appendix.chunks, width), columns };
+  const joined = joinBatches(appendix.chunks, width);
+  // A key whose events were all duplicates has none to wait for.
+  const hasEvents = (_: unknown, place: number) => joined.keyEnds[place]! > (joined.keyEnds[place - 1] ?? 0);
+  const events = { ...joined, keys: joined.keys.filter(hasEvents), keyEnds: joined.keyEnds.filter(hasEvents), columns };
   appendix.clear();
   delete memo.deferred;
   return { events, times };
