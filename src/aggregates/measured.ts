@@ -24,6 +24,8 @@ export interface Measured<Accumulator = unknown> {
   readonly measures: readonly ((event: never) => number | undefined)[];
   /** Set if `add` must get a `MeasuredEvent`. A record leaves it to its members to say. */
   readonly keepsEvents?: boolean;
+  /** Set if the accumulator grows with every value, so that an event may pass its limit and be rejected whole. */
+  readonly keepsValues?: boolean;
   /** Its own measurements start at `first`. */
   add(accumulator: Accumulator, from: Measurements, first: number): Accumulator;
 }

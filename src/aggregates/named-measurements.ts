@@ -26,13 +26,13 @@ export function memberName(path: readonly string[], kind = "custom", settings: D
   return [...path.map((step) => JSON.stringify(step)), kind, ...fixed.flat()].join(": ");
 }
 
-/** Nothing unless every member is built in and measured, so that adding and merging run no code of the user's. */
+/** Nothing unless every member is built in and measured, so that taking an event needs neither it nor the user's code. */
 export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): Columns | undefined {
   const { members, merge, createAccumulator, kind, stateDependsOn } = aggregate;
   const [form, original] = [measuredFormOf(aggregate), measuredOriginalOf(aggregate)];
   if (!form || original?.merge !== merge || original?.createAccumulator !== createAccumulator) return undefined;
-  if (!members)
-    return form.keepsEvents ? undefined : [[memberName(path, kind, stateDependsOn), form.measures.length > 0]];
+  if (form.keepsEvents || form.keepsValues) return undefined;
+  if (!members) return [[memberName(path, kind, stateDependsOn), form.measures.length > 0]];
   const inner = Object.keys(members)
     .sort()
     .map((name) => columnsOf(members[name]!, [...path, name]));

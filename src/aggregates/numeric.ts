@@ -14,6 +14,7 @@ export interface NumberFold<E, Accumulator, Result> {
   getResult(accumulator: Accumulator): Result;
   /** Whether `add` would keep this event. Without it, `add` may get nothing but the value. */
   keeps?(accumulator: Accumulator, value: number, stamp: Stamp): boolean;
+  keepsValues?: true;
 }
 
 /** An aggregate over a numeric field. It skips a missing value, and rejects an event that has anything else there. */
@@ -33,7 +34,7 @@ export function overNumbers<E, Accumulator, Result>(
     const remedy = hasComma ? "set --decimal or ?decimal= to comma or point" : "send one, or leave it out";
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; ${remedy}`);
   };
-  const { keeps, ...methods } = fold;
+  const { keeps, keepsValues, ...methods } = fold;
   const aggregate: Aggregate<E, Accumulator, Result> = {
     ...methods,
     kind: `${name}(${labelOf(field, "function")})`,
@@ -48,6 +49,7 @@ export function overNumbers<E, Accumulator, Result>(
   const form: Measured<Accumulator> = {
     measures: [numberOf],
     keepsEvents: keeps !== undefined,
+    keepsValues,
     add(accumulator, from, first) {
       const value = from.measurement(first);
       if (Number.isNaN(value)) return accumulator;

@@ -10,6 +10,7 @@ export function quantile<E>(field: NumberField<E>, q: number, ...surplus: []): A
   requireNoOptions(surplus, "quantile");
   const rankIn = ranker(q);
   return overNumbers<E, number[], number>("quantile", field, {
+    keepsValues: true,
     createAccumulator: () => [],
     add(values, value) {
       values.push(value);

@@ -153,6 +153,7 @@ test("nothing is deferred where taking an event may run the user's code, give ou
     "a merge of the user's": tens().aggregate({ n: { ...t.count(), merge: (a, b) => a + b } }),
     "a member that reads events": tens().aggregate({ n: t.count(), users: t.distinctCount("user") }),
     "a member that keeps events": tens().aggregate({ n: t.count(), top: t.maxBy("w") }),
+    "a member that may be full, and reject the event": tens().aggregate({ n: t.count(), p50: t.quantile("v", 0.5) }),
     "a trigger": tens().trigger(t.countTrigger(2)).aggregate(t.count()),
     "a gap for each event": keyed()
       .window(t.session(({ gap }) => gap))
