@@ -23,6 +23,8 @@ export class Cloud {
   struck = {};
   /** Each request, and each life of an object, gets a clock that is off by up to this. */
   clockErrorMs = 0;
+  /** The smallest batch that a shard defers, if that is not the engine's default. */
+  fewestDeferred;
   /** Set while an operator has stopped the traffic, and the faults with it. It resolves when they go on. */
   stopped;
   /** A definition that does not fit has been deployed, so 409 is no fault. */

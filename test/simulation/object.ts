@@ -87,6 +87,7 @@ export class SimulatedObject {
         caches: this.#cloud.caches,
         env: { sleep: process.runtime.sleep },
         isMetered: true,
+        fewestDeferred: this.#cloud.fewestDeferred,
         setAlarm: (time) => process.alive && this.#setAlarm(time === null ? time : time - process.aheadMs),
         background: (work) => void work.catch((error) => this.#warn(error)),
         within: (ms, work) =>

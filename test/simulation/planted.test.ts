@@ -6,12 +6,15 @@ import { Broadcast } from "../../durable-objects/watermark-coordinator/broadcast
 import { Senders } from "../../durable-objects/watermark-coordinator/senders.ts";
 import { Receipts } from "../../durable-objects/window-shard/receipts.ts";
 import { StoredVersions } from "../../durable-objects/window-shard/record-versions.ts";
+import { shardSavepoint } from "../../durable-objects/window-shard/savepoint.ts";
 import { Shard } from "../../durable-objects/window-shard/shard.ts";
+import { DeferredEvents } from "../../src/engine/deferred/deferred-events.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import { coordinatorOf } from "../../src/protocol/calls.ts";
+import { Appendix } from "../../src/storage/appendix.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { Table } from "../../src/storage/table.ts";
-import { scenarioOf, simulate } from "./simulate.ts";
+import { directScenarioOf, scenarioOf, simulate } from "./simulate.ts";
 
 /** Each bug replaces one method. It gets the real one, bound, and then the arguments. A last item picks scenarios. */
 const BUGS = [
@@ -87,7 +90,37 @@ const BUGS = [
   ],
 ];
 
-for (const [name, { prototype }, method, bug, symptom, suits = () => true] of BUGS) {
+const DEFERRAL_BUGS = [
+  [
+    "a session that closes though a deferred event extends it",
+    DeferredEvents,
+    "areNeededBy",
+    (areNeededBy) => areNeededBy(Infinity),
+    /the results differ from a batch computation/,
+    ({ fewestDeferred, window, keys, boundMs }) => fewestDeferred && window.gap > 2000 && keys === 12 && boundMs === 0,
+  ],
+  [
+    "deferred events that come back after an eviction, though they were fed",
+    Appendix,
+    "replay",
+    (replay, changes) => replay(changes.with(0, 0)),
+    /came out 2 times/,
+    ({ fewestDeferred }) => fewestDeferred,
+  ],
+  [
+    "deferred events that stay behind when their keys move",
+    { prototype: shardSavepoint },
+    "prepare",
+    () => {},
+    /came out 0 times/,
+    ({ fewestDeferred, operations }) => fewestDeferred && operations.some(({ kind }) => kind === "rescale"),
+  ],
+];
+
+for (const bug of BUGS) testCatching(bug, directScenarioOf);
+for (const bug of DEFERRAL_BUGS) testCatching(bug, scenarioOf);
+
+function testCatching([name, { prototype }, method, bug, symptom, suits = () => true], scenarioFor) {
   test(`the simulation catches ${name}`, async (t) => {
     const real = prototype[method];
     t.after(() => Object.assign(prototype, { [method]: real }));
@@ -95,12 +128,12 @@ for (const [name, { prototype }, method, bug, symptom, suits = () => true] of BU
       return bug.call(this, real.bind(this), ...args);
     };
     for (let seed = 0, runs = 0; runs < 200; seed++) {
-      if (!suits(scenarioOf(seed))) continue;
+      if (!suits(scenarioFor(seed))) continue;
       runs++;
-      const failure = await simulate(seed).catch((error) => error);
+      const failure = await simulate(seed, scenarioFor(seed)).catch((error) => error);
       if (!symptom.test(failure.message)) continue;
       prototype[method] = real;
-      await assert.doesNotReject(simulate(seed), "the seed fails without the bug too");
+      await assert.doesNotReject(simulate(seed, scenarioFor(seed)), "the seed fails without the bug too");
       return;
     }
     assert.fail(`200 seeds did not show ${symptom}`);

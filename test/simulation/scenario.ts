@@ -1,5 +1,6 @@
 import { boundedOutOfOrderness, count, max, pipeline, session, sliding, tumbling } from "tidegate";
 import { chooseFaults } from "./faults.ts";
+import { listing, measuredListing } from "./listing.ts";
 
 /** Longer than any run's faults, so that no source idles and no gap times out before its sender is done. */
 export const PATIENT_MS = 3_600_000;
@@ -72,6 +73,13 @@ export function chooseExtras({ keepsEvents, ending }, random) {
   };
 }
 
+/** Most of the scenarios that could defer events get aggregates that let them, from batches of `fewestDeferred` on. */
+export function withDeferral(scenario, random) {
+  const { time, scope, keepsEvents } = scenario;
+  const defers = time === "event" && scope === "pipeline" && !keepsEvents && random.chance(0.7);
+  return defers ? { ...scenario, fewestDeferred: random.pick([1, 1, 1, 3]) } : scenario;
+}
+
 export function sourceOf({ sharesSource }, sender) {
   return sharesSource ? "shared" : `source${sender}`;
 }
@@ -81,13 +89,9 @@ function idOf(event) {
   return event.id;
 }
 
-/** Gives the ids of a window's events, so that any loss or repeat shows. */
-const ids = {
-  createAccumulator: () => [],
-  add: (sofar, event) => [...sofar, idOf(event)],
-  merge: (a, b) => [...a, ...b],
-  getResult: (all) => all,
-};
+function listOf({ fewestDeferred }, itemOf) {
+  return fewestDeferred ? measuredListing(itemOf) : listing(itemOf);
+}
 
 /** The pipeline that takes the events. */
 export function postedName({ otherViewShards }) {
@@ -116,13 +120,15 @@ export function definePipelines(scenario, sinks) {
     .from(first)
     .keyBy("key")
     .window(tumbling(DOWNSTREAM_WINDOW_MS))
-    .aggregate({ ...ids, add: (sofar, { id, value }) => [...sofar, { id, events: value.ids ?? value }] });
+    .aggregate(listOf(scenario, ({ id, value }) => ({ id, events: value.ids ?? value })));
   return [first, second, ...others];
 }
 
-function windowed(events, { window, latenessMs, emit, keepsEvents, members }) {
+function windowed(events, scenario) {
+  const { window, latenessMs, emit, keepsEvents, members } = scenario;
   const windows = events.keyBy("key").window(assignerOf(window)).allowedLateness(latenessMs).emit(emit);
   if (keepsEvents) return windows.process((all) => Array.from(all, idOf));
+  const ids = listOf(scenario, idOf);
   const extras = members?.map((name) => [name, EXTRA_MEMBERS[name].aggregate]);
   return windows.aggregate(extras ? { ids, ...Object.fromEntries(extras) } : ids);
 }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { FAULTS } from "./faults.ts";
-import { scenarioOf, simulate } from "./simulate.ts";
+import { directScenarioOf, simulate } from "./simulate.ts";
 import { inThread } from "./thread.ts";
 
 test("500 seeded runs under faults end with the output of a batch computation", async () => {
@@ -15,7 +15,7 @@ test("a seed replays exactly", async () => {
 
 test("a quiet chain does not poll while a dead sink has filled its outbox", async () => {
   const plain = {
-    ...scenarioOf(1676),
+    ...directScenarioOf(1676),
     sources: 1,
     otherViewShards: 0,
     enriches: false,
@@ -31,14 +31,14 @@ test("so do runs in which deploys change shards and relays", async () => {
 });
 
 test("after a restore, a view's time does not run on while its input's sources are active", async () => {
-  const scenario = scenarioOf(5375);
+  const scenario = directScenarioOf(5375);
   const [{ kind }] = scenario.operations;
   assert.deepEqual([scenario.whenQuiet, scenario.otherViewShards, kind], ["advance", 3, "move"]);
   await assert.doesNotReject(simulate(5375, scenario));
 });
 
 test("what a sink has refused before a savepoint is not offered and rejected again after the restore", async () => {
-  const scenario = scenarioOf(2705);
+  const scenario = directScenarioOf(2705);
   assert.deepEqual([scenario.sink, scenario.operations.at(-1).kind], ["picky", "move"]);
   await assert.doesNotReject(simulate(2705, scenario));
 });

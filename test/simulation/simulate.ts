@@ -16,6 +16,7 @@ import {
   PATIENT_MS,
   postedName,
   sourceOf,
+  withDeferral,
 } from "./scenario.ts";
 import { PAST_EVERY_WINDOW, persist, runSender, writeTraffic } from "./traffic.ts";
 import { askForWatermark, Reader, WitnessSink, watchWatermarks } from "./witnesses.ts";
@@ -24,10 +25,15 @@ const DAY_MS = 86_400_000;
 /** Far more than any run needs. An object that gets there is polling. */
 const MAX_REQUESTS_TO_SETTLE = 400;
 
-export function scenarioOf(seed) {
+/** With an aggregate of the user's, so that no event is deferred. */
+export function directScenarioOf(seed) {
   const [basics, random] = [chooseScenario(seeded(seed)), seeded(~seed)];
   const scenario = { ...basics, ...chooseExtras(basics, random) };
   return { ...scenario, operations: chooseOperations(scenario, random) };
+}
+
+export function scenarioOf(seed) {
+  return withDeferral(directScenarioOf(seed), seeded(seed + 2));
 }
 
 export function rescalingScenarioOf(seed) {
@@ -46,6 +52,7 @@ export async function simulate(seed, scenario = scenarioOf(seed)) {
   const define = (deployed) => definePipelines(deployed, sinks);
   const cloud = new Cloud(define(scenario), { seed: random.int(0, 2 ** 30), caches });
   cloud.clockErrorMs = scenario.clockErrorMs;
+  cloud.fewestDeferred = scenario.fewestDeferred;
   for (const { sink } of sinks) sink.cloud = cloud;
   const readers = cloud.topology.plans.map((plan) => new Reader(cloud, plan));
   watchWatermarks(cloud);

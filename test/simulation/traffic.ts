@@ -48,6 +48,7 @@ function senderWithWrongClock(wrongClock, random, ledger) {
 function writeBatches(scenario, random, sender, hasBadLines, ledger) {
   const { boundMs, scope } = scenario;
   const isProtected = scenario.idleAfterMs === PATIENT_MS && (scope === "key" || !scenario.sharesSource);
+  const runsCodeOnArrival = !scenario.keepsEvents && !scenario.fewestDeferred;
   const newest = new Map();
   const clockOf = (key) => (scope === "key" ? key : "");
   const sent = [];
@@ -59,7 +60,7 @@ function writeBatches(scenario, random, sender, hasBadLines, ledger) {
     const event = { id: `e${ledger.size}`, key: `k${random.int(1, scenario.keys)}`, at };
     if (scope === "key") event.key += `of${sender}`;
     if (random.chance(0.05)) event.unwanted = true;
-    else if (!scenario.keepsEvents && random.chance(0.04)) event.poisonous = true;
+    else if (runsCodeOnArrival && random.chance(0.04)) event.poisonous = true;
     const ceiling = isProtected ? (newest.get(clockOf(event.key)) ?? -Infinity) - boundMs - 1 : Infinity;
     ledger.set(event.id, { ...event, ceiling });
     sent.push(event);

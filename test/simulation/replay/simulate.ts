@@ -7,7 +7,7 @@ import { seeded } from "../../support/random.ts";
 import { Cloud } from "../cloud.ts";
 import { operate } from "../operations.ts";
 import { checkAnswers, checkChain, checkOutput } from "../oracle.ts";
-import { chooseScenario, definePipelines, PATIENT_MS } from "../scenario.ts";
+import { chooseScenario, definePipelines, PATIENT_MS, withDeferral } from "../scenario.ts";
 import { checkRest, sendAll, settle } from "../simulate.ts";
 import { persist, writeTraffic } from "../traffic.ts";
 import { Reader, WitnessSink } from "../witnesses.ts";
@@ -32,7 +32,7 @@ export function scenarioOf(seed) {
   ];
   const resets = Array.from({ length: random.pick([0, 0, 1, 2]) }, pause);
   return {
-    ...basics,
+    ...withDeferral(basics, seeded(seed + 2)),
     keeps: true,
     otherViewShards: random.int(1, 3),
     clockErrorMs: random.pick([0, 0, 50, 2000]),
@@ -55,6 +55,7 @@ export async function simulate(seed, scenario = scenarioOf(seed)) {
   const caches = createCaches(scenario.cacheBytes, scenario.cacheBytes);
   const cloud = new Cloud(first, { seed: random.int(0, 2 ** 30), caches });
   cloud.clockErrorMs = scenario.clockErrorMs;
+  cloud.fewestDeferred = scenario.fewestDeferred;
   for (const { sink } of sinks) sink.cloud = cloud;
   cloud.faults = scenario.faults;
   cloud.scheduler.after(scenario.faultsEndMs, () => {
