@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { Appendix } from "../../src/storage/appendix.ts";
 import { assertSameAs } from "./compare.ts";
 import { playInFlink } from "./flink.ts";
 import { RECORDINGS, readRecording, record } from "./recording.ts";
-import { scriptsFor, triggerTypes } from "./scripts.ts";
+import { deferringScriptsFor, scriptsFor, triggerTypes } from "./scripts.ts";
 
 const FIRST_SEED = Number(process.env.FLINK_SEED ?? 0);
 const SCRIPTS = Number(process.env.FLINK_SCRIPTS ?? 10_000);
@@ -18,6 +19,20 @@ test(`${SCRIPTS} scripts give Flink's results, late events and side outputs at e
   }
   t.diagnostic(JSON.stringify(totals));
   assert.ok(totals.results > SCRIPTS, "the scripts must make results to compare");
+});
+
+test("200 scripts whose batches are large enough to be deferred give Flink's answers too", async (t) => {
+  const stored = t.mock.method(Appendix.prototype, "add");
+  const totals = { events: 0, results: 0, late: 0, deferring: 0 };
+  for await (const { script, answers } of playInFlink(deferringScriptsFor(FIRST_SEED, 200))) {
+    stored.mock.resetCalls();
+    await assertSameAs(answers, script);
+    if (stored.mock.callCount() > 0) totals.deferring++;
+    for (const { events = [] } of script.steps) totals.events += events.length;
+    for (const answer of answers) for (const stream of ["results", "late"]) totals[stream] += answer[stream].length;
+  }
+  t.diagnostic(JSON.stringify(totals));
+  assert.ok(totals.deferring > 130 && totals.late > 0, "most scripts must defer events, and some make events late");
 });
 
 test("the scripts pair every assigner, trigger, evictor, lateness and function that go together", () => {

@@ -153,6 +153,33 @@ export function scriptsFor(firstSeed, count, options = {}) {
   return Array.from({ length: count }, (_, index) => scriptFor(firstSeed + index, options));
 }
 
+/** Each event becomes this many, which is the smallest batch that a shard defers. */
+const COPIES = 16;
+
+/** Jobs whose events can be deferred, with batches that are large enough for it. */
+export function deferringScriptsFor(firstSeed, count) {
+  return Array.from({ length: count }, (_, index) => {
+    const seed = firstSeed + index;
+    const random = seeded(seed);
+    const unit = random.pick([1, 1, 1000, 86_400_000]);
+    let assigner = assignerFor(random, unit);
+    while (!["tumbling", "sliding", "session"].includes(assigner.type)) assigner = assignerFor(random, unit);
+    const lateness = random.chance(0.4) ? 0 : random.int(1, 15) * unit;
+    const merges = assigner.type === "session";
+    const ordering = { merges, ordered: !merges, tieFree: true };
+    const job = { keyed: random.chance(0.85), assigner, lateness, function: "builtIn", ...ordering };
+    const script = { seed, time: "event", wall: false, now: 1_790_000_000_000, shards: random.int(1, 4), ...job };
+    return { ...script, steps: withCopies(random, stepsFor(random, script, unit), unit) };
+  });
+}
+
+function withCopies(random, steps, unit) {
+  let id = 0;
+  const copiesOf = ({ key, t }) =>
+    Array.from({ length: COPIES }, () => ({ key, t: t + random.int(0, 2) * unit, v: random.int(0, 9), id: ++id }));
+  return steps.map((step) => (step.events ? { ...step, events: step.events.flatMap(copiesOf) } : step));
+}
+
 /** Flink takes long to plan a query, so the scripts share a few. */
 const CUMULATE_QUERIES = 40;
 
@@ -168,6 +195,7 @@ export function cumulateScriptsFor(firstSeed, count) {
     const random = seeded(seed);
     const job = { keyed: true, assigner: { type: "cumulating", size, step, offset }, lateness: 0, function: "builtIn" };
     const script = { seed, time: "event", now: 1_790_000_000_000, shards: random.int(1, 4), ...job };
-    return { ...script, steps: stepsFor(random, script, unit) };
+    const steps = stepsFor(random, script, unit);
+    return { ...script, steps: seed % 10 === 5 ? withCopies(random, steps, unit) : steps };
   });
 }
