@@ -1,19 +1,41 @@
-import type { Rows } from "../../src/storage/disk.ts";
+import { ROW_PARTS, type Rows } from "../../src/storage/disk.ts";
 
-/** An object's SQLite database, as one table. An integer primary key costs one row written, with no index beside it. */
+const WHOLE = "tidegate";
+/** SQLite reads the whole of a value to give a piece of it, but only the columns that are asked for. */
+const PARTED = "tidegate_parts";
+
+const PARTS_A_QUERY = 128;
+
+const eachPart = (write: (column: string, part: number) => string, between = ", ") =>
+  Array.from({ length: ROW_PARTS }, (_, part) => write(`p${part}`, part)).join(between);
+
+const COLUMNS = { [WHOLE]: "bytes BLOB NOT NULL", [PARTED]: eachPart((column) => `${column} BLOB NOT NULL`) };
+const GET_PARTS = `SELECT ${eachPart(String)} FROM ${PARTED} WHERE id = ?`;
+const PUT_PARTS = `INSERT INTO ${PARTED} VALUES (?, ${eachPart(() => "?")})
+  ON CONFLICT DO UPDATE SET ${eachPart((column) => `${column} = excluded.${column}`)}`;
+/** A left join keeps the order of the list, and gives null for a row that is missing. */
+const PICK_PARTS = `SELECT CASE value % ${ROW_PARTS} ${eachPart((column, part) => `WHEN ${part} THEN ${column}`, " ")} END AS part
+  FROM json_each(?) LEFT JOIN ${PARTED} ON ${PARTED}.id = value / ${ROW_PARTS}`;
+
+/** An object's SQLite database. An integer primary key costs one row written, with no index beside it. */
 export class SqlRows implements Rows {
   readonly #storage: DurableObjectStorage;
   readonly #usage: { rowsWritten: number };
-  #exists: boolean;
+  /** Each is made on its first write, so that merely asking about a pipeline stores nothing. */
+  #tables: readonly string[];
 
   constructor(storage: DurableObjectStorage, usage: { rowsWritten: number }) {
     this.#usage = usage;
     this.#storage = storage;
-    this.#exists = this.#tableExists();
+    const query = `SELECT name FROM sqlite_master WHERE name IN ('${WHOLE}', '${PARTED}')`;
+    this.#tables = storage.sql
+      .exec<{ name: string }>(query)
+      .toArray()
+      .map(({ name }) => name);
   }
 
   get(id: number): Uint8Array | undefined {
-    if (!this.#exists) return undefined;
+    if (!this.#tables.includes(WHOLE)) return undefined;
     const [row] = this.#storage.sql
       .exec<{ bytes: ArrayBuffer }>("SELECT bytes FROM tidegate WHERE id = ?", id)
       .toArray();
@@ -21,37 +43,60 @@ export class SqlRows implements Rows {
   }
 
   put(id: number, bytes: Uint8Array): void {
-    // Made on the first write, so that merely asking about a pipeline stores nothing.
-    if (!this.#exists) this.#storage.sql.exec("CREATE TABLE tidegate (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL)");
-    this.#exists = true;
+    this.#require(WHOLE);
     const upsert = "INSERT INTO tidegate VALUES (?, ?) ON CONFLICT DO UPDATE SET bytes = excluded.bytes";
     this.#storage.sql.exec(upsert, id, bytes);
     this.#usage.rowsWritten++;
   }
 
+  getParts(id: number): Uint8Array[] | undefined {
+    const [row] = this.#storage.sql.exec<Record<string, ArrayBuffer>>(GET_PARTS, id).toArray();
+    return row && Object.values(row).map((part) => new Uint8Array(part));
+  }
+
+  putParts(id: number, parts: readonly Uint8Array[]): void {
+    this.#require(PARTED);
+    this.#storage.sql.exec(PUT_PARTS, id, ...parts);
+    this.#usage.rowsWritten++;
+  }
+
+  pickParts(wanted: readonly [number, number][], take: (bytes: Uint8Array) => void): void {
+    for (let from = 0; from < wanted.length; from += PARTS_A_QUERY) {
+      const list = wanted.slice(from, from + PARTS_A_QUERY).map(([id, part]) => id * ROW_PARTS + part);
+      const rows = this.#storage.sql.exec<{ part: ArrayBuffer | null }>(PICK_PARTS, JSON.stringify(list)).toArray();
+      for (const { part } of rows) {
+        if (!part) throw new Error("a row in parts is missing from storage");
+        take(new Uint8Array(part));
+      }
+    }
+  }
+
   delete(from: number, to: number): void {
-    if (!this.#exists) return;
-    const { rowsWritten } = this.#storage.sql.exec("DELETE FROM tidegate WHERE id BETWEEN ? AND ?", from, to);
-    this.#usage.rowsWritten += rowsWritten;
+    for (const table of this.#tables) {
+      const { rowsWritten } = this.#storage.sql.exec(`DELETE FROM ${table} WHERE id BETWEEN ? AND ?`, from, to);
+      this.#usage.rowsWritten += rowsWritten;
+    }
   }
 
   firstId(from: number, to: number): number | undefined {
-    if (!this.#exists) return undefined;
+    if (!this.#tables.includes(WHOLE)) return undefined;
     const query = "SELECT id FROM tidegate WHERE id BETWEEN ? AND ? ORDER BY id LIMIT 1";
     return this.#storage.sql.exec<{ id: number }>(query, from, to).toArray()[0]?.id;
   }
 
   atomically<T>(work: () => T): T {
-    const existed = this.#exists;
+    const tables = this.#tables;
     try {
       return this.#storage.transactionSync(work);
     } catch (error) {
-      this.#exists = existed;
+      this.#tables = tables;
       throw error;
     }
   }
 
-  #tableExists(): boolean {
-    return this.#storage.sql.exec("SELECT 1 FROM sqlite_master WHERE name = 'tidegate'").toArray().length > 0;
+  #require(table: keyof typeof COLUMNS): void {
+    if (this.#tables.includes(table)) return;
+    this.#storage.sql.exec(`CREATE TABLE ${table} (id INTEGER PRIMARY KEY, ${COLUMNS[table]})`);
+    this.#tables = [...this.#tables, table];
   }
 }

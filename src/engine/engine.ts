@@ -25,7 +25,7 @@ export { type EngineMemo, emptyEngineMemo } from "./memo.ts";
 
 export const ENGINE_TABLES = {
   /** Each key's state, by the event time and the wall time at which it is next due. */
-  keys: { number: 0, orders: 2 },
+  keys: { number: 0, orders: 2, pagesPerLayer: 64 },
   /** Event ids that were seen, as JSON pairs of key and id. */
   eventIds: { number: 1, orders: 1, expiresBy: 0, isRenewed: true },
 } as const;
@@ -187,6 +187,7 @@ export class Engine {
     const element = new Element(batch.events, batch.source, this.#memo.arrivals, stamp);
     const elementAt = (index: number) => element.moveTo(index);
     const intake = new Intake(this.#visits, now);
+    this.#keys.prefetch(keys);
     for (let place = 0, from = 0; place < keys.length; from = keyEnds[place++]!) {
       const key = keys[place]!;
       const to = keyEnds[place]!;

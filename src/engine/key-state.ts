@@ -34,6 +34,7 @@ export class KeyState<Head> extends CellStore implements Resident {
   /** The open windows that the shard's count holds for this key. */
   countedWindows = 0;
   chargedBytes = 0;
+  isKeptBriefly = false;
   readonly #residents: ByKey<KeyState<Head>>;
   /** The head as it was last saved. Most batches change only a cell. */
   #filed: { head: string; times: readonly number[] } | undefined;

@@ -40,6 +40,11 @@ export class Visits {
     return this.expiredBy(this.#memo.watermark);
   }
 
+  /** Says which different keys are about to be visited. */
+  prefetch(keys: readonly string[]): void {
+    this.#keys.prefetch(keys);
+  }
+
   /** Follow it with `attempt`, `finish` or `discard`. */
   begin(key: string, now: number, times?: VisitTimes): Visit {
     const state = this.#keys.open(key);

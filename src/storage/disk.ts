@@ -1,15 +1,30 @@
 import { concat } from "../support/bytes.ts";
 import { messageOf } from "../support/errors.ts";
 
-/** One table of numbered blobs: all that Tidegate asks of SQLite. */
+/** To reach a part, SQLite passes over those before it in its row. So more rows would read faster, and cost more to write. */
+export const ROW_PARTS = 16;
+const PARTED_ROWS = [0, 1];
+export const BLOB_PARTS = PARTED_ROWS.length * ROW_PARTS;
+
+/** Numbered blobs: all that Tidegate asks of SQLite. A row is whole or in parts, and must be deleted to change its kind. */
 export interface Rows {
   get(id: number): Uint8Array | undefined;
   put(id: number, bytes: Uint8Array): void;
+  getParts(id: number): Uint8Array[] | undefined;
+  putParts(id: number, parts: readonly Uint8Array[]): void;
+  /** Hands `take` each wanted part in turn. It throws if a row is missing. */
+  pickParts(wanted: readonly [id: number, part: number][], take: (bytes: Uint8Array) => void): void;
   /** Ranges include both ends. */
   delete(from: number, to: number): void;
+  /** It may overlook rows in parts. */
   firstId(from: number, to: number): number | undefined;
   /** Undoes every write of `work` if it throws. */
   atomically<T>(work: () => T): T;
+}
+
+export interface PartAddress {
+  number: number;
+  part: number;
 }
 
 /** Storage failed. Unlike what a user's function throws, this is no event's fault. */
@@ -18,8 +33,8 @@ export class DiskFailure extends Error {
 }
 
 /** Under the platform's 2 MB for a row. */
-const PART_BYTES = 1_900_000;
-const PARTS = 2 ** 6;
+const ROW_BYTES = 1_900_000;
+const ROWS_PER_BLOB = 2 ** 6;
 const BLOBS = 2 ** 37;
 
 /** Blobs of any size, numbered within separate spaces. A blob ends with its first row that is not full. */
@@ -31,21 +46,45 @@ export class Disk {
   }
 
   read(space: number, number: number): Uint8Array | undefined {
-    const parts: Uint8Array[] = [];
+    const rows: Uint8Array[] = [];
     do {
-      const part = guarded(() => this.#rows.get(rowId(space, number) + parts.length));
-      if (!part) return undefined;
-      parts.push(part);
-    } while (parts.at(-1)!.length === PART_BYTES);
-    return parts.length === 1 ? parts[0] : concat(parts);
+      const row = guarded(() => this.#rows.get(rowId(space, number) + rows.length));
+      if (!row) return undefined;
+      rows.push(row);
+    } while (rows.at(-1)!.length === ROW_BYTES);
+    return rows.length === 1 ? rows[0] : concat(rows);
   }
 
   write(space: number, number: number, bytes: Uint8Array): void {
-    if (bytes.length >= PARTS * PART_BYTES) throw new DiskFailure(`${bytes.length} bytes are too many for one write`);
-    for (let part = 0; part * PART_BYTES <= bytes.length; part++) {
-      const from = part * PART_BYTES;
-      guarded(() => this.#rows.put(rowId(space, number) + part, bytes.subarray(from, from + PART_BYTES)));
+    if (bytes.length >= ROWS_PER_BLOB * ROW_BYTES)
+      throw new DiskFailure(`${bytes.length} bytes are too many for one write`);
+    for (let row = 0; row * ROW_BYTES <= bytes.length; row++) {
+      const from = row * ROW_BYTES;
+      guarded(() => this.#rows.put(rowId(space, number) + row, bytes.subarray(from, from + ROW_BYTES)));
     }
+  }
+
+  writeParts(space: number, number: number, parts: readonly Uint8Array[]): void {
+    for (const row of PARTED_ROWS) {
+      const own = parts.slice(row * ROW_PARTS, (row + 1) * ROW_PARTS);
+      guarded(() => this.#rows.putParts(rowId(space, number) + row, own));
+    }
+  }
+
+  readParts(space: number, number: number): Uint8Array[] | undefined {
+    const parts = PARTED_ROWS.flatMap((row) => guarded(() => this.#rows.getParts(rowId(space, number) + row)) ?? []);
+    return parts.length === BLOB_PARTS ? parts : undefined;
+  }
+
+  /** What `read` makes of each part, so that they need not all be in memory at once. */
+  pickParts<T>(space: number, wanted: readonly PartAddress[], read: (bytes: Uint8Array, index: number) => T): T[] {
+    const results: T[] = [];
+    const ids = wanted.map(({ number, part }): [number, number] => [
+      rowId(space, number) + Math.floor(part / ROW_PARTS),
+      part % ROW_PARTS,
+    ]);
+    if (ids.length > 0) guarded(() => this.#rows.pickParts(ids, (bytes) => results.push(read(bytes, results.length))));
+    return results;
   }
 
   remove(space: number, from: number, to = from): void {
@@ -55,7 +94,7 @@ export class Disk {
   /** The lowest number in the space that is at least `from`. */
   next(space: number, from: number): number | undefined {
     const id = guarded(() => this.#rows.firstId(rowId(space, from), rowId(space, BLOBS) - 1));
-    return id === undefined ? undefined : Math.floor(id / PARTS) % BLOBS;
+    return id === undefined ? undefined : Math.floor(id / ROWS_PER_BLOB) % BLOBS;
   }
 
   get isEmpty(): boolean {
@@ -72,7 +111,7 @@ export class Disk {
 }
 
 function rowId(space: number, number: number): number {
-  return (space * BLOBS + number) * PARTS;
+  return (space * BLOBS + number) * ROWS_PER_BLOB;
 }
 
 function guarded<T>(access: () => T): T {

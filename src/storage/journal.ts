@@ -4,7 +4,8 @@ import { invariant, Problem } from "../support/errors.ts";
 import { Appendix } from "./appendix.ts";
 import type { Budget } from "./cache.ts";
 import type { Disk } from "./disk.ts";
-import { type PageListing, Pages } from "./pages.ts";
+import type { PageListing } from "./page.ts";
+import { type LayersListing, Pages } from "./pages.ts";
 import { Run } from "./run.ts";
 import { Table, type TableShape } from "./table.ts";
 
@@ -31,6 +32,8 @@ interface Checkpoint {
   generation: number;
   memo: string;
   directories: PageListing[][];
+  /** By the table's number, like the directories. */
+  layers?: Record<number, LayersListing | undefined>;
   /** The tables that have changed places, with the number that each has now. */
   numbers?: Record<string, number>;
   hasAppendix?: boolean;
@@ -66,11 +69,12 @@ export class Journal<Memo extends object, Name extends string> {
   constructor(disk: Disk, budget: Budget, shapes: Record<Name, TableShape>, emptyMemo: () => Memo) {
     const checkpoint = readCheckpoint(disk);
     for (const [name, shape] of Object.entries<TableShape>(shapes)) {
-      const { orders } = shape;
+      const { orders, pagesPerLayer } = shape;
       const number = checkpoint?.numbers?.[name] ?? shape.number;
       invariant(!this.#byNumber[number], "each table has its own number");
-      const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders };
-      this.#byNumber[number] = new Table(shape, new Pages(home, checkpoint?.directories[number] ?? []));
+      const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders, pagesPerLayer };
+      const pages = new Pages(home, checkpoint?.directories[number] ?? [], checkpoint?.layers?.[number]);
+      this.#byNumber[number] = new Table(shape, pages);
       this.tables[name as Name] = this.#byNumber[number];
     }
     this.#disk = disk;
@@ -124,6 +128,7 @@ export class Journal<Memo extends object, Name extends string> {
       generation: ++this.#generation,
       // The tables go first, since what they drop may be noted in the memo.
       directories: this.#byNumber.map((table) => table.checkpoint(now)),
+      layers: { ...this.#byNumber.map((table) => table.listLayers()) },
       numbers: this.#numbers,
       hasAppendix: this.#storeAppendix() || undefined,
       memo: encode(this.memo),

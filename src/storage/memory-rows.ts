@@ -1,5 +1,6 @@
+import { concat } from "../support/bytes.ts";
 import { insertSorted, lowerBound, removeSorted } from "../support/sorted.ts";
-import type { Rows } from "./disk.ts";
+import { ROW_PARTS, type Rows } from "./disk.ts";
 
 /** Rows in memory, for running the engine outside a Durable Object. */
 export class MemoryRows implements Rows {
@@ -13,6 +14,26 @@ export class MemoryRows implements Rows {
 
   put(id: number, bytes: Uint8Array): void {
     this.#set(id, bytes.slice());
+  }
+
+  /** A row in parts is a blob that begins with where each of them ends. */
+  putParts(id: number, parts: readonly Uint8Array[]): void {
+    const ends = new Uint32Array(ROW_PARTS);
+    for (const [part, { length }] of parts.entries()) ends[part] = (ends[part - 1] ?? ends.byteLength) + length;
+    this.put(id, concat([new Uint8Array(ends.buffer), ...parts]));
+  }
+
+  getParts(id: number): Uint8Array[] | undefined {
+    const blob = this.get(id);
+    return blob && Array.from({ length: ROW_PARTS }, (_, part) => partIn(blob, part));
+  }
+
+  pickParts(wanted: readonly [number, number][], take: (bytes: Uint8Array) => void): void {
+    for (const [id, part] of wanted) {
+      const blob = this.get(id);
+      if (!blob) throw new Error(`row ${id} is missing from storage`);
+      take(partIn(blob, part));
+    }
   }
 
   delete(from: number, to: number): void {
@@ -49,4 +70,9 @@ export class MemoryRows implements Rows {
       removeSorted(this.#ids, id);
     }
   }
+}
+
+function partIn(blob: Uint8Array, part: number): Uint8Array {
+  const ends = new Uint32Array(blob.buffer, 0, ROW_PARTS);
+  return blob.subarray(ends[part - 1] ?? ends.byteLength, ends[part]);
 }

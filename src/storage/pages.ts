@@ -1,71 +1,82 @@
+import { hashText } from "../support/hash.ts";
 import { partitionPoint } from "../support/sorted.ts";
-import type { Budget, Resident } from "./cache.ts";
-import { type Disk, DiskFailure } from "./disk.ts";
+import { byPosition, merge, newestOf } from "./changes.ts";
 import { type Expiry, shrunkTo, unexpired } from "./expiry.ts";
-import { type Entry, type Piece, positionOf, Run } from "./run.ts";
+import { Layer, type LayerListing } from "./layer.ts";
+import { planLayer } from "./layer-plan.ts";
+import { type Lookup, lookUp, lookupIn } from "./lookups.ts";
+import { NO_LAYER, NO_ROW, PAGE_BYTES, Page, type PageListing } from "./page.ts";
+import { PageRows, SPLIT_BYTES } from "./page-rows.ts";
+import type { RunHome } from "./parts.ts";
+import { type Entry, positionOf, Run } from "./run.ts";
 
-/** A page splits into pieces of this size once it is half as large again. */
-const PAGE_BYTES = 64 * 1024;
-const SPLIT_BYTES = 1.5 * PAGE_BYTES;
 /** A page that has shrunk below this joins the next. */
 const JOIN_BYTES = PAGE_BYTES / 4;
-/** Below this a page is one row, even at three bytes a character. */
-const LARGE_BYTES = 8 * PAGE_BYTES;
 /** How many unchanged pages a checkpoint rewrites for their expired entries. Each costs a row. */
 const SWEPT_PAGES = 4;
-/** Text lies in the heap, unlike the columns, and leaves room there for a slice of work by filling half the cache at most. */
-const TEXT_WEIGHT = 2;
+/** A smaller table is likely to be cached, and stores no page in parts. */
+const LARGE_TABLE_PAGES = 128;
+const ABOVE_ALL = positionOf(2 ** 32, 0);
 
-/** How a page is listed in a checkpoint. A null bound is infinity. */
-export type PageListing = [row: number, from: number, ...bounds: (number | null)[]];
-
-/** The entries from one position up to the next page's, in one blob. */
-export class Page implements Resident {
-  readonly row: number;
-  readonly from: number;
-  /** For each order, a time that no entry here precedes. */
-  readonly bounds: number[];
-  run: Run | undefined;
-  chargedBytes = 0;
-
-  constructor(row: number, from: number, bounds: number[]) {
-    this.row = row;
-    this.from = from;
-    this.bounds = bounds;
-  }
-
-  evict(): void {
-    this.run = undefined;
-  }
+export interface PageHome extends RunHome {
+  pagesPerLayer: number | undefined;
 }
 
-export interface PageHome {
-  disk: Disk;
-  space: number;
-  budget: Budget;
-  orders: number;
+export interface LayersListing {
+  /** Oldest first. */
+  layers: LayerListing[];
+  /** The last position of the last page that had its turn. */
+  turnAt: number;
 }
 
-/** The settled part of a table: sorted pages on disk, and the directory that finds them. */
+export interface Absorbing {
+  /** Drops what has expired from the pages that are rewritten, and from a few more. */
+  expiry?: Expiry;
+  /** Pages to rewrite even if they have no changes, and keys to take out of the layers after that. */
+  erasure: { pages: ReadonlySet<Page>; keys: ReadonlySet<string> };
+}
+
+/**
+ * The settled part of a table: sorted pages on disk, and the directory that finds them. Changes that are scattered over
+ * many pages wait in layers until each page has its turn to be rewritten. Readers see pages with their layers applied.
+ */
 export class Pages {
   readonly #home: PageHome;
+  readonly #rows: PageRows;
   #pages: Page[];
-  #nextRow: number;
+  #layers: Layer[];
+  #turnAt: number;
 
-  constructor(home: PageHome, listings: readonly PageListing[]) {
+  constructor(home: PageHome, listings: readonly PageListing[], layers?: LayersListing) {
     this.#home = home;
-    const boundOf = (listed: number | null) => listed ?? Infinity;
-    this.#pages = listings.map(([row, from, ...bounds]) => new Page(row, from, bounds.map(boundOf)));
-    this.#nextRow = listings.reduce((next, [row]) => Math.max(next, row + 1), 0);
+    this.#pages = listings.map((listing) => Page.listedAs(listing, home.orders));
+    this.#layers = layers?.layers.map((listing) => new Layer(home, listing)) ?? [];
+    this.#turnAt = layers?.turnAt ?? 0;
+    const nextRow = listings.reduce((next, [row]) => Math.max(next, row + 1), this.#layers.at(-1)?.endRow ?? 0);
+    this.#rows = new PageRows(home, nextRow);
   }
 
   get all(): readonly Page[] {
     return this.#pages;
   }
 
+  get isLarge(): boolean {
+    const { pagesPerLayer } = this.#home;
+    return this.#pages.length > (pagesPerLayer ? 2 * pagesPerLayer : LARGE_TABLE_PAGES);
+  }
+
+  /** Roughly: rows are kept near one size. */
+  get bytes(): number {
+    return PAGE_BYTES * this.#layers.reduce((rows, { id, endRow }) => rows + endRow - id, this.#pages.length);
+  }
+
   list(): PageListing[] {
-    const listed = (bound: number) => (bound === Infinity ? null : bound);
-    return this.#pages.map(({ row, from, bounds }) => [row, from, ...bounds.map(listed)]);
+    return this.#pages.map((page) => page.listing);
+  }
+
+  listLayers(): LayersListing | undefined {
+    if (this.#layers.length === 0) return undefined;
+    return { layers: this.#layers.map((layer) => layer.listing), turnAt: this.#turnAt };
   }
 
   /** The first page also takes every position before its own. */
@@ -76,118 +87,144 @@ export class Pages {
   get(key: string, slot: number, hash: number): string | undefined {
     if (this.#pages.length === 0) return undefined;
     const position = positionOf(hash, slot);
-    const run = this.open(this.#pages[this.indexOf(position)]!);
+    const page = this.#pages[this.indexOf(position)]!;
+    // Taken first, since the lookup may push it out of the cache.
+    let { run } = page;
+    const lookup = lookupIn(page, key, slot, hash);
+    if (lookup) lookUp(this.#home, this.#layers, [lookup]);
+    if (lookup?.text !== undefined) return lookup.text || undefined;
+    run ??= this.#rows.keep(page, this.#rows.read(page), page.since);
     const index = run.find(key, slot, position);
     return index < 0 ? undefined : run.textAt(index);
   }
 
-  open(page: Page): Run {
-    if (page.run) return page.run;
-    const bytes = this.#home.disk.read(this.#home.space, page.row);
-    if (!bytes) throw new DiskFailure(`page ${page.row} is missing from storage`);
-    return this.#keep(page, Run.fromBytes(bytes), bytes);
+  /** Slot 0 of those of the keys that `get` would read from a part, up to about `maxChars` of them. */
+  getMany(keys: readonly string[], maxChars: number): Lookup[] {
+    const lookups: Lookup[] = [];
+    // In stored order, neighbours share what is read of the directory and of SQLite's own pages.
+    for (const packed of Float64Array.from(keys, (key, index) => hashText(key) * keys.length + index).sort()) {
+      const index = packed % keys.length;
+      const hash = (packed - index) / keys.length;
+      const lookup = lookupIn(this.#pages[this.indexOf(positionOf(hash, 0))]!, keys[index]!, 0, hash);
+      if (lookup) lookups.push(lookup);
+    }
+    lookUp(this.#home, this.#layers, lookups, maxChars);
+    return lookups.filter(({ text }) => text !== undefined);
   }
 
-  /** Roughly: pages are kept near one size. */
-  get bytes(): number {
-    return this.#pages.length * PAGE_BYTES;
+  open(page: Page): Run {
+    if (page.run && page.runSince === NO_LAYER) return page.run;
+    const { run, changes } = this.#unmerged(this.indexOf(page.from), []);
+    return this.#rows.keep(page, changes.length > 0 ? Run.of(merge(run, changes), run.orders) : run, NO_LAYER);
   }
 
   clear(): void {
-    for (const page of this.#pages) this.#forget(page);
-    if (this.#pages.length > 0) this.#home.disk.remove(this.#home.space, 0, this.#nextRow);
+    for (const resident of [...this.#pages, ...this.#layers]) this.#home.budget.release(resident);
+    if (this.#pages.length > 0) this.#home.disk.remove(this.#home.space, 0, this.#rows.next);
     this.#pages = [];
+    this.#layers = [];
   }
 
-  /** Rewrites the pages that `changes` fall in. With `expiry`, it drops what has expired from those and a few more. */
-  absorb(changes: Entry[], expiry?: Expiry): void {
-    const position = (entry: Entry) => positionOf(entry.hash, entry.slot);
-    changes.sort((a, b) => a.hash - b.hash || position(a) - position(b));
-    const old: (Page | undefined)[] = this.#pages.length > 0 ? this.#pages : [undefined];
-    const swept = expiry ? this.#longestExpired(expiry) : [];
-    let taken = 0;
-    let small: { page: Page | undefined; run: Run; wasLarge: boolean } | undefined;
-    this.#pages = old.flatMap((own, index) => {
-      const from = taken;
-      const limit = old[index + 1]?.from ?? Infinity;
-      while (taken < changes.length && position(changes[taken]!) < limit) taken++;
-      if (taken === from && !small && !swept.includes(own!)) return own ?? [];
-      const before = own ? this.open(own) : new Run(0, this.#home.orders);
-      const pieces = merge(before, changes.slice(from, taken));
+  /** Stores changes, by rewriting the pages that they fall in or in a new layer. */
+  absorb(changes: Entry[], { expiry, erasure }: Absorbing): void {
+    if (this.#pages.length === 0) this.#pages = [new Page(NO_ROW, ABOVE_ALL, [])];
+    const work = this.#byPage(changes);
+    const mayWait = (page: Page, own: readonly Entry[]) =>
+      !erasure.pages.has(page) && (erasure.keys.size === 0 || !own.some(({ key }) => erasure.keys.has(key)));
+    if (this.isLarge) this.#addLayer(work, mayWait);
+    for (const page of [...erasure.pages, ...this.#longestExpired(expiry)]) work[this.indexOf(page.from)] ??= [];
+    this.#pages = withoutEmpty(this.#rewrite(work, expiry));
+    const oldestNeeded = this.#pages.reduce((oldest, { since }) => Math.min(oldest, since), NO_LAYER);
+    while (this.#layers[0] && this.#layers[0].id < oldestNeeded) this.#layers.shift()!.remove();
+    for (const key of erasure.keys) for (const layer of this.#layers) layer.purge(key, hashText(key));
+  }
+
+  /** Each page's changes in order, with a hole for a page that has none. */
+  #byPage(changes: Entry[]): Entry[][] {
+    const byPage = new Array<Entry[]>(this.#pages.length);
+    let index = 0;
+    for (const change of changes.sort(byPosition)) {
+      while (this.#limitOf(index) <= positionOf(change.hash, change.slot)) index++;
+      if (!byPage[index]?.push(change)) byPage[index] = [change];
+    }
+    return byPage;
+  }
+
+  /** Takes the changes that go into the layer out of `work`, and adds the pages whose turn it is. */
+  #addLayer(work: (Entry[] | undefined)[], mayWait: (page: Page, own: readonly Entry[]) => boolean): void {
+    const pages = this.#pages;
+    const [first, fewestPages] = [this.indexOf(this.#turnAt) + 1, this.#home.pagesPerLayer];
+    const plan = fewestPages && planLayer(pages, work, { first, fewestPages }, mayWait);
+    if (!plan) return;
+    const changes: Entry[] = [];
+    for (const index of plan.waiting) {
+      for (const change of work[index]!) {
+        changes.push(change);
+        pages[index]!.noteChange(this.#rows.next, change.times);
+      }
+      work[index] = undefined;
+    }
+    const layer = Layer.write(this.#home, this.#rows.next, changes);
+    this.#layers.push(layer);
+    this.#rows.next = layer.endRow;
+    for (const index of plan.inTurn) work[index] ??= [];
+    this.#turnAt = this.#limitOf(plan.inTurn.at(-1)!) - 1;
+  }
+
+  #rewrite(work: readonly (Entry[] | undefined)[], expiry: Expiry | undefined): Page[] {
+    let small: { page: Page; run: Run } | undefined;
+    return this.#pages.flatMap((own, index) => {
+      own.partsRead = 0;
+      if (!work[index] && !small) return own;
+      const { run: before, changes } = this.#unmerged(index, work[index] ?? []);
+      const pieces = merge(before, changes);
       if (small) {
         pieces.unshift({ run: small.run, from: 0, to: small.run.count });
-        this.#remove(own!);
+        this.#rows.remove(own);
       }
       const page = small ? small.page : own;
-      const wasLarge = small ? small.wasLarge : before.bytes > LARGE_BYTES;
-      const run = kept(Run.of(pieces, this.#home.orders), old.length, expiry);
-      small = run.count > 0 && run.bytes < JOIN_BYTES && limit < Infinity ? { page, run, wasLarge } : undefined;
-      return small ? [] : this.#replace(page, run, wasLarge);
+      const run = kept(Run.of(pieces, this.#home.orders), this.#pages.length, expiry);
+      const joinsNext = run.count > 0 && run.bytes < JOIN_BYTES && index < this.#pages.length - 1;
+      small = joinsNext ? { page, run } : undefined;
+      return small ? [] : this.#rows.replace(page, run, this.isLarge);
     });
   }
 
-  #longestExpired({ order, now }: Expiry): Page[] {
+  /** A page as it is cached or stored, and the changes that it lacks: those in layers, and then `newest`. */
+  #unmerged(index: number, newest: Entry[]): { run: Run; changes: Entry[] } {
+    const page = this.#pages[index]!;
+    const { runSince, run = this.#rows.read(page) } = page;
+    if (runSince === NO_LAYER) return { run, changes: newest };
+    const changes: Entry[] = [];
+    for (const layer of this.#layers) {
+      if (layer.id >= runSince) layer.collect(index === 0 ? 0 : page.from, this.#limitOf(index), changes);
+    }
+    return { run, changes: newestOf(changes.concat(newest)) };
+  }
+
+  #limitOf(index: number): number {
+    return this.#pages[index + 1]?.from ?? ABOVE_ALL;
+  }
+
+  #longestExpired(expiry: Expiry | undefined): Page[] {
+    if (!expiry) return [];
+    const { order, now } = expiry;
     const expired = this.#pages.filter(({ bounds }) => bounds[order]! <= now);
     return expired.sort((a, b) => a.bounds[order]! - b.bounds[order]!).slice(0, SWEPT_PAGES);
   }
-
-  /** A checkpoint lists the old pages until it ends, and may go through more of them than fit in memory. */
-  #forget(page: Page): void {
-    this.#home.budget.release(page);
-    page.evict();
-  }
-
-  #remove(page: Page): void {
-    this.#forget(page);
-    this.#home.disk.remove(this.#home.space, page.row);
-  }
-
-  #replace(old: Page | undefined, merged: Run, wasLarge: boolean): Page[] {
-    const { disk, space } = this.#home;
-    if (old) this.#forget(old);
-    // A large page takes several rows, and a shorter one written over it would leave the last ones behind.
-    if (old && (merged.count === 0 || wasLarge)) this.#remove(old);
-    return Array.from(split(merged), (run, index) => {
-      const first = run.positionAt(0);
-      const [row, from] = old && index === 0 ? [old.row, Math.min(old.from, first)] : [this.#nextRow++, first];
-      const page = new Page(row, from, boundsOf(run));
-      const bytes = run.toBytes();
-      disk.write(space, row, bytes);
-      this.#keep(page, run, bytes);
-      return page;
-    });
-  }
-
-  #keep(page: Page, run: Run, stored: Uint8Array): Run {
-    // One character beyond ASCII may make V8 keep the whole text at two bytes each.
-    const textBytes = run.text.length * (stored.length > run.bytes ? 2 : 1);
-    page.run = run;
-    this.#home.budget.charge(page, Math.max(run.bytes, TEXT_WEIGHT * textBytes));
-    return run;
-  }
 }
 
-/** The run with sorted changes applied, as stretches to copy whole and entries to put between them. */
-function merge(run: Run, changes: readonly Entry[]): Piece[] {
-  const replaced = changes
-    .map(({ key, slot, hash }) => run.find(key, slot, positionOf(hash, slot)))
-    .filter((index) => index >= 0)
-    .sort((a, b) => b - a);
-  const pieces: Piece[] = [];
-  let from = 0;
-  const copyUpTo = (limit: number) => {
-    while (from < limit) {
-      const to = Math.min(limit, replaced.at(-1) ?? limit);
-      if (to > from) pieces.push({ run, from, to });
-      from = to === replaced.at(-1) ? replaced.pop()! + 1 : to;
-    }
-  };
-  for (const change of changes) {
-    copyUpTo(run.seek(positionOf(change.hash, change.slot)));
-    if (change.text !== "") pieces.push(change);
-  }
-  copyUpTo(run.count);
-  return pieces;
+/**
+ * An empty page's range goes to its neighbour. That must wait until the neighbour lacks no layer, or it would take in
+ * the old changes to that range again.
+ */
+function withoutEmpty(pages: readonly Page[]): Page[] {
+  const left: Page[] = [];
+  pages.forEach((page, index) => {
+    const neighbour = left.at(-1) ?? pages[index + 1];
+    if (page.row !== NO_ROW || page.lacksLayers || neighbour?.lacksLayers) left.push(page);
+  });
+  return left;
 }
 
 /** In a table that has no room for more pages, each has an equal share of the limit. */
@@ -196,29 +233,4 @@ function kept(run: Run, pageCount: number, expiry: Expiry | undefined): Run {
   const live = unexpired(run, expiry.order, expiry.now, expiry.renew);
   const shareBytes = (expiry.limit?.bytes ?? Infinity) / pageCount;
   return shareBytes < SPLIT_BYTES ? shrunkTo(shareBytes, live, expiry, expiry.limit!) : live;
-}
-
-function* split(run: Run): Generator<Run> {
-  if (run.bytes < SPLIT_BYTES) {
-    if (run.count > 0) yield run;
-    return;
-  }
-  const targetBytes = run.bytes / Math.round(run.bytes / PAGE_BYTES);
-  for (let from = 0, to = 1; to <= run.count; to++) {
-    const bytes = run.startAt(to) - run.startAt(from) + ((to - from) * run.columns.length) / run.count;
-    // Entries with one position must share a page, or a lookup would miss some.
-    if (to === run.count || (bytes >= targetBytes && run.positionAt(to) !== run.positionAt(to - 1))) {
-      // Through bytes, since a slice of the text would keep the whole of it alive.
-      yield Run.fromBytes(Run.of([{ run, from, to }], run.orders).toBytes());
-      from = to;
-    }
-  }
-}
-
-function boundsOf(run: Run): number[] {
-  return Array.from({ length: run.orders }, (_, order) => {
-    let bound = Infinity;
-    for (let index = 0; index < run.count; index++) bound = Math.min(bound, run.timeAt(index, order));
-    return bound;
-  });
 }

@@ -11,7 +11,7 @@ export interface Entry {
 }
 
 const SLOT_POSITIONS = 2 ** 20;
-const HEADER_BYTES = 8;
+export const HEADER_BYTES = 8;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
 
@@ -192,6 +192,11 @@ export class Run {
       }
     }
   }
+}
+
+/** V8 keeps a slice as a view of its parent, so a cached key would hold a whole page in memory. */
+export function detached(slice: string): string {
+  return ` ${slice}`.slice(1);
 }
 
 function numberOf({ slot, times }: Entry, column: number): number {

@@ -1,7 +1,10 @@
+import { ByKey } from "../support/by-key.ts";
 import { hashText } from "../support/hash.ts";
 import type { Renewal, SizeLimit } from "./expiry.ts";
-import type { Page, PageListing, Pages } from "./pages.ts";
-import { type Entry, positionOf, Run } from "./run.ts";
+import type { Lookup } from "./lookups.ts";
+import type { Page, PageListing } from "./page.ts";
+import type { LayersListing, Pages } from "./pages.ts";
+import { detached, type Entry, positionOf, Run } from "./run.ts";
 
 export interface TableShape {
   /** Where it is stored among its object's tables, from 0 to 13. It must never change. */
@@ -12,6 +15,11 @@ export interface TableShape {
   expiresBy?: number;
   /** Its entries expire only while the table has a `renew` to ask first. */
   isRenewed?: boolean;
+  /**
+   * Lets scattered changes wait in layers, for each of which at least this many pages are rewritten. Old values then stay
+   * on disk for a time, unless `deleteKey` erases them.
+   */
+  pagesPerLayer?: number;
 }
 
 export interface Earliest {
@@ -24,6 +32,7 @@ interface RecentEntry extends Entry {
 }
 
 const NO_TIMES: readonly number[] = [];
+const PREFETCHED = { keys: 16_384, chars: 4 * 1024 * 1024 };
 
 /**
  * Text by key and slot, larger than memory if need be. Slot 0 of a key can also be found by time.
@@ -40,6 +49,8 @@ export class Table {
   readonly #heads = new Map<string, RecentEntry>();
   readonly #cells = new Map<string, Map<number, RecentEntry>>();
   #unlogged: RecentEntry[] = [];
+  #prefetched: ByKey<Lookup> | undefined;
+  readonly #erasure = { pages: new Set<Page>(), keys: new Set<string>() };
   /** For each order: null for none, and a hole when it must be found again. */
   #earliest: (Earliest | null | undefined)[] = [];
 
@@ -49,8 +60,16 @@ export class Table {
   }
 
   get(key: string, slot = 0): string | undefined {
-    const recent = this.#recent(key, slot);
-    return recent ? recent.text || undefined : this.#pages.get(key, slot, hashText(key));
+    const known = this.#recent(key, slot) ?? (slot === 0 ? this.#prefetched?.get(key) : undefined);
+    return known ? known.text || undefined : this.#pages.get(key, slot, hashText(key));
+  }
+
+  /** Makes `get` quicker, until the next commit, for slot 0 of these different keys. A small table has no need of it. */
+  prefetch(keys: readonly string[], isNeeded: (key: string) => boolean = () => true): void {
+    if (!this.#pages.isLarge) return;
+    const needed = keys.slice(0, PREFETCHED.keys).filter((key) => !this.#heads.has(key) && isNeeded(key));
+    this.#prefetched = new ByKey();
+    for (const lookup of this.#pages.getMany(needed, PREFETCHED.chars)) this.#prefetched.add(lookup);
   }
 
   /** `text` must not be empty. */
@@ -75,7 +94,7 @@ export class Table {
 
   /**
    * Deletes slot 0 of a key, and its other slots in up to `maxPages` pages. Returns whether none is left. If some are,
-   * call it again after a checkpoint.
+   * call it again after a checkpoint. The checkpoint after the last call leaves nothing of the key in pages or layers.
    */
   deleteKey(key: string, maxPages: number): boolean {
     if (this.get(key) !== undefined) this.delete(key);
@@ -89,8 +108,11 @@ export class Table {
       const entries = Array.from({ length: run.count }, (_, at) => (run.hashes[at] === hash ? [run.entryAt(at)] : []));
       const own = entries.flat().filter((entry) => entry.key === key);
       for (const { slot } of own) this.delete(key, slot);
-      if (own.length > 0) changedPages++;
+      if (own.length === 0 && !page.lacksLayers) continue;
+      this.#erasure.pages.add(page);
+      changedPages++;
     }
+    this.#erasure.keys.add(key);
     return true;
   }
 
@@ -182,6 +204,7 @@ export class Table {
 
   /** For the journal: the changes since it last asked. */
   takeChanges(): Run | undefined {
+    this.#prefetched = undefined;
     if (!this.hasChanges) return undefined;
     const changes = this.#unlogged;
     this.#unlogged = [];
@@ -200,8 +223,7 @@ export class Table {
   /** For the journal, which makes a checkpoint next. */
   clear(): void {
     this.#pages.clear();
-    this.#heads.clear();
-    this.#cells.clear();
+    this.#forgetChanges();
     this.#earliest = [];
   }
 
@@ -210,12 +232,22 @@ export class Table {
     const { limit, renew } = this;
     const order = this.#shape.isRenewed && !renew ? undefined : this.#shape.expiresBy;
     const changes = [this.#heads, ...this.#cells.values()].flatMap((entries) => [...entries.values()]);
-    this.#pages.absorb(changes, order === undefined ? order : { order, now: this.clock?.() ?? now, limit, renew });
-    this.#heads.clear();
-    this.#cells.clear();
-    this.#unlogged = [];
+    const expiry = order === undefined ? order : { order, now: this.clock?.() ?? now, limit, renew };
+    this.#pages.absorb(changes, { expiry, erasure: this.#erasure });
+    this.#forgetChanges();
     if (order !== undefined) this.#earliest = [];
     return this.#pages.list();
+  }
+
+  /** For the journal, after a checkpoint. */
+  listLayers(): LayersListing | undefined {
+    return this.#pages.listLayers();
+  }
+
+  #forgetChanges(): void {
+    for (const each of [this.#heads, this.#cells, this.#erasure.pages, this.#erasure.keys]) each.clear();
+    this.#unlogged = [];
+    this.#prefetched = undefined;
   }
 
   #recent(key: string, slot: number): RecentEntry | undefined {
@@ -262,9 +294,4 @@ export class Table {
     page.bounds[order] = best.time;
     return best;
   }
-}
-
-/** V8 keeps a slice as a view of its parent, so a cached key would hold a whole page in memory. */
-function detached(slice: string): string {
-  return ` ${slice}`.slice(1);
 }

@@ -119,6 +119,12 @@ export class SimulatedObject {
         this.usage.rowsWritten++;
         rows.put(id, bytes);
       }),
+      getParts: access("failedRead", (id) => rows.getParts(id)),
+      pickParts: access("failedRead", (wanted, take) => rows.pickParts(wanted, take)),
+      putParts: access("failedWrite", (id, parts) => {
+        this.usage.rowsWritten++;
+        rows.putParts(id, parts);
+      }),
       delete: access("failedWrite", (from, to) => {
         for (let id = rows.firstId(from, to); id !== undefined; id = rows.firstId(id + 1, to)) this.usage.rowsWritten++;
         rows.delete(from, to);

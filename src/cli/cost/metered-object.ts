@@ -97,6 +97,12 @@ function countedRows(rows: Rows, usage: Usage): Rows {
       usage.rowsWritten++;
       rows.put(id, bytes);
     },
+    getParts: (id) => read(rows.getParts(id)),
+    pickParts: (wanted, take) => rows.pickParts(wanted, (bytes) => take(read(bytes))),
+    putParts(id, parts) {
+      usage.rowsWritten++;
+      rows.putParts(id, parts);
+    },
     delete(from, to) {
       for (let id = rows.firstId(from, to); id !== undefined; id = rows.firstId(id + 1, to)) usage.rowsWritten++;
       rows.delete(from, to);

@@ -84,6 +84,7 @@ export class DeferredEvents {
     const { events, times } = takeDeferred(this.#memo, this.#appendix);
     const [intake, element] = [new Intake(this.#visits, now, times), new Element(events, "", 0)];
     const elementAt = (index: number) => element.moveTo(index);
+    this.#visits.prefetch(events.keys);
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
       // An event that waits has its measurements by name.
       if (this.#isCurrent) intake.feed(events.keys[place]!, elementAt, from, events.keyEnds[place]!);
