@@ -7,6 +7,7 @@ import { cost } from "./sections/cost.ts";
 import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
 import { nexmark } from "./sections/nexmark.ts";
+import { closing, manyKeys } from "./sections/many-keys.ts";
 import { queries, readers } from "./sections/reading.ts";
 import { rescale } from "./sections/rescale.ts";
 import { senders } from "./sections/senders.ts";
@@ -26,6 +27,8 @@ const SECTIONS = {
   cost,
   state,
   waking,
+  keys: manyKeys,
+  closing,
   rescale,
   growth,
   queries,

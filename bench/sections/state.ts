@@ -5,16 +5,18 @@ import { median, printTable, ratio, takeTurns } from "../measure.ts";
 import { post, startTidegate } from "../workerd.ts";
 import { definition, Stream } from "../workloads.ts";
 
+/** With no limit V8 lets garbage pile up, and the peak would say nothing of what is needed. */
+export const SMALL_HEAP = "--max-old-space-size=96 --trace-gc";
 const SUM_OF_EVENTS = ".process((events) => { let total = 0; for (const { v } of events) total += v; return total; })";
 
 /** The JavaScript heap before and after each collection, in MB, from the lines that V8 traces. */
-function collectionsIn(log) {
+export function collectionsIn(log) {
   const megabytes = (mebibytes) => (Number(mebibytes) * 2 ** 20) / 1e6;
   const sizes = log.join("\n").matchAll(/([\d.]+) \([\d.]+\) -> ([\d.]+) \([\d.]+\) MB/g);
   return Array.from(sizes, ([, before, after]) => ({ before: megabytes(before), after: megabytes(after) }));
 }
 
-async function liveHeap(inspector) {
+export async function liveHeap(inspector) {
   // workerd does not answer `collectGarbage`, but a snapshot collects too.
   await inspector.ask("HeapProfiler.takeHeapSnapshot");
   return inspector.heapMegabytes();
@@ -31,8 +33,7 @@ async function filled(keys, fill, options) {
 }
 
 export async function state() {
-  // With no limit V8 lets garbage pile up, and the peak would say nothing of what is needed.
-  process.env.MINIFLARE_WORKERD_V8_FLAGS = "--max-old-space-size=96 --trace-gc";
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = SMALL_HEAP;
   const cases = [
     ["1,000,000 live keys", 50_000, (share) => filled(1_000_000 * share, (stream) => stream.history())],
     [
