@@ -6,8 +6,8 @@ import { endToEnd, engineAlone, engineProfile } from "./sections/against-flink.t
 import { cost } from "./sections/cost.ts";
 import { growth } from "./sections/growth.ts";
 import { latency } from "./sections/latency.ts";
-import { nexmark } from "./sections/nexmark.ts";
 import { closing, manyKeys } from "./sections/many-keys.ts";
+import { nexmark } from "./sections/nexmark.ts";
 import { queries, readers } from "./sections/reading.ts";
 import { rescale } from "./sections/rescale.ts";
 import { senders } from "./sections/senders.ts";

@@ -25,7 +25,7 @@ export { type EngineMemo, emptyEngineMemo } from "./memo.ts";
 
 export const ENGINE_TABLES = {
   /** Each key's state, by the event time and the wall time at which it is next due. */
-  keys: { number: 0, orders: 2, pagesPerLayer: 64 },
+  keys: { number: 0, orders: 2, large: { layersFrom: 128, turn: 32, partsFrom: 512 } },
   /** Event ids that were seen, as JSON pairs of key and id. */
   eventIds: { number: 1, orders: 1, expiresBy: 0, isRenewed: true },
 } as const;

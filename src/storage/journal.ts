@@ -69,10 +69,10 @@ export class Journal<Memo extends object, Name extends string> {
   constructor(disk: Disk, budget: Budget, shapes: Record<Name, TableShape>, emptyMemo: () => Memo) {
     const checkpoint = readCheckpoint(disk);
     for (const [name, shape] of Object.entries<TableShape>(shapes)) {
-      const { orders, pagesPerLayer } = shape;
+      const { orders, large } = shape;
       const number = checkpoint?.numbers?.[name] ?? shape.number;
       invariant(!this.#byNumber[number], "each table has its own number");
-      const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders, pagesPerLayer };
+      const home = { disk, budget, space: FIRST_TABLE_SPACE + number, orders, large };
       const pages = new Pages(home, checkpoint?.directories[number] ?? [], checkpoint?.layers?.[number]);
       this.#byNumber[number] = new Table(shape, pages);
       this.tables[name as Name] = this.#byNumber[number];

@@ -7,7 +7,17 @@ const DENSE_BYTES = PAGE_BYTES / 8;
 /** For each layer, a checkpoint rewrites the next pages in turn: so many times the layer's size, which bounds the filters. */
 const TIMES_LAYER = 4;
 /** It also gets round the table in so many turns, which bounds the number of layers. */
-const TURNS_A_ROUND = 128;
+const TURNS_A_ROUND = 192;
+
+/** When a table grows large enough to be stored differently, in pages. */
+export interface LargeTable {
+  /** A checkpoint that would rewrite more than this for scattered changes writes a layer. */
+  layersFrom: number;
+  /** The fewest that it then rewrites in turn. */
+  turn: number;
+  /** A table with more is not expected to be cached, and has its pages in parts, at twice the rows. */
+  partsFrom: number;
+}
 
 export interface LayerPlan {
   /** The indexes of the pages whose changes go into a layer. */
@@ -23,7 +33,7 @@ export interface LayerPlan {
 export function planLayer(
   pages: readonly Page[],
   changes: readonly (Entry[] | undefined)[],
-  { first, fewestPages }: { first: number; fewestPages: number },
+  { first, layersFrom, turn }: LargeTable & { first: number },
   mayWait: (page: Page, changes: readonly Entry[]) => boolean,
 ): LayerPlan | undefined {
   const sparse = new Set<number>();
@@ -34,8 +44,8 @@ export function planLayer(
     sparse.add(index);
     layerBytes += bytes;
   });
-  const count = Math.max(fewestPages, (TIMES_LAYER * layerBytes) / PAGE_BYTES, pages.length / TURNS_A_ROUND);
-  if (sparse.size <= 2 * count) return undefined;
+  const count = Math.max(turn, (TIMES_LAYER * layerBytes) / PAGE_BYTES, pages.length / TURNS_A_ROUND);
+  if (sparse.size <= Math.max(layersFrom, 2 * count)) return undefined;
   const inTurn: number[] = [];
   for (let index = first % pages.length; inTurn.length < count; index = (index + 1) % pages.length) {
     if (sparse.delete(index) || pages[index]!.lacksLayers) inTurn.push(index);

@@ -7,6 +7,9 @@ import { PAGE_BYTES } from "./page.ts";
 import { type PartedRow, partOf, type RunHome, readParted, writeParted } from "./parts.ts";
 import { type Entry, positionOf, Run } from "./run.ts";
 
+/** Larger than a page, since few lookups end in a layer, and each row is billed again when it is deleted. */
+const ROW_BYTES = 2 * PAGE_BYTES;
+
 /** How a layer is listed in a checkpoint: its id, and the first and last position of each of its rows. */
 export type LayerListing = [id: number, ...spans: [from: number, last: number][]];
 
@@ -34,7 +37,7 @@ export class Layer implements Resident {
     for (let from = 0, to = 1, bytes = 0; to <= changes.length; to++) {
       bytes += bytesOf(changes[to - 1]!);
       // Entries with one position must share a row, or a lookup would miss some.
-      if (to < changes.length && (bytes < PAGE_BYTES || positionAt(to) === positionAt(to - 1))) continue;
+      if (to < changes.length && (bytes < ROW_BYTES || positionAt(to) === positionAt(to - 1))) continue;
       const parted = { row: id + listing.length, from: positionAt(from), last: positionAt(to - 1) };
       writeParted(home, parted, Run.of(changes.slice(from, to), home.orders));
       listing.push([parted.from, parted.last]);
@@ -46,6 +49,11 @@ export class Layer implements Resident {
 
   get listing(): LayerListing {
     return [this.id, ...this.#rows.map(({ from, last }): [number, number] => [from, last])];
+  }
+
+  /** Roughly. */
+  get bytes(): number {
+    return ROW_BYTES * this.#rows.length;
   }
 
   /** The row after its last. */

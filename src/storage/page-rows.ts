@@ -59,15 +59,15 @@ export class PageRows {
   }
 
   /** Stores `merged` as the pages that take the place of `old`, of which there is at least one. */
-  replace(old: Page, merged: Run, inLargeTable: boolean): Page[] {
+  replace(old: Page, merged: Run, inParts: boolean): Page[] {
     if (merged.count === 0) {
       this.remove(old);
       return [new Page(NO_ROW, old.from, boundsOf(merged))];
     }
-    const staysCached = !inLargeTable || old.run !== undefined;
+    const staysCached = !inParts || old.run !== undefined;
     this.forget(old);
     return Array.from(split(merged), (run, index) => {
-      const isParted = inLargeTable && run.count >= PARTED_ENTRIES && run.bytes < SPLIT_BYTES;
+      const isParted = inParts && run.count >= PARTED_ENTRIES && run.bytes < SPLIT_BYTES;
       const reusesRow = index === 0 && old.row !== NO_ROW;
       // A large page takes several rows, and a shorter one written over it would leave the last ones behind.
       if (reusesRow && (old.isLarge || isParted !== old.isParted)) this.remove(old);

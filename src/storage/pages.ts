@@ -3,7 +3,7 @@ import { partitionPoint } from "../support/sorted.ts";
 import { byPosition, merge, newestOf } from "./changes.ts";
 import { type Expiry, shrunkTo, unexpired } from "./expiry.ts";
 import { Layer, type LayerListing } from "./layer.ts";
-import { planLayer } from "./layer-plan.ts";
+import { type LargeTable, planLayer } from "./layer-plan.ts";
 import { type Lookup, lookUp, lookupIn } from "./lookups.ts";
 import { NO_LAYER, NO_ROW, PAGE_BYTES, Page, type PageListing } from "./page.ts";
 import { PageRows, SPLIT_BYTES } from "./page-rows.ts";
@@ -14,12 +14,10 @@ import { type Entry, positionOf, Run } from "./run.ts";
 const JOIN_BYTES = PAGE_BYTES / 4;
 /** How many unchanged pages a checkpoint rewrites for their expired entries. Each costs a row. */
 const SWEPT_PAGES = 4;
-/** A smaller table is likely to be cached, and stores no page in parts. */
-const LARGE_TABLE_PAGES = 128;
 const ABOVE_ALL = positionOf(2 ** 32, 0);
 
 export interface PageHome extends RunHome {
-  pagesPerLayer: number | undefined;
+  large: LargeTable | undefined;
 }
 
 export interface LayersListing {
@@ -61,13 +59,12 @@ export class Pages {
   }
 
   get isLarge(): boolean {
-    const { pagesPerLayer } = this.#home;
-    return this.#pages.length > (pagesPerLayer ? 2 * pagesPerLayer : LARGE_TABLE_PAGES);
+    return this.#pages.length > (this.#home.large?.layersFrom ?? Infinity);
   }
 
   /** Roughly: rows are kept near one size. */
   get bytes(): number {
-    return PAGE_BYTES * this.#layers.reduce((rows, { id, endRow }) => rows + endRow - id, this.#pages.length);
+    return this.#layers.reduce((bytes, layer) => bytes + layer.bytes, PAGE_BYTES * this.#pages.length);
   }
 
   list(): PageListing[] {
@@ -153,8 +150,7 @@ export class Pages {
   /** Takes the changes that go into the layer out of `work`, and adds the pages whose turn it is. */
   #addLayer(work: (Entry[] | undefined)[], mayWait: (page: Page, own: readonly Entry[]) => boolean): void {
     const pages = this.#pages;
-    const [first, fewestPages] = [this.indexOf(this.#turnAt) + 1, this.#home.pagesPerLayer];
-    const plan = fewestPages && planLayer(pages, work, { first, fewestPages }, mayWait);
+    const plan = planLayer(pages, work, { ...this.#home.large!, first: this.indexOf(this.#turnAt) + 1 }, mayWait);
     if (!plan) return;
     const changes: Entry[] = [];
     for (const index of plan.waiting) {
@@ -172,6 +168,7 @@ export class Pages {
   }
 
   #rewrite(work: readonly (Entry[] | undefined)[], expiry: Expiry | undefined): Page[] {
+    const inParts = this.#pages.length > (this.#home.large?.partsFrom ?? Infinity);
     let small: { page: Page; run: Run } | undefined;
     return this.#pages.flatMap((own, index) => {
       own.partsRead = 0;
@@ -186,7 +183,7 @@ export class Pages {
       const run = kept(Run.of(pieces, this.#home.orders), this.#pages.length, expiry);
       const joinsNext = run.count > 0 && run.bytes < JOIN_BYTES && index < this.#pages.length - 1;
       small = joinsNext ? { page, run } : undefined;
-      return small ? [] : this.#rows.replace(page, run, this.isLarge);
+      return small ? [] : this.#rows.replace(page, run, inParts);
     });
   }
 

@@ -1,6 +1,7 @@
 import { ByKey } from "../support/by-key.ts";
 import { hashText } from "../support/hash.ts";
 import type { Renewal, SizeLimit } from "./expiry.ts";
+import type { LargeTable } from "./layer-plan.ts";
 import type { Lookup } from "./lookups.ts";
 import type { Page, PageListing } from "./page.ts";
 import type { LayersListing, Pages } from "./pages.ts";
@@ -15,11 +16,8 @@ export interface TableShape {
   expiresBy?: number;
   /** Its entries expire only while the table has a `renew` to ask first. */
   isRenewed?: boolean;
-  /**
-   * Lets scattered changes wait in layers, for each of which at least this many pages are rewritten. Old values then stay
-   * on disk for a time, unless `deleteKey` erases them.
-   */
-  pagesPerLayer?: number;
+  /** Lets scattered changes wait in layers. Old values then stay on disk for a time, unless `deleteKey` erases them. */
+  large?: LargeTable;
 }
 
 export interface Earliest {

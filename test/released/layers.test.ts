@@ -28,7 +28,8 @@ function open(file) {
     return { toArray: () => rows, rowsWritten: 0 };
   }
   const disk = new Disk(new SqlRows({ sql: { exec } }, { rowsWritten: 0 }));
-  return new Journal(disk, new Budget(1), { table: { number: 0, orders: 1, pagesPerLayer: 2 } }, () => ({}));
+  const large = { layersFrom: 4, turn: 2, partsFrom: 4 };
+  return new Journal(disk, new Budget(1), { table: { number: 0, orders: 1, large } }, () => ({}));
 }
 
 if (process.argv.includes("--record")) {

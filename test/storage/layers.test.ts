@@ -55,9 +55,9 @@ class WatchedRows extends MemoryRows {
   }
 }
 
-function store(pagesPerLayer, cacheBytes) {
+function store(turn, cacheBytes) {
   const rows = new WatchedRows();
-  const shapes = { table: { number: 0, orders: 2, pagesPerLayer } };
+  const shapes = { table: { number: 0, orders: 2, large: { layersFrom: 4, turn, partsFrom: 16 } } };
   return { rows, open: () => new Journal(new Disk(rows), new Budget(cacheBytes), shapes, () => ({})) };
 }
 
@@ -246,4 +246,17 @@ test("a filter's bits never change, since it is stored", () => {
     [...filterOf([0, 1, 2].map((slot) => ({ hash: hashText("a"), slot })))],
     [538984960, 805307456, 68305314, 403194420],
   );
+});
+
+test("a table that may not have layers writes one row for each page, however large it is", () => {
+  const rows = new WatchedRows();
+  const journal = new Journal(new Disk(rows), new Budget(1), { table: { number: 0, orders: 0 } }, () => ({}));
+  const { table } = journal.tables;
+  for (const text of ["x", "y"]) {
+    rows.written = 0;
+    for (let key = 0; key < 12_000; key++) table.set(`key-${key}`, 0, text.repeat(800));
+    journal.checkpoint(0);
+    assert.equal(rows.written, table.pageCount + 1);
+  }
+  assert.ok(table.pageCount > 128);
 });
