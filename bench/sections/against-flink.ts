@@ -142,13 +142,13 @@ function expectedOf(ranges, { size, slide }) {
   return totals;
 }
 
-export async function engineAlone() {
+export async function engineAlone(only = "") {
   const rows = [];
   const cases = [
     ["tumbling", tumbling("10s"), 4_000_000],
     ["sliding", sliding("10m", "10s"), 100_000],
   ];
-  for (const [windows, assigner, events] of cases) {
+  for (const [windows, assigner, events] of cases.filter(([name]) => name.startsWith(only))) {
     const [engine, flink] = [startEngine(assigner), await startFlink("heap", windows)];
     const asBodies = ({ from, to, step }) => [
       { bytes: Buffer.from(`${from} ${to} ${step}`), events: Math.ceil((to - from) / step) },
