@@ -7,7 +7,6 @@ import { createCaches } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
-import { KeyPlaces } from "../../src/support/key-places.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { startFlink, startFlinkSql } from "../flink.ts";
 import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
@@ -100,12 +99,10 @@ export function startEngine(assigner) {
   };
   function send({ from, to, step }) {
     for (let index = from; index < to; ) {
-      const [packer, places] = [new Packer(), new KeyPlaces()];
+      const [packer, places] = [new Packer(), new Map()];
       for (const end = Math.min(to, index + BATCH * step); index < end; index += step) {
         const key = keyAt(index);
-        const known = places.keys.length;
-        const place = places.placeOf(key);
-        if (place === known) packer.addKey(key);
+        const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
         packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
       }
       const events = packer.pack();

@@ -31,7 +31,7 @@ export interface PackedEvents {
   nanos?: number[];
   /** Each event's side, in a join. */
   sides?: Side[];
-  /** Set where the events have no text, but only their measurements. */
+  /** Set where the events have no text and no line, so that `numbers` has only timestamps and measurements. */
   columns?: Columns;
 }
 
@@ -139,6 +139,7 @@ export class Element implements Stamp, Measurements {
   readonly #packed: PackedEvents;
   readonly #firstArrival: number;
   readonly #stampedAt: number | undefined;
+  readonly #firstMeasurement: number;
   readonly #stride: number;
   #at = 0;
   #event: unknown;
@@ -148,7 +149,8 @@ export class Element implements Stamp, Measurements {
     this.source = source;
     this.named = packed.text[0] === NAMED ? decode(packed.text.slice(1)) : undefined;
     this.width = this.named ? -1 : packed.width;
-    this.#stride = FIRST_MEASUREMENT + packed.width;
+    this.#firstMeasurement = packed.columns ? TIMESTAMP + 1 : FIRST_MEASUREMENT;
+    this.#stride = this.#firstMeasurement + packed.width;
     this.#packed = packed;
     this.#firstArrival = firstArrival;
     this.#stampedAt = stampedAt;
@@ -175,7 +177,7 @@ export class Element implements Stamp, Measurements {
   }
 
   get line(): number {
-    return this.#packed.numbers[this.#at + LINE]!;
+    return this.#packed.columns ? 0 : this.#packed.numbers[this.#at + LINE]!;
   }
 
   get text(): string {
@@ -198,7 +200,7 @@ export class Element implements Stamp, Measurements {
   }
 
   measurement(index: number): number {
-    return this.#packed.numbers[this.#at + FIRST_MEASUREMENT + index]!;
+    return this.#packed.numbers[this.#at + this.#firstMeasurement + index]!;
   }
 
   get event(): unknown {

@@ -46,7 +46,7 @@ export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEven
   return bytes;
 }
 
-/** All the batches as one, by a counting sort. A key's events keep their order. */
+/** All the batches as one, by a counting sort. A key's events keep their order. It lacks only its `columns`. */
 export function joinBatches(chunks: readonly Uint8Array[], width: number): PackedEvents {
   const batches = batchesIn(chunks, width);
   const keys = batches.flatMap(({ newKeys }) => keysIn(newKeys));
@@ -58,14 +58,13 @@ export function joinBatches(chunks: readonly Uint8Array[], width: number): Packe
     total += ends[place]!;
     ends[place] = total - ends[place]!;
   }
-  const stride = FIRST_MEASUREMENT + width;
+  const stride = 1 + width;
   const [order, numbers] = [new Uint32Array(total), new Float64Array(total * stride)];
   for (const { places, numbers: kept } of batches) {
     for (let event = 0, from = 0; event < places.length; event++) {
       const index = ends[places[event]!]!++;
       order[index] = index;
-      numbers[index * stride + TIMESTAMP] = kept[from++]!;
-      for (let at = FIRST_MEASUREMENT; at < stride; at++) numbers[index * stride + at] = kept[from++]!;
+      for (let at = 0; at < stride; at++) numbers[index * stride + at] = kept[from++]!;
     }
   }
   return { keys, keyEnds: Array.from(ends), order, numbers, width, text: "" };
