@@ -28,7 +28,6 @@ const SECTIONS = {
   state,
   waking,
   keys: manyKeys,
-  closing,
   rescale,
   growth,
   queries,
@@ -40,10 +39,10 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`,
 );
 for (const [name, setting] of asked.map((argument) => argument.split(":"))) {
-  const section = { ...SECTIONS, profile, "engine-profile": engineProfile, chart }[name];
+  const section = { ...SECTIONS, closing, profile, "engine-profile": engineProfile, chart }[name];
   if (!section)
     throw new Error(
-      `there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")}, profile, engine-profile and chart`,
+      `there is no section "${name}"; choose from ${Object.keys(SECTIONS).join(", ")}, closing, profile, engine-profile and chart`,
     );
   await section(setting);
 }
