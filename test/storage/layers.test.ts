@@ -260,3 +260,26 @@ test("a table that may not have layers writes one row for each page, however lar
   }
   assert.ok(table.pageCount > 128);
 });
+
+test("the keys of an emptied page stay deleted, though its neighbour lacks a layer that still has them", () => {
+  for (const emptied of [0, 10, -1]) {
+    const { open } = store(2, 1);
+    const journal = open();
+    const { table } = journal.tables;
+    for (let key = 0; key < 4000; key++) table.set(`key-${key}`, 0, "x".repeat(300), [1, 1]);
+    journal.checkpoint(0);
+    const pages = Array.from({ length: table.pageCount }, (_, index) => table.page(index));
+    // Twice, so that the first pages, which have the first turn, lack a layer too.
+    for (const text of ["a", "b"]) {
+      for (const [{ key }] of pages) table.set(key, 0, text, [1, 1]);
+      journal.checkpoint(0);
+    }
+    const deleted = pages.at(emptied);
+    for (const { key } of deleted) table.delete(key);
+    journal.checkpoint(0);
+    const reopened = open().tables.table;
+    assert.ok(layersOf(reopened) > 0);
+    for (const { key } of deleted) assert.equal(reopened.get(key), undefined);
+    assert.equal(entriesOf(reopened).length, 4000 - deleted.length);
+  }
+});
