@@ -24,8 +24,9 @@ const STAGES = {
   "#step": "Decoding the body",
   "#wholeLines": "Decoding the body",
   read: "Decoding the body",
-  distribute: "Reading time and key, grouping and packing",
-  feed: "Updating and encoding state",
+  pieces: "Reading time and key, grouping and packing",
+  deliver: "Calls, and the runtime",
+  feed: "Deferring events, and updating and encoding state",
   fireDue: "Closing windows",
   commit: "Building log records and pages",
   put: "SQLite",
@@ -33,7 +34,7 @@ const STAGES = {
   call: "Calls, and the runtime",
   "(program)": "Calls, and the runtime",
   "(idle)": "Calls, and the runtime",
-  transact: "Updating and encoding state",
+  transact: "Deferring events, and updating and encoding state",
   "(garbage collector)": "Garbage collection",
 };
 
