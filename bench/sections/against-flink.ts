@@ -80,7 +80,7 @@ const keyAt = (index) => KEYS[((index % KEYS.length) * 7919) % KEYS.length];
 const timeAt = (index) => Math.floor(index / 10);
 
 /** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */
-export function startEngine(assigner) {
+function startEngine(assigner) {
   const { plan } = pipeline("bench")
     .eventTime("t")
     .watermarks(sourceWatermarks())

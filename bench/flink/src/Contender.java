@@ -40,15 +40,7 @@ public final class Contender {
     boolean durable = args[0].equals("durable");
     Configuration settings = new Configuration();
     settings.setString("pipeline.object-reuse", "true");
-    if (durable) {
-      settings.setString("state.backend.type", "rocksdb");
-      settings.setString("state.backend.rocksdb.timer-service.factory", "HEAP");
-      settings.setString("state.backend.rocksdb.use-bloom-filter", "true");
-      settings.setString("taskmanager.memory.managed.size", "512m");
-      settings.setString("execution.checkpointing.interval", "1s");
-      settings.setString("execution.checkpointing.incremental", "true");
-      settings.setString("execution.checkpointing.dir", "file://" + args[3]);
-    }
+    if (durable) RocksDb.configure(settings, "512m", "1s", args[3]);
     StreamExecutionEnvironment job = StreamExecutionEnvironment.createLocalEnvironment(1, settings);
     DataStream<Event> events = job.addSource(new Feed(Integer.parseInt(args[2]), durable))
         .assignTimestampsAndWatermarks(WatermarkStrategy.<Event>forBoundedOutOfOrderness(Duration.ofSeconds(1))

@@ -54,13 +54,7 @@ public final class SqlContender {
     settings.setString("rest.bind-address", "127.0.0.1");
     settings.setString("restart-strategy.type", "none");
     settings.setString("pipeline.object-reuse", "true");
-    settings.setString("taskmanager.memory.managed.size", "1g");
-    settings.setString("state.backend.type", "rocksdb");
-    settings.setString("state.backend.rocksdb.timer-service.factory", "HEAP");
-    settings.setString("state.backend.rocksdb.use-bloom-filter", "true");
-    settings.setString("execution.checkpointing.interval", "180s");
-    settings.setString("execution.checkpointing.incremental", "true");
-    settings.setString("execution.checkpointing.dir", "file://" + folder);
+    RocksDb.configure(settings, "1g", "180s", folder);
     settings.setString("table.local-time-zone", "UTC");
     settings.setString("table.exec.mini-batch.enabled", "true");
     settings.setString("table.exec.mini-batch.allow-latency", "2s");
