@@ -124,7 +124,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     return this.#open().journal;
   }
 
-  /** As it lies, whether or not the definition fits it. */
+  /** The journal as it is stored, even if the definition does not fit it. */
   protected get storedJournal(): Journal<Memo, Name> {
     return this.#loaded?.journal ?? this.#readJournal();
   }

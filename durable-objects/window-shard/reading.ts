@@ -51,7 +51,7 @@ export function readStatus(shard: ShardAccess, watch?: Watch): ShardStatus {
   };
 }
 
-/** Has open windows take the events that are stored apart from them. Only an unfinished batch's can give output. */
+/** Feeds deferred and waiting events to their windows. Of those, only an unfinished batch's events can give output. */
 export function updateOpenWindows(shard: ShardAccess): void {
   for (let slice = 0; slice < SLICES_PER_ANSWER && shard.parts().engine.isBehind; slice++) {
     const { memo } = shard.parts();

@@ -11,9 +11,14 @@ export type NamedMeasurements = Readonly<Record<string, number | null>>;
 /** Each member's name, and whether it has a measurement, in the order of the measurements. */
 export type Columns = readonly (readonly [name: string, isMeasured: boolean])[];
 
+/** How many measurements an event has. */
+export function widthOf(columns: Columns): number {
+  return columns.filter(([, isMeasured]) => isMeasured).length;
+}
+
 /** A record that knows which of its members have missed events. */
 export interface Evolving extends Aggregate {
-  /** Notes that the members that `has` turns down miss an event, and gives the record of the others. */
+  /** Marks each member for which `has` is false as having missed an event. In the record that it returns, those give null. */
   missing?(accumulator: unknown, has: (name: string) => boolean): [accumulator: unknown, record: Aggregate];
 }
 

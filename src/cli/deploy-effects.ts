@@ -33,9 +33,7 @@ export function effectOf(pipeline: string, stored: Fingerprint | null, next: Fin
 export function describeEffect({ pipeline, verdict, kept, nulled, dropped, refused, moves }: DeployEffect): string {
   if (verdict === "new") return `${pipeline}: is new, or has stored nothing yet`;
   if (verdict === "removed") return `${pipeline}: is not in the module; its state would stay stored, and billed`;
-  if (verdict === "refuse") {
-    return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
-  }
+  if (verdict === "refuse") return `${pipeline}: would be refused, as it changes ${refused.join(", and ")}`;
   const keepsAll = nulled.length + dropped.length === 0;
   const clauses = [
     keepsAll ? "keeps its state" : kept.length > 0 && `keeps ${kept.join(", ")}`,

@@ -50,7 +50,7 @@ export interface KeyedEvent {
 /** What is kept of an event that waits, beside its timestamp. */
 export type StoredEvent = [text: string, arrival: number, source: string, line: number, side?: Side, nanos?: number];
 
-/** Packers hand their working space on, since fresh memory costs more than filling it. */
+/** The next packers reuse finished packers' buffers, since allocating one costs more than filling it. */
 const spareSpaces: Float64Array[] = [];
 const MAX_SPARE = { spaces: 4, numbers: 64 * 1024 };
 
@@ -97,17 +97,14 @@ export class Packer {
     if (side !== undefined) this.#sides.push(side);
   }
 
-  /** A counting sort. It ends the packer's use. */
+  /** A counting sort. Do not use the packer afterwards. */
   pack(): PackedEvents {
     const [space, count, width] = [this.#space, this.#count, this.#width];
     const stride = FIRST_MEASUREMENT + width;
     const [order, numbers] = [new Uint32Array(count), new Float64Array(count * stride)];
     // Each key's next free index, which ends up as the index after its last.
     const keyEnds = this.#counts;
-    for (let place = 0, total = 0; place < keyEnds.length; place++) {
-      total += keyEnds[place]!;
-      keyEnds[place] = total - keyEnds[place]!;
-    }
+    countsToStarts(keyEnds);
     for (let event = 0, from = 0, to = 0; event < count; event++) {
       order[keyEnds[space[from++]! | 0]!++] = event;
       for (let index = 0; index < stride; index++) numbers[to++] = space[from++]!;
@@ -126,6 +123,17 @@ export class Packer {
     }
     return this.#space;
   }
+}
+
+/** The middle step of a counting sort: replaces each key's count with the index of its first event. Returns the total. */
+export function countsToStarts(counts: number[]): number {
+  let total = 0;
+  for (let place = 0; place < counts.length; place++) {
+    const count = counts[place]!;
+    counts[place] = total;
+    total += count;
+  }
+  return total;
 }
 
 /** A cursor over packed events. An event is decoded only if something asks for it. */

@@ -12,7 +12,7 @@ const SAMPLE_LINES = 20;
 const JSON_START = /^(?![[{][\p{L}][\p{L}\d .-]*[\]}]\s*[,;\t])[[{]|^.?\{\s*"/u;
 /** What can follow an opening bracket in JSON, and seldom does in a title. */
 const JSON_OPENING = /^[[\s]*(\{\s*("|\}|$)|["\]]|$)/;
-/** Only lines that open an object, as far as a title is looked for. It spares most bodies the long way. */
+/** Every line that is searched for a title opens an object. Most bodies match, and need no further test. */
 const PLAINLY_NDJSON = new RegExp(String.raw`^\{"[^\n]*(?:\n\{"[^\n]*|\n?$){${SAMPLE_LINES}}`);
 const MARKUP = /^\s*<[?!a-z]/i;
 const FOREIGN: [RegExp, string][] = [

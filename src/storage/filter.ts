@@ -1,3 +1,4 @@
+import { mixBits } from "../support/hash.ts";
 import type { Entry } from "./run.ts";
 
 /** A lookup asks up to some hundred filters, so each may pass only about one absent entry in a thousand. */
@@ -8,11 +9,11 @@ export const PROBE_WORDS = 3;
 
 /** Filters are stored, so this must never change. */
 export function setProbe(probes: Int32Array, index: number, hash: number, slot: number): void {
-  const place = mix(hash ^ mix(slot));
-  const low = mix(place + 1);
+  const place = mixBits(hash ^ mixBits(slot));
+  const low = mixBits(place + 1);
   probes[PROBE_WORDS * index] = place >>> 2;
   probes[PROBE_WORDS * index + 1] = fourBits(low);
-  probes[PROBE_WORDS * index + 2] = fourBits(mix(low + 1));
+  probes[PROBE_WORDS * index + 2] = fourBits(mixBits(low + 1));
 }
 
 export function filterOf(entries: readonly Entry[]): Int32Array {
@@ -39,10 +40,4 @@ function wordOf(filter: Int32Array, place: number): number {
 
 function fourBits(bits: number): number {
   return (1 << bits) | (1 << (bits >>> 5)) | (1 << (bits >>> 10)) | (1 << (bits >>> 15));
-}
-
-function mix(bits: number): number {
-  const once = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
-  const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);
-  return twice ^ (twice >>> 16);
 }

@@ -7,7 +7,7 @@ const HELD_MS = 5 * 60_000;
 /** What is wrong with a pipeline, each with its cause and its remedy in the server's words. */
 export function faultsOf(status: Status): string[] {
   const { state, now, heldSince, nextDue } = status;
-  const moves = soundMovesOf(status);
+  const moves = healthyMovesOf(status);
   const warnings = status.warnings.filter((warning) => !moves.includes(warning));
   const isHeld = state === "held" && now - Math.max(heldSince ?? now, nextDue ?? now) > HELD_MS;
   const isStuck = state === "behind" || status.replay?.state === "stopped";
@@ -19,11 +19,11 @@ export function faultsOf(status: Status): string[] {
 /** What is under way and ends by itself: a rescale or a replay. */
 export function changesOf(status: Status): string[] {
   const replay = status.replay?.state === "catchingUp" ? [waitingIn(status)] : [];
-  return [...soundMovesOf(status), ...replay].map((change) => shown(change, 1000));
+  return [...healthyMovesOf(status), ...replay].map((change) => shown(change, 1000));
 }
 
 /** The server warns of every move. A failing sink that holds one up has a warning of its own. */
-function soundMovesOf({ rescaling, warnings }: Status): string[] {
+function healthyMovesOf({ rescaling, warnings }: Status): string[] {
   const phrases = rescaling.flatMap(({ of, from, to, error }) => (error ? [] : `moving from ${from} to ${to} ${of}:`));
   return warnings.filter((warning) => phrases.some((phrase) => warning.startsWith(`The pipeline is ${phrase}`)));
 }

@@ -51,9 +51,9 @@ export class Overview {
       const outputs = sinks.flatMap((sink) => (sink.name.startsWith("sink ") ? `→ ${shown(sink.name, 60)}` : []));
       const views = this.#pipelines.filter((other) => shared && other.inputs.includes(name));
       // An input counts by its views, and a join does not count its inputs apart.
-      const isPooled = views.length > 0 && views.every((view) => view.inputs.length > 1);
+      const countsOtherInputs = views.length > 0 && views.every((view) => view.inputs.length > 1);
       const figures = [
-        figure(isPooled ? "Events, all inputs" : "Events", rateOf(status)),
+        figure(countsOtherInputs ? "Events, all inputs" : "Events", rateOf(status)),
         figure("Lag", lagMs === null ? "–" : duration(lagMs)),
         figure("Cost a month", dollars(dollarsAMonth)),
       ];

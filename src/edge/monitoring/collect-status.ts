@@ -71,7 +71,8 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   const forgottenThrough = Math.max(...[coordinator, ...relays].map((each) => each.forgottenThrough ?? -NEVER));
   const retriesSafeForMs = Math.min(SENDER_MEMORY_MS, runtime.now() - forgottenThrough);
   const counts = countsOf(shards);
-  const counted = views.filter(({ name }) => countingViewsOf(plan).some((view) => view.name === name));
+  const counting = countingViewsOf(plan).map(({ name }) => name);
+  const counted = views.filter(({ name }) => counting.includes(name));
   for (const name of ["events", "late"] as const) {
     for (const view of counted) counts[name] = Math.max(counts[name], countsOf(view.shards)[name]);
   }
@@ -91,7 +92,7 @@ export async function collectStatus(runtime: Runtime, plan: Plan): Promise<Colle
   };
 }
 
-/** An input's events are those of whichever of these views has had the most. One with other inputs has theirs too. */
+/** The views by which an input's events are counted. A join also counts its other inputs, so it is the last resort. */
 export function countingViewsOf({ views = [] }: Plan): Plan[] {
   const alone = views.filter((view) => !hasSeveralInputs(view));
   return alone.length > 0 ? alone : [...views];

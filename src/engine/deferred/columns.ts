@@ -1,5 +1,5 @@
 import { KeyPlaces } from "../../support/key-places.ts";
-import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
+import { countsToStarts, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 
 /**
  * Deferred batches lie one after another, each padded to whole doubles:
@@ -51,13 +51,9 @@ export function joinBatches(chunks: readonly Uint8Array[], width: number): Packe
   const batches = batchesIn(chunks, width);
   const keys = batches.flatMap(({ newKeys }) => keysIn(newKeys));
   // Each key's count, then its next free index, which ends up as the index after its last.
-  const ends = new Uint32Array(keys.length);
+  const ends = keys.map(() => 0);
   for (const { places } of batches) for (let event = 0; event < places.length; event++) ends[places[event]!]!++;
-  let total = 0;
-  for (let place = 0; place < ends.length; place++) {
-    total += ends[place]!;
-    ends[place] = total - ends[place]!;
-  }
+  const total = countsToStarts(ends);
   const stride = 1 + width;
   const [order, numbers] = [new Uint32Array(total), new Float64Array(total * stride)];
   for (const { places, numbers: kept } of batches) {
@@ -67,7 +63,7 @@ export function joinBatches(chunks: readonly Uint8Array[], width: number): Packe
       for (let at = 0; at < stride; at++) numbers[index * stride + at] = kept[from++]!;
     }
   }
-  return { keys, keyEnds: Array.from(ends), order, numbers, width, text: "" };
+  return { keys, keyEnds: ends, order, numbers, width, text: "" };
 }
 
 export function sizeOf(events: number, width: number, keyBytes: number): number {

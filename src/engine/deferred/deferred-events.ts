@@ -1,4 +1,5 @@
 import { UNMEASURED } from "../../aggregates/measured.ts";
+import { widthOf } from "../../aggregates/named-measurements.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
@@ -42,7 +43,7 @@ export class DeferredEvents {
 
   constructor(plan: Plan, memo: EngineMemo, visits: Visits, { appendix, fewestEvents = FEWEST_EVENTS }: Deferral) {
     this.#rule = deferralRuleOf(plan);
-    this.#width = this.#rule?.columns.filter(([, isMeasured]) => isMeasured).length ?? 0;
+    this.#width = widthOf(this.#rule?.columns ?? []);
     this.#memo = memo;
     this.#visits = visits;
     this.#appendix = appendix;
@@ -50,7 +51,7 @@ export class DeferredEvents {
     this.#isCurrent = !memo.deferred || JSON.stringify(memo.deferred.columns) === JSON.stringify(this.#rule?.columns);
   }
 
-  /** Whether the timers that the watermark has passed depend on them. `timer` is the earliest of the keys' own. */
+  /** Whether a timer that the watermark has passed depends on the deferred events. `timer` is the shard's earliest. */
   areNeededBy(timer: number): boolean {
     const { deferred, watermark } = this.#memo;
     if (!deferred) return false;
@@ -86,7 +87,7 @@ export class DeferredEvents {
     const elementAt = (index: number) => element.moveTo(index);
     this.#visits.prefetch(events.keys);
     for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
-      // An event that waits has its measurements by name.
+      // After a deploy the columns may be in other places, so the events wait instead, with their measurements by name.
       if (this.#isCurrent) intake.feed(events.keys[place]!, elementAt, from, events.keyEnds[place]!);
       else intake.leave(events.keys[place]!, elementsOf(events, place));
     }

@@ -1,3 +1,4 @@
+import { widthOf } from "../../aggregates/named-measurements.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import type { Table } from "../../storage/table.ts";
 import { ByKey } from "../../support/by-key.ts";
@@ -14,8 +15,7 @@ const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => 
 /** Removes the deferred events, of which there must be some, and gives them as one batch. */
 export function takeDeferred(memo: EngineMemo, appendix: Appendix): { events: PackedEvents; times: VisitTimes } {
   const { columns, times } = memo.deferred!;
-  const width = columns.filter(([, isMeasured]) => isMeasured).length;
-  const joined = joinBatches(appendix.chunks, width);
+  const joined = joinBatches(appendix.chunks, widthOf(columns));
   // A key whose events were all duplicates has none to wait for.
   const hasEvents = (_: unknown, place: number) => joined.keyEnds[place]! > (joined.keyEnds[place - 1] ?? 0);
   const events = { ...joined, keys: joined.keys.filter(hasEvents), keyEnds: joined.keyEnds.filter(hasEvents), columns };

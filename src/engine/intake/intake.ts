@@ -45,7 +45,7 @@ export class Intake implements RunHost {
     this.#store((visit) => startWaiting(visit.state, visit, run.left(), run.progress));
   }
 
-  /** Has them all wait. */
+  /** Stores a key's events as waiting, and feeds none of them. */
   leave(key: string, elements: Iterable<Element>): void {
     this.#key = key;
     this.#store((visit) => startWaiting(visit.state, visit, elements, noProgress()));

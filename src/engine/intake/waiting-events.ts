@@ -29,7 +29,7 @@ export function chunksOf(state: CellStore, { chunks }: WaitingEvents): SortedMap
   return new SortedMap(state, chunks);
 }
 
-/** Has events wait with their key, which has none yet. */
+/** Stores events in the state of their key, which must have no waiting events yet. */
 export function startWaiting(
   state: CellStore & { waiting: WaitingEvents | undefined },
   { now, watermark, expiredThrough }: VisitTimes,
