@@ -3,6 +3,7 @@ import { isCoordinated, type Plan } from "../pipeline/plan.ts";
 import type { Arrival, RequestFacts, Sequence, SourceProgress } from "../protocol/coordinator-api.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { type BatchId, idOfSender, TRY_MS } from "../protocol/shard-api.ts";
+import type { Share } from "../protocol/shares.ts";
 import { Spare } from "../support/spare.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import type { InputRecord } from "./extract.ts";
@@ -30,8 +31,11 @@ export interface Batch {
 
 /** Enough to tell one batch's tries apart. It is stored for every batch. */
 const NAME_CHARS = 4;
-/** A batch within both limits is small. */
-const SMALL = { records: 100, chars: 64 * 1024 };
+/** A batch is of the first size whose limits it keeps, or else large. */
+const SIZES = [
+  { size: "small", records: 100, chars: 64 * 1024 },
+  { size: "medium", records: 2000, chars: 256 * 1024 },
+] as const;
 
 const spare = new Spare();
 
@@ -79,11 +83,12 @@ export class Attempt {
     return this.batch.sequence?.sender ?? this.ownId.sender;
   }
 
-  /** The whole batch, if it is small enough to go with others. */
-  get small(): Piece | undefined {
+  /** The whole batch, unless it is too large to go with others. */
+  get whole(): { shares: Share[]; size: "small" | "medium" } | undefined {
     const { isComplete, accepted, events, rejectedCount } = this.#split;
-    const isSmall = Math.max(accepted, events) + rejectedCount <= SMALL.records && this.#first.chars <= SMALL.chars;
-    return isComplete && isSmall ? this.#first : undefined;
+    const [records, { shares, chars }] = [Math.max(accepted, events) + rejectedCount, this.#first];
+    const size = SIZES.find((most) => records <= most.records && chars <= most.chars)?.size;
+    return isComplete && size ? { shares, size } : undefined;
   }
 
   /** Correcting for the sender's clock must not carry its watermark past `maxFuture`. */
@@ -103,7 +108,7 @@ export class Attempt {
     return { source: this.batch.source, watermark, ...extractor.sightings, ...refusal };
   }
 
-  /** Reads as far as the first piece, which tells whether the batch is small. */
+  /** Reads as far as the first piece, which tells how large the batch is. */
   async splitAs(arrival: Arrival): Promise<void> {
     const { records, source, sequence, onlyKey } = this.batch;
     const sender = sequence ? idOfSender(sequence.sender) : this.ownId.sender;

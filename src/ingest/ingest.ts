@@ -6,6 +6,7 @@ import {
   isSameArrival,
   type Report,
   type ReportReply,
+  type SourceProgress,
 } from "../protocol/coordinator-api.ts";
 import { flushWatermark } from "../protocol/flush-watermark.ts";
 import type { Runtime } from "../protocol/runtime.ts";
@@ -19,6 +20,9 @@ import { pauseKeyClocks } from "./holding-back.ts";
 import { withinCapacity } from "./shedding.ts";
 
 type Outcome = Verdict & Pick<CollectorState, "watermark">;
+
+/** For this long after a collector has declined a medium batch, such batches go straight to the shards. */
+const DECLINED_MS = 1000;
 
 /** The way of a batch: claim its number, commit it in every shard, and only then report its source's progress. */
 export async function ingest(runtime: Runtime, plan: Plan, batch: Batch): Promise<Acknowledgement> {
@@ -56,31 +60,39 @@ export async function excuse(runtime: Runtime, plan: Plan, source: string, refus
   await report(runtime, plan, runtime.randomId(), { progress, earliest: NEVER }).catch(() => {});
 }
 
-/** A small batch takes one call to its collector, which does all three steps for many batches at once. */
+/** A small or medium batch takes one call to its collector, which does all three steps for many batches at once. */
 async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
-  const { runtime, plan, batch, sender } = attempt;
+  const { runtime, plan, batch, sender, whole } = attempt;
   const { source, sequence } = batch;
-  const piece = attempt.small;
-  if (!piece || plan.gatherMs === 0) return undefined;
-  // With no number to claim and no company, the direct way has as many calls and carries the events only once.
-  if (!sequence && runtime.now() < (runtime.notes.aloneUntil.get(plan.name) ?? 0)) return undefined;
+  if (!whole || plan.gatherMs === 0) return undefined;
+  const isMedium = whole.size === "medium";
+  if (isMedium && runtime.now() < (runtime.notes.declinedUntil.get(plan.name) ?? 0)) return undefined;
   // With no relays, the coordinator sees the batch itself.
   if (plan.relays > 0) await askAdmission(attempt);
-  const submission = {
-    ...{ source, sequence, id: sequence ? undefined : attempt.ownId, attempt: attempt.name, urgent: batch.wait },
-    ...{ shares: piece.shares, keyWatermark: attempt.statedWatermark, progress: attempt.progress },
-    arrival: attempt.split.extractor.arrivalAsRead,
-  };
-  const reply = await withinCapacity(runtime, plan, { sender, source }, (heldBack) =>
-    collectorOf(runtime, plan, sender).submit({ ...submission, heldBack: hasSources(plan) ? heldBack : [] }),
-  ).catch((error) => {
-    // The collector still runs an older release.
-    if (!isUnknownMethod(error)) throw error;
-  });
+  const submit = (heldBack: SourceProgress[]) =>
+    collectorOf(runtime, plan, sender).submit({
+      source,
+      sequence,
+      id: sequence ? undefined : attempt.ownId,
+      attempt: attempt.name,
+      urgent: batch.wait,
+      isMedium,
+      shares: whole.shares,
+      keyWatermark: attempt.statedWatermark,
+      progress: attempt.progress,
+      arrival: attempt.split.extractor.arrivalAsRead,
+      heldBack: hasSources(plan) ? heldBack : [],
+    });
+  const reply = await (isMedium ? submit([]) : withinCapacity(runtime, plan, { sender, source }, submit)).catch(
+    (error) => {
+      // The collector still runs an older release.
+      if (!isUnknownMethod(error)) throw error;
+    },
+  );
+  if (reply?.state === "declined") runtime.notes.declinedUntil.set(plan.name, runtime.now() + DECLINED_MS);
   // A retry of an unfinished batch is rare, and the direct way can take it up wherever it stopped.
   if (reply?.state !== "taken") return undefined;
   noteCrowding(runtime, plan, reply);
-  if (reply.aloneForMs) runtime.notes.aloneUntil.set(plan.name, runtime.now() + reply.aloneForMs);
   if (reply.duplicate) await attempt.reread(reply.arrival);
   return reply;
 }

@@ -10,7 +10,7 @@ import type { Tally } from "./tally.ts";
 
 /** A collector keeps senders' numbers and takes their progress. It is the coordinator itself, or one of its relays. */
 export interface CollectorApi {
-  /** Does for a small batch all that `claim`, the shards' `take` and `report` do, together with other small batches. */
+  /** Does for a batch all that `claim`, the shards' `take` and `report` do, together with other batches. */
   submit(submission: Submission): Promise<SubmitReply>;
   /** Reserves a batch's number before any shard sees the batch. */
   claim(sequence: Sequence, arrival: Arrival): Claim;
@@ -76,7 +76,7 @@ export function isSameArrival(a: Arrival, b: Arrival): boolean {
   return a.receivedAt === b.receivedAt && a.skewMs === b.skewMs && encode(a.request) === encode(b.request);
 }
 
-/** A small batch, split by shard. It has a `sequence`, or else an `id` of the edge's making. */
+/** A small or medium batch, split by shard. It has a `sequence`, or else an `id` of the edge's making. */
 export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "shares"> {
   sequence?: Sequence;
   id?: BatchId;
@@ -86,18 +86,18 @@ export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "
   progress?: SourceProgress;
   /** Wait for no company, and answer with the watermark that follows. */
   urgent?: boolean;
+  /** It is worth a commit of its own, so it waits only briefly. */
+  isMedium?: boolean;
   /** Sources that the edge has turned away since it last called. */
   heldBack?: SourceProgress[];
 }
 
-export type SubmitReply = {
-  /** For so long, no batch will wait for company. */
-  aloneForMs?: number;
-} & (
+export type SubmitReply =
   | ({ state: "taken"; tally: Tally; duplicate: boolean; arrival: Arrival; culprit?: Culprit } & CollectorState)
   /** An earlier try was cut short, and may have split the batch otherwise. Nothing was sent to the shards. */
   | { state: "unfinished" }
-);
+  /** The collector is too busy to pass a medium batch on, and has done nothing with it. */
+  | { state: "declined" };
 
 /** Says that every shard has taken a numbered batch. */
 export interface Finish {

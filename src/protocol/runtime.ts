@@ -9,8 +9,8 @@ export interface Notes {
   crowded: Set<string>;
   /** When their shards were last told to pause keys' own watermarks. */
   pausedAt: Map<string, number>;
-  /** Until when their collectors expect no company for a batch. */
-  aloneUntil: Map<string, number>;
+  /** Until when their collectors are too busy for medium batches. */
+  declinedUntil: Map<string, number>;
   /** By collector. */
   loads: Map<string, Load>;
 }
@@ -27,7 +27,7 @@ export interface Load {
 }
 
 export function emptyNotes(): Notes {
-  return { verified: new Set(), crowded: new Set(), pausedAt: new Map(), aloneUntil: new Map(), loads: new Map() };
+  return { verified: new Set(), crowded: new Set(), pausedAt: new Map(), declinedUntil: new Map(), loads: new Map() };
 }
 
 /** All that the edge needs from its surroundings: Cloudflare in production, a seeded fake in the simulation. */

@@ -12,7 +12,7 @@ import { seeded } from "../support/random.ts";
 import { eventually, pipelineAt, scratch, writePipelines } from "../support/server.ts";
 
 const KILLS = 20;
-/** Enough for their batches to be gathered. Every third has a socket, and the first sends batches too large to gather. */
+/** Enough for their batches to be gathered. Every third has a socket. The first sends large batches, the second medium. */
 const SOURCES = [..."abcdefghijkl"];
 const MS_PER_BATCH = 25;
 const PIPELINE = `pipeline("sums", { shards: 4 })
@@ -92,7 +92,7 @@ test(`nothing is lost or doubled across ${KILLS} kills of the server under load`
   }
   async function send(source, index) {
     for (let seq = 0; sending && !t.signal.aborted; seq++) {
-      const events = nextBatch(seq, index === 0 ? 125 : random.pick([1, 25]));
+      const events = nextBatch(seq, [2025, 125][index] ?? random.pick([1, 25]));
       const { duplicate } = await deliver(events, { source, sender: source, seq, wait: "false" }, index % 3 === 2);
       seen.acknowledged++;
       if (duplicate) seen.duplicates++;

@@ -53,17 +53,17 @@ for (const numbered of [true, false]) {
   }
 }
 
-test("in a crowd, wait=true and a large batch do not wait for company", async () => {
+test("in a crowd, wait=true and medium and large batches do not wait for company", async () => {
   const cloud = new Cloud(counting());
-  const special = { 150: { wait: true }, 260: { events: Array(101).fill({}) } };
-  const answers = await atRate(cloud, 100, 4, (number) => post(cloud, `d${number}`, 0, special[number]));
+  const special = { 150: { wait: true }, 260: { events: Array(101).fill({}) }, 370: { events: Array(2001).fill({}) } };
+  const answers = await atRate(cloud, 100, 5, (number) => post(cloud, `d${number}`, 0, special[number]));
   assert.ok(
     quantile(
       answers.map(({ tookMs }) => tookMs),
       0.5,
     ) > 150,
   );
-  assert.ok(slowest([answers[150], answers[260]]) < 100);
+  assert.ok(slowest([answers[150], answers[260], answers[370]]) < 100);
 });
 
 test("each batch of a group has its own verdict, and a bad one fails alone", async () => {

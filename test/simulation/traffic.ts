@@ -75,8 +75,9 @@ function writeBatches(scenario, random, sender, hasBadLines, ledger) {
   }
   const batches = Array.from({ length: random.int(2, 12) }, () => {
     const records = Array.from({ length: random.int(0, 7) }, writeRecord);
-    // Too many records to be gathered.
-    if (random.chance(0.08)) records.push(...Array.from({ length: 101 }, (_, at) => filler(records.length + at + 1)));
+    // Enough to make it a medium or a large batch.
+    const fillers = random.chance(0.16) ? random.pick([101, 101, 101, 2001]) : 0;
+    records.push(...Array.from({ length: fillers }, (_, at) => filler(records.length + at + 1)));
     for (const { event } of records.filter((record) => record.event?.id)) {
       newest.set(clockOf(event.key), Math.max(newest.get(clockOf(event.key)) ?? -Infinity, event.at));
     }

@@ -25,13 +25,13 @@ const ENDINGS = {
   twice: (events) => counting(events.flatMap((event) => [event, { k: "all" }])),
 };
 
-test("each view gives what it would as a pipeline of its own, over small and large batches, retries and evictions", async () => {
+test("each view gives what it would as a pipeline of its own, over batches of all sizes, retries and evictions", async () => {
   const random = seeded(7);
   const names = Object.keys(ENDINGS);
   const shared = serveLocally(names.map((name, index) => ENDINGS[name](view(name, { shards: index + 1 }))));
   const apart = serveLocally(names.map((name) => ENDINGS[name](timed(name))));
   for (let seq = 0; seq < 40; seq++) {
-    const events = Array.from({ length: random.pick([1, 5, 150]) }, () => ({
+    const events = Array.from({ length: seq % 16 === 9 ? 2001 : random.pick([1, 5, 150]) }, () => ({
       ...{ k: random.int(0, 5), user: random.int(0, 20), v: random.int(0, 9) },
       ...{ id: random.int(0, 3000), t: 30 * seq + random.int(0, 300) },
     }));

@@ -51,11 +51,6 @@ export class Company {
     return now >= this.#restsUntil && senders.size > FEW;
   }
 
-  /** For how much longer no batch will be made to wait. */
-  restMs(now: number): number {
-    return Math.max(0, this.#restsUntil - now);
-  }
-
   /** How long a wait goes on with no arrival. */
   silenceMs(now: number): number {
     const lately = this.#lately(now);

@@ -15,7 +15,7 @@ import { Settlements } from "./settlements.ts";
 /** While groups come at least this often, each one's end is stored with the next one's claims. */
 const STEADY_MS = 5000;
 
-/** Takes small batches in groups: one commit claims their numbers, and one call to each shard brings their events. */
+/** Takes batches in groups: one commit claims their numbers, and one call to each shard brings their events. */
 export class Gathering {
   readonly groups: Groups;
   readonly recovery: Recovery;
@@ -55,8 +55,9 @@ export class Gathering {
     const owner = this.#owner;
     const isUrgent = batches.some(({ urgent }) => urgent);
     // Without numbers there is nothing to store beforehand, so the group's one commit comes at its end.
-    const mayEndUnsaved =
-      this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(({ sequence }) => sequence);
+    // A medium batch's timestamps would be too many to store with its claim.
+    const isListable = ({ sequence, isMedium }: Submission) => sequence && !isMedium;
+    const mayEndUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(isListable);
     this.#lastGroupAt = this.#host.now();
     const { claims, unconfirmed, endsUnsaved } = this.#claim(batches, mayEndUnsaved);
     this.#lastEndedUnsaved = endsUnsaved;
@@ -109,7 +110,9 @@ export class Gathering {
     const [host, { timekeeper, parts, wake }] = [this.#host, this.#owner];
     const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
     const wanted = deliveries.filter((delivery) => delivery !== undefined);
-    const watermark = timekeeper?.watermark();
+    const stored = timekeeper?.watermark();
+    // Medium batches may come thick and fast, and each watermark that closes a window costs a delivery.
+    const watermark = hasWaited || !batches.some(({ isMedium }) => isMedium) ? stored : undefined;
     const reached: ShardPlace[] = [];
     const optionsFor = (place: ShardPlace) => ({
       settled: this.#settlements.takeFor(place, parts().senders, host.now()),

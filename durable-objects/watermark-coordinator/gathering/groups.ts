@@ -1,6 +1,7 @@
 import type { Submission, SubmitReply } from "../../../src/protocol/coordinator-api.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import type { Host } from "../../base/host.ts";
+import { BRIEF_WAIT_MS, BriefWaits } from "./brief-waits.ts";
 import { Company, FEW } from "./company.ts";
 
 export interface GroupTaker {
@@ -21,17 +22,20 @@ interface Group {
 const GROUP = { batches: 500, bytes: 1024 * 1024 };
 /** What may be unanswered at once, in all groups. */
 const UNANSWERED_BYTES = 8 * 1024 * 1024;
+/** Medium batches have another way to the shards, so they leave the rest of that to small ones. */
+const MEDIUM_BYTES = UNANSWERED_BYTES / 2;
 /** What a batch and each of its shares take in memory, beside their events. */
 const OVERHEAD_BYTES = 1024;
 /** In a crowd, a group goes after the one before, so that arrivals pile up. A slow shard holds it only this long. */
 const TURN_MS = 100;
 
-/** Puts small batches that arrive close together into groups, and decides when each group goes. */
+/** Puts batches that arrive close together into groups, and decides when each group goes. */
 export class Groups {
   readonly #host: Host;
   readonly #maxWaitMs: number;
   readonly #taker: GroupTaker;
   readonly #company: Company;
+  readonly #briefWaits = new BriefWaits();
   #open: Group | undefined;
   #last: Promise<unknown> | undefined;
   #unansweredBytes = 0;
@@ -53,6 +57,7 @@ export class Groups {
 
   async add(batch: Submission): Promise<SubmitReply> {
     const [now, bytes, sender] = [this.#host.now(), bytesOf(batch), batch.sequence?.sender];
+    if (batch.isMedium && this.#unansweredBytes + bytes > MEDIUM_BYTES) return { state: "declined" };
     if (this.#unansweredBytes + bytes > UNANSWERED_BYTES) {
       throw new Problem(429, "too many batches wait for the shards; send again shortly", { retryAfter: 1 });
     }
@@ -64,14 +69,14 @@ export class Groups {
     this.#unansweredBatches++;
     const isFull = group.batches.length >= GROUP.batches || group.bytes >= GROUP.bytes;
     if (isFull) this.#open = undefined;
-    if (isFull || batch.urgent || this.#company.isStraightBack(sender, now)) {
+    if (isFull || batch.urgent || batch.isMedium || this.#company.isStraightBack(sender, now)) {
       group.isHurried = true;
       group.hurried.resolve();
     }
     if (place === 0) this.#run(group).then(group.replies.resolve, group.replies.reject);
     const reply = (await group.replies.promise)[place]!;
     if (reply instanceof Problem) throw reply;
-    return { ...reply, aloneForMs: this.#company.restMs(this.#host.now()) };
+    return reply;
   }
 
   #begin(): Group {
@@ -88,6 +93,10 @@ export class Groups {
     const waits = !group.isHurried && this.#company.isExpected(host.now());
     const hasWaited = waits && (await this.#waitForCompany(group));
     if (this.#last && this.#unansweredBatches > FEW) await Promise.race([this.#last, host.sleep(TURN_MS)]);
+    else if (!waits && !group.batches[0]!.urgent && this.#briefWaits.isWorthTrying()) {
+      await host.sleep(BRIEF_WAIT_MS);
+      this.#briefWaits.note(group.batches.slice(1).flatMap(({ shares }) => shares).length);
+    }
     if (this.#open === group) this.#open = undefined;
     if (hasWaited) this.#recentWaits++;
     const taking = this.#taker.take(group.batches, hasWaited);
