@@ -1,6 +1,7 @@
 import { requireNoOptions, show } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
+import { withValueForm } from "../support/value-form.ts";
 import type { Aggregate } from "./aggregate.ts";
 import { UNMEASURED, withMeasuredForm } from "./measured.ts";
 
@@ -26,10 +27,9 @@ export function sumDecimal<E>(
   requireNoOptions(surplus, "sumDecimal");
   const read = readerOf(field, "sumDecimal");
   const label = labelOf(field, "the value");
-  const decimalOf = (event: E) => {
-    const value = read(event);
-    return value === undefined || value === null ? undefined : parse(value, label);
-  };
+  const ofValue = (value: unknown) => (value === undefined || value === null ? undefined : parse(value, label));
+  const decimalOf = (event: E) => ofValue(read(event));
+  const measure = (value: unknown) => measurementOf(ofValue(value));
   const aggregate: Aggregate<E, Decimal, string> = {
     kind: `sumDecimal(${labelOf(field, "function")})`,
     fields: namesOf(field),
@@ -44,7 +44,7 @@ export function sumDecimal<E>(
     getResult: format,
   };
   return withMeasuredForm(aggregate, {
-    measures: [(event: E) => measurementOf(decimalOf(event))],
+    measures: [withValueForm((event: E) => measure(read(event)), field, measure)],
     add(total, from, first) {
       const number = from.measurement(first);
       if (Number.isNaN(number)) return total;

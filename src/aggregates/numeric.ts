@@ -1,5 +1,6 @@
 import { show } from "../support/errors.ts";
 import { type Field, labelOf, namesOf, readerOf } from "../support/field.ts";
+import { withValueForm } from "../support/value-form.ts";
 import type { Aggregate, Stamp } from "./aggregate.ts";
 import { type Measured, type MeasuredEvent, withMeasuredForm } from "./measured.ts";
 
@@ -25,8 +26,7 @@ export function overNumbers<E, Accumulator, Result>(
 ): Aggregate<E, Accumulator, Result> {
   const read = readerOf(field, name);
   const label = labelOf(field, "the value");
-  const numberOf = (event: E): number | undefined => {
-    const value = read(event);
+  const ofValue = (value: unknown): number | undefined => {
     if (Number.isFinite(value)) return value as number;
     if (value === undefined || value === null || value === "") return undefined;
     if (spellsNumber(value)) return Number(value);
@@ -34,6 +34,7 @@ export function overNumbers<E, Accumulator, Result>(
     const remedy = hasComma ? "set --decimal or ?decimal= to comma or point" : "send one, or leave it out";
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; ${remedy}`);
   };
+  const numberOf = withValueForm((event: E) => ofValue(read(event)), field, ofValue);
   const { keeps, keepsValues, ...methods } = fold;
   const aggregate: Aggregate<E, Accumulator, Result> = {
     ...methods,

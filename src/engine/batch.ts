@@ -71,8 +71,10 @@ export class Packer {
 
   /** Enters a new key, and returns its place. */
   addKey(key: string): number {
-    this.#counts.push(0);
-    return this.#keys.push(key) - 1;
+    const place = this.#keys.length;
+    this.#keys[place] = key;
+    this.#counts[place] = 0;
+    return place;
   }
 
   add(place: number, { timestamp, nanos, line, text, id, side, measurements }: KeyedEvent): void {

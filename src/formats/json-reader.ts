@@ -3,7 +3,8 @@ import { LIMITS } from "../support/limits.ts";
 import { JsonCursor, type Walk } from "./json-cursor.ts";
 import { JsonRows } from "./json-rows.ts";
 import { BROKEN, nextLongInteger, outlineOf } from "./json-scan.ts";
-import { LineLayouts } from "./line-layout.ts";
+import { LineLayouts, scannedEvent } from "./line-layout.ts";
+import { openText } from "./line-scan.ts";
 import {
   type DecodedRecord,
   type Findings,
@@ -15,6 +16,9 @@ import {
 import { packResolver, startsPack } from "./senml.ts";
 import { twinOf } from "./shapes.ts";
 import { type Members, type Wrapper, Wrappers, withInherited } from "./wrappers.ts";
+
+/** Learning a layout costs as much as parsing many lines, so one input may try only so often. */
+const LAYOUT_TRIES = 4;
 
 /** Reads any mix of NDJSON, arrays, pretty-printed objects and objects that wrap an array, a record at a time. */
 export class JsonReader implements Reader {
@@ -30,12 +34,14 @@ export class JsonReader implements Reader {
   readonly #now: number;
   readonly #walk = this.#values();
   #hasCompared = false;
-  readonly #layouts = new LineLayouts();
+  readonly #layouts: LineLayouts;
+  #layoutTries = LAYOUT_TRIES;
 
   constructor(findings: Findings, hints: InputHints, { path, contentType = "" }: ReadOptions, now: number) {
     this.#findings = findings;
     this.#hints = hints;
     this.#cursor = new JsonCursor(maxCharsOf(hints));
+    this.#layouts = LineLayouts.for(hints);
     this.#isSenml = /sensml|senml/i.test(contentType);
     this.#now = now;
     if (path === "." || /cloudevents/i.test(contentType)) return;
@@ -50,8 +56,12 @@ export class JsonReader implements Reader {
 
   read(text: string, isLast: boolean): void {
     this.#cursor.append(text, isLast);
-    this.#layouts.open(this.#cursor.text);
-    this.#walk.next();
+    openText(this.#cursor.text);
+    try {
+      this.#walk.next();
+    } finally {
+      openText("");
+    }
     if (!this.#hasCompared) this.#compareNames();
   }
 
@@ -90,7 +100,8 @@ export class JsonReader implements Reader {
         if (end === at) continue;
         if (end - at > maxChars) break;
         const json = text.slice(at, end);
-        const event = this.#layouts.read(at, end) ?? this.#plainObject(json, at);
+        const layout = this.#layouts.match(at);
+        const event = layout ? scannedEvent(layout.shape, text) : this.#plainObject(json, at);
         if (!event) break;
         records.push({ line, event, text: json });
       }
@@ -105,7 +116,7 @@ export class JsonReader implements Reader {
     if (!json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
     const event = JSON.parse(json);
     if (json.includes("[") && this.#wrappers?.find(event)) return undefined;
-    this.#layouts.learn(at, at + json.length, event);
+    if (this.#layoutTries-- > 0) this.#layouts.learn(at, json, event);
     return event;
   }
 

@@ -1,4 +1,4 @@
-import { Packer } from "../engine/batch.ts";
+import { type KeyedEvent, Packer } from "../engine/batch.ts";
 import type { Emission } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { groupOf, shardOfGroup, shardOfHash } from "../protocol/key-groups.ts";
@@ -47,15 +47,16 @@ export class BatchPart {
   /** Takes one record's events out of `events`. */
   take(events: ExtractedEvent[]): void {
     if (events.length === 0) this.filtered++;
-    for (let index = 0; index < events.length; index++) {
-      const event = events[index]!;
-      const place = this.#addKey(event.key);
-      this.#keyPackers[place]!.add(this.#keyPlaces[place]!, event);
-      this.records++;
-      this.chars += event.text.length;
-    }
+    for (let index = 0; index < events.length; index++) this.add(events[index]!);
     // Setting the length would give up the array's storage, and each record would make it anew.
     while (events.length > 0) events.pop();
+  }
+
+  add(event: KeyedEvent & { key: string }): void {
+    const place = this.#addKey(event.key);
+    this.#keyPackers[place]!.add(this.#keyPlaces[place]!, event);
+    this.records++;
+    this.chars += event.text.length;
   }
 
   /** Records an item, such as a rejected line, along with the events. */
@@ -86,8 +87,8 @@ export class BatchPart {
     const place = this.#keys.placeOf(key);
     if (place === this.#keyPackers.length) {
       const packer = this.#packerOf(shardOfHash(this.#keys.hashAt(place), this.#plan.shards));
-      this.#keyPackers.push(packer);
-      this.#keyPlaces.push(packer.addKey(key));
+      this.#keyPackers[place] = packer;
+      this.#keyPlaces[place] = packer.addKey(key);
     }
     return place;
   }

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Measured, measuredFormOf } from "../aggregates/measured.ts";
 import type { KeyedEvent } from "../engine/batch.ts";
 import { AbsentFields } from "../formats/absent-fields.ts";
+import { cellOf, lineOf, type PlainTable } from "../formats/plain-table.ts";
 import type { DecodedRecord } from "../formats/records.ts";
 import { aggregatedFieldsOf } from "../pipeline/input-hints.ts";
 import { isCoordinated, type Plan, type Side, type Step } from "../pipeline/plan.ts";
@@ -12,16 +13,26 @@ import { LIMITS } from "../support/limits.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import { describeMs } from "../time/duration.ts";
 import { futureHint } from "../time/hints.ts";
+import type { ColumnPlan } from "./column-plan.ts";
 import { WatchedRequest } from "./request-facts.ts";
 
 /** A result from upstream brings its timestamp along. */
 export type InputRecord = DecodedRecord & { timestamp?: number; nanos?: number };
+
+/** Each try of a numbered batch may read them twice, so they must come fresh each time. */
+export type InputRecords = Iterable<InputRecord> & {
+  /** The same records by the pipeline's `ColumnPlan`, where they are plain enough. */
+  table?: PlainTable;
+};
 
 export interface ExtractedEvent extends KeyedEvent {
   key: string;
   /** For the views of a shared input. */
   event: unknown;
 }
+
+/** One object that serves for each row of a table in turn. */
+export type RowEvent = KeyedEvent & { key: string; measurements: number[] };
 
 /** The most of a batch's events that a custom generator is shown: the last to arrive. */
 const MAX_SIGHTING_CHARS = 8 * 1024 * 1024;
@@ -86,6 +97,32 @@ export class Extractor {
       this.#texts.length = Math.min(this.#texts.length, seen);
       throw error;
     }
+  }
+
+  /**
+   * Does the same for a table's row, and writes its one event over `into`. It returns false, having left no trace, for a
+   * row that must be rejected: `extract` has the event to find the reason in.
+   */
+  extractRow({ measures, time, key }: ColumnPlan, table: PlainTable, row: number, into: RowEvent): boolean {
+    let column = 0;
+    try {
+      for (; column < measures.length; column++) {
+        into.measurements[column] = measures[column]!.ofValue(cellOf(table, row, column)) ?? Number.NaN;
+      }
+      const { skewMs, receivedAt } = this.arrival;
+      into.timestamp = time ? time.ofValue(cellOf(table, row, column++)) + skewMs : receivedAt;
+      into.key = key ? key.ofValue(cellOf(table, row, column)) : "";
+      this.#requireOwnKey(into.key);
+      if (time) this.#noteTime(undefined, into.timestamp);
+    } catch {
+      return false;
+    }
+    for (column = 0; column < measures.length && this.absentFields.hasAny; column++) {
+      this.absentFields.seeValue(measures[column]!.name, cellOf(table, row, column));
+    }
+    into.line = row + 1;
+    into.text = lineOf(table, row);
+    return true;
   }
 
   /** The arrival, with no more of the request than has been read. */
@@ -155,9 +192,7 @@ export class Extractor {
   #group(record: InputRecord, event: unknown, timestamp: number): ExtractedEvent {
     const { keyOf, deduplicate, side } = this.#plan;
     const key = keyOf ? keyOf(event) : "";
-    if (this.#onlyKey !== undefined && (key !== this.#onlyKey || !keyOf)) {
-      throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
-    }
+    this.#requireOwnKey(key);
     this.#check?.(event);
     const measurements = this.#measures && measure(this.#measures, event);
     const text = (this.#keepsText ? record.text : undefined) ?? encode(event);
@@ -171,6 +206,11 @@ export class Extractor {
     this.absentFields.see(event);
     const id = deduplicate?.idOf(event);
     return { key, event, timestamp, nanos: this.#nanos, line: record.line, text, id, measurements, side };
+  }
+
+  #requireOwnKey(key: string): void {
+    if (this.#onlyKey === undefined || (key === this.#onlyKey && this.#plan.keyOf)) return;
+    throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Emission } from "../engine/output.ts";
 import { Rejections } from "../engine/rejections.ts";
+import { lineOf, type PlainTable } from "../formats/plain-table.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import type { Share } from "../protocol/shares.ts";
@@ -8,11 +9,18 @@ import { messageOf, shorten } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
 import { LIMITS } from "../support/limits.ts";
 import { BatchPart } from "./batch-part.ts";
-import { type ExtractedEvent, Extractor, type InputRecord, validated } from "./extract.ts";
+import { columnPlanOf } from "./column-plan.ts";
+import {
+  type ExtractedEvent,
+  Extractor,
+  type InputRecord,
+  type InputRecords,
+  type RowEvent,
+  validated,
+} from "./extract.ts";
 
 export interface SplitInput {
-  /** Each try of a numbered batch may read them twice, so they must come fresh each time. */
-  records: Iterable<InputRecord>;
+  records: InputRecords;
   source: string;
   /** The same on every try. */
   sender: string;
@@ -101,7 +109,7 @@ export class Split {
     const { records, sender } = this.#input;
     const { schema } = this.#own.plan;
     const extracted: ExtractedEvent[] = [];
-    for (const record of records) {
+    for (const record of records.table ? this.#recordsLeftOf(records.table) : records) {
       for (const target of this.#targets) {
         const { part } = target;
         if (!part.isFull) continue;
@@ -137,6 +145,29 @@ export class Split {
     }
     this.isComplete = true;
     yield piece;
+  }
+
+  /** Takes a table's rows as they are, and gives as records only those that are at fault or begin a new part. */
+  *#recordsLeftOf(table: PlainTable): Generator<InputRecord> {
+    for (let row = this.#takeRows(table, 0); row < table.rows; row = this.#takeRows(table, row + 1)) {
+      const text = lineOf(table, row);
+      yield { line: row + 1, event: JSON.parse(text), text };
+    }
+  }
+
+  /** Returns the row at which it stopped. */
+  #takeRows(table: PlainTable, from: number): number {
+    const { plan, extractor, part } = this.#own;
+    const columns = columnPlanOf(plan)!;
+    const event: RowEvent = { key: "", timestamp: Number.NaN, line: 0, text: "", measurements: [] };
+    let row = from;
+    for (; row < table.rows && !part.isFull && extractor.extractRow(columns, table, row, event); row++) {
+      part.add(event);
+      this.accepted++;
+      this.events++;
+      this.#inputChars += event.text.length;
+    }
+    return row;
   }
 
   #accept(extracted: ExtractedEvent[]): void {

@@ -2,6 +2,7 @@ import { arraysIn, twinOf } from "../formats/shapes.ts";
 import { show } from "../support/errors.ts";
 import { accessedName, type Field, labelOf, readerOf } from "../support/field.ts";
 import { LIMITS } from "../support/limits.ts";
+import { withValueForm } from "../support/value-form.ts";
 
 /** A field that can serve as a key or an id. */
 export type KeyField<E> = Field<E, string | number | bigint | boolean | null | undefined>;
@@ -11,8 +12,7 @@ export function textReader<E>(field: KeyField<E>, step: string, noun: string): (
   const read = readerOf(field, step);
   const label = labelOf(field, `the ${noun}`);
   const name = accessedName(field);
-  return (event) => {
-    const value = read(event as E) ?? explainAbsence(event, name);
+  const textOf = (value: unknown) => {
     if (typeof value === "string") {
       if (value.length > LIMITS.keyChars) {
         throw new Error(`${label} is longer than the limit of ${LIMITS.keyChars} characters for the ${noun}`);
@@ -28,6 +28,7 @@ export function textReader<E>(field: KeyField<E>, step: string, noun: string): (
     if (Number.isFinite(value) || typeof value === "bigint" || typeof value === "boolean") return String(value);
     throw new Error(`${label} is ${show(value)}, but the ${noun} must be text or a number`);
   };
+  return withValueForm((event) => textOf(read(event as E) ?? explainAbsence(event, name)), field, textOf);
 }
 
 /** Throws if the event shows why it lacks a field. */

@@ -2,6 +2,7 @@ import { DefinitionError, requireFunction, requireKnownOptions, requireNoOptions
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { membersMentioned } from "../support/function-reads.ts";
 import type { Json } from "../support/json.ts";
+import { withValueForm } from "../support/value-form.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type WatermarkOptions, watermarkPolicy } from "../time/policy.ts";
 import { nanosIn, type TimestampOptions, timestampParser } from "../time/timestamps.ts";
@@ -149,6 +150,7 @@ export class Stream<E, Input = E> {
       timeOptions: options,
     });
     const timestampOf = (event: unknown) => parse(read(event as E) ?? explainAbsence(event, timeFields[0]));
+    withValueForm(timestampOf, parts.length === 1 ? parts[0] : undefined, parse);
     const nanosOf = (event: unknown) => nanosIn(read(event as E), options.unit);
     const name = typeof parts[0] === "string" ? parts[0] : undefined;
     return stream.#timed({ domain: "event", kind, field: name, timestampOf, nanosOf }, timeFields);

@@ -38,6 +38,7 @@ function overCounter<E>(
     throw new DefinitionError(`wrapsAt must be a number above 0, such as 65536, not ${show(wrapsAt)}`);
   }
   return defineSeries<E, number, Total, number>(
+    field,
     overNumbers<E, number | undefined, unknown>(name, field, READING),
     options,
     {

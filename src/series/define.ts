@@ -3,6 +3,8 @@ import { UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
 import { markAsSeries, type SeriesRule } from "../aggregates/series.ts";
 import { OWN_OPERATORS } from "../engine/own-operators.ts";
 import { mayOnlyFall } from "../support/dependencies.ts";
+import type { Field } from "../support/field.ts";
+import { withValueForm } from "../support/value-form.ts";
 import { type Duration, limitMs } from "../time/duration.ts";
 import { SeriesOperator } from "./series-operator.ts";
 
@@ -23,6 +25,7 @@ const UNSTAMPED = { timestamp: 0, arrival: 0 };
 
 /** The aggregate that stands for a series in a definition. The engine replaces it with one that sees the key's readings. */
 export function defineSeries<E, Value, Tally, Result>(
+  field: Field<E>,
   reader: Aggregate<E, Value | undefined>,
   { maxGap = "30d" }: SeriesOptions,
   rule: SeriesRule<Value, Tally, Result>,
@@ -38,6 +41,7 @@ export function defineSeries<E, Value, Tally, Result>(
     const value = read(event);
     return measured && value !== undefined ? (measured.numberOf(value) ?? UNMEASURED) : (value as number | undefined);
   };
+  withValueForm(measure, field, (value) => measure({ [field as string]: value }));
   const refuse = (): never => {
     throw new Error(`${reader.kind} needs its key's other readings; give it to .aggregate itself, or in a record`);
   };

@@ -28,6 +28,7 @@ function overLevel<E>(
   getResult: (area: Total, spanMs: number) => number,
 ) {
   return defineSeries<E, number, Total, number>(
+    field,
     overNumbers<E, number | undefined, unknown>(name, field, READING),
     options,
     {

@@ -19,7 +19,7 @@ export function durationIn<E>(
 ): Aggregate<E, unknown, Record<string, number>> {
   requireKnownOptions(options, "durationIn", ["maxGap"]);
   const reader = overTexts<E, string | undefined, unknown>("durationIn", field, READING);
-  return defineSeries<E, string, Durations, Record<string, number>>(reader, options, {
+  return defineSeries<E, string, Durations, Record<string, number>>(field, reader, options, {
     holdsValue: true,
     measured: { numberOf, from: textOf },
     check(state) {

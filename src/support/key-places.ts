@@ -11,7 +11,7 @@ const MAX_PROBES = 8;
 export class KeyPlaces {
   readonly keys: string[] = [];
   /** Each key's `hashText`, as a signed number. */
-  readonly #hashes: number[] = [];
+  #hashes = new Int32Array(FIRST_SLOTS / 4);
   /** By hash, each a place plus 1, or 0 while it is free. At most a quarter are taken. */
   #slots = new Int32Array(FIRST_SLOTS);
   #others: Map<string, number> | undefined;
@@ -32,15 +32,21 @@ export class KeyPlaces {
   }
 
   #add(key: string, hash: number): number {
-    const place = this.keys.push(key) - 1;
-    this.#hashes.push(hash);
-    if (4 * place < this.#slots.length) this.#file(place);
-    else {
-      this.#slots = new Int32Array(8 * this.#slots.length);
-      this.#others = undefined;
-      for (let each = 0; each <= place; each++) this.#file(each);
-    }
+    const place = this.keys.length;
+    if (place === this.#hashes.length) this.#grow();
+    this.keys[place] = key;
+    this.#hashes[place] = hash;
+    this.#file(place);
     return place;
+  }
+
+  #grow(): void {
+    const hashes = new Int32Array(8 * this.#hashes.length);
+    hashes.set(this.#hashes);
+    this.#hashes = hashes;
+    this.#slots = new Int32Array(8 * this.#slots.length);
+    this.#others = undefined;
+    for (let place = 0; place < this.keys.length; place++) this.#file(place);
   }
 
   #file(place: number): void {

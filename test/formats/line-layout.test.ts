@@ -1,19 +1,23 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Decoder, decodeBody } from "../../src/formats/decode.ts";
-import { LineLayouts } from "../../src/formats/line-layout.ts";
+import { LineLayouts, scannedEvent } from "../../src/formats/line-layout.ts";
+import { openText } from "../../src/formats/line-scan.ts";
 import { seeded } from "../support/random.ts";
 
 /** Reads a line, which has others round it, by the layouts of the samples. */
 function readerOf(...samples) {
   const layouts = new LineLayouts();
   for (const sample of samples) {
-    layouts.open(sample);
-    layouts.learn(0, sample.length, JSON.parse(sample));
+    openText(sample);
+    layouts.learn(0, sample, JSON.parse(sample));
   }
   return (line, next = "") => {
-    layouts.open(`\n${line}\n${next}`);
-    return layouts.read(1, 1 + line.length);
+    const text = `\n${line}\n${next}`;
+    openText(text);
+    const layout = layouts.match(1);
+    if (layout) assert.equal(layouts.end, 1 + line.length, line);
+    return layout && scannedEvent(layout.shape, text);
   };
 }
 
@@ -46,7 +50,9 @@ function someValue(random) {
 
 function damaged(random, line) {
   const at = random.int(0, line.length);
-  return line.slice(0, at) + random.pick([...'-.0e"\\,:{} \t\ud800t', ""]) + line.slice(at + random.int(0, 1));
+  return (
+    line.slice(0, at) + random.pick([...'-.0e"\\,:{} \t\ud800t/!#[]\x1f\x7f', ""]) + line.slice(at + random.int(0, 1))
+  );
 }
 
 test("a line is read as JSON.parse reads it, or not at all", () => {
@@ -89,6 +95,14 @@ test("events of one layout share no object", () => {
   const readLine = readerOf('{"a":{"b":1}}');
   const [first, second] = [readLine('{"a":{"b":2}}'), readLine('{"a":{"b":3}}')];
   assert.deepEqual([first, second], [{ a: { b: 2 } }, { a: { b: 3 } }]);
+});
+
+test("a layout keeps no value of the line that it was learnt from", () => {
+  const [layouts, line] = [new LineLayouts(), '{"name":"secret","inner":{"pin":4711}}'];
+  openText(line);
+  layouts.learn(0, line, JSON.parse(line));
+  const { shape } = layouts.match(0);
+  assert.doesNotMatch(JSON.stringify(shape), /secret|4711/);
 });
 
 test("long inputs are read whole, whatever their script, and by several decoders in turn", () => {

@@ -2,7 +2,8 @@ import { cloudEvents } from "../../formats/cloudevents.ts";
 import { decodeBody } from "../../formats/decode.ts";
 import type { DecodedRecord, ReadOptions } from "../../formats/records.ts";
 import { relayedRecords } from "../../formats/relayed.ts";
-import type { InputRecord } from "../../ingest/extract.ts";
+import { columnPlanOf } from "../../ingest/column-plan.ts";
+import type { InputRecords } from "../../ingest/extract.ts";
 import { WatchedRequest } from "../../ingest/request-facts.ts";
 import { fitRows } from "../../pipeline/fit-rows.ts";
 import { inputHintsOf } from "../../pipeline/input-hints.ts";
@@ -12,8 +13,7 @@ import type { RequestFacts } from "../../protocol/coordinator-api.ts";
 /** A batch's content: the bytes that identify it, and its records. */
 export interface Content {
   bytes: Uint8Array;
-  /** They come fresh each time that they are read. */
-  records: Iterable<InputRecord>;
+  records: InputRecords;
   /** Remarks for the sender, which grow as the records are read. */
   notes?: readonly string[];
 }
@@ -34,19 +34,21 @@ export function contentOf(
     if (hints.computesKeys) records = fitRows(records, plan, arrival);
     return { notes: decoded.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
   }
+  const table = columnPlanOf(plan)?.tables.read(bytes, options);
   // The first reading starts here, so that a body that cannot be read is refused before anything else happens.
-  let reading = decode();
+  let reading = table ? undefined : decode();
   let readings = 0;
   return {
     bytes,
     records: {
+      table,
       [Symbol.iterator]() {
-        if (readings++ > 0) reading = decode();
+        if (readings++ > 0 || !reading) reading = decode();
         return reading.records[Symbol.iterator]();
       },
     },
     get notes() {
-      return reading.notes;
+      return reading?.notes;
     },
   };
 }

@@ -1,0 +1,153 @@
+export const MAX_VALUES = 256;
+const [NUMBER, WORD] = [-1, -2];
+const WORDS = [true, false, null];
+
+/** Two numbers for each value of the last line: where a text starts and ends, or a number or a word and then its kind. */
+export const SCANNED = new Float64Array(2 * MAX_VALUES + 2);
+/** A place in it that always holds null. */
+export const NULL_PLACE = 2 * MAX_VALUES;
+SCANNED.set([WORDS.indexOf(null), WORD], NULL_PLACE);
+
+/** The value that a pair of such numbers stands for. */
+export function scannedValue(text: string, first: number, second: number): unknown {
+  return second >= 0 ? text.slice(first | 0, second | 0) : second === NUMBER ? first : WORDS[first | 0];
+}
+
+const encoder = new TextEncoder();
+
+/** What `scanLine` compares: for each gap between values its length, its bytes by fours, and those left over. */
+export function patternOf(gaps: readonly string[]): Int32Array {
+  return Int32Array.from(
+    gaps.flatMap((gap) => {
+      const bytes = encoder.encode(gap);
+      const view = new DataView(bytes.buffer);
+      const fours = Array.from({ length: bytes.length >> 2 }, (_, at) => view.getInt32(4 * at, true));
+      return [bytes.length, ...fours, ...bytes.subarray(4 * fours.length)];
+    }),
+  );
+}
+
+export const { openText, scanLine } = createScanner(SCANNED);
+
+/** A bundler turns a module's constants into variables, which V8 must load and check at each use. A function's stay. */
+function createScanner(values: Float64Array) {
+  const scanned = values;
+  const [NEWLINE, QUOTE, MINUS, POINT, ZERO, NINE] = [0x0a, 0x22, 0x2d, 0x2e, 0x30, 0x39];
+  const BEYOND_ASCII = 0x80;
+  const TOP_BITS = 0x80808080 | 0;
+  const NO_MATCH = -1;
+  /** A double holds this many digits exactly, so one division by a power of ten rounds as `JSON.parse` does. */
+  const EXACT_DIGITS = 15;
+  const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
+  const STRETCH_CHARS = 96 * 1024;
+  /** A longer line may run past the stretch, and then does not match. */
+  const LINE_CHARS = 16 * 1024;
+  /** A stretch of the open text, with a byte for each character and a 0 after the last. */
+  const codes = new Uint8Array(STRETCH_CHARS + 8);
+  const fours = new DataView(codes.buffer);
+  const open = { text: "", stretchStart: 0, stretchEnd: 0 };
+
+  /** Names the text whose lines are scanned next, in their order. Open "" afterwards, so that it is not kept. */
+  function openText(text: string): void {
+    open.text = text;
+    open.stretchStart = open.stretchEnd = 0;
+  }
+
+  /**
+   * Fills `SCANNED` from the line at `start`, and returns its end. That is -1 unless the line has the pattern's gaps,
+   * and plain values between them: no escapes, surrogates or exponents, and no whole number that a double might change.
+   */
+  function scanLine(start: number, pattern: Int32Array): number {
+    if (start + LINE_CHARS > open.stretchEnd && open.stretchEnd < open.text.length) loadStretch(start);
+    const offset = open.stretchStart;
+    let at = start - offset;
+    for (let read = 0, place = 0; ; place += 2) {
+      const gapEnd = at + pattern[read++]!;
+      for (; at + 4 <= gapEnd; at += 4) if (fours.getInt32(at, true) !== pattern[read++]) return NO_MATCH;
+      for (; at < gapEnd; at++) if (codes[at] !== pattern[read++]) return NO_MATCH;
+      const code = codes[at]!;
+      if (read === pattern.length) return code === NEWLINE || offset + at === open.text.length ? offset + at : NO_MATCH;
+      at = code === QUOTE ? scanText(at + 1, place) : code <= NINE ? scanNumber(at, place) : scanWord(at, place);
+      if (at === NO_MATCH) return NO_MATCH;
+    }
+  }
+
+  function loadStretch(start: number): void {
+    const stretch = open.text.slice(start, start + STRETCH_CHARS);
+    const { read, written } = encoder.encodeInto(stretch, codes);
+    if (read !== stretch.length || written !== read) {
+      for (let at = 0; at < stretch.length; at++) {
+        const code = stretch.charCodeAt(at);
+        const isSurrogate = (code & 0xf800) === 0xd800;
+        codes[at] = isSurrogate ? 0 : Math.min(code, BEYOND_ASCII);
+      }
+    }
+    codes[stretch.length] = 0;
+    open.stretchStart = start;
+    open.stretchEnd = start + stretch.length;
+  }
+
+  function scanText(start: number, place: number): number {
+    for (let at = start; ; at += 4) {
+      const four = fours.getInt32(at, true);
+      // A subtraction borrows, and so sets a byte's top bit, at a control character, a quote and a backslash.
+      const borrows = (four - 0x20202020) | ((four ^ 0x22222222) - 0x01010101) | ((four ^ 0x5c5c5c5c) - 0x01010101);
+      const stops = borrows & ~four & TOP_BITS;
+      if (stops === 0) continue;
+      const end = at + ((31 - Math.clz32(stops & -stops)) >> 3);
+      scanned[place] = open.stretchStart + start;
+      scanned[place + 1] = open.stretchStart + end;
+      return codes[end] === QUOTE ? end + 1 : NO_MATCH;
+    }
+  }
+
+  function scanNumber(from: number, place: number): number {
+    const isNegative = codes[from] === MINUS;
+    const start = isNegative ? from + 1 : from;
+    let at = start;
+    let value = 0;
+    for (let four = fourDigitsAt(at); four >= 0; four = fourDigitsAt(at)) {
+      value = 10_000 * value + four;
+      at += 4;
+    }
+    for (; isDigit(codes[at]!); at++) value = 10 * value + (codes[at]! - ZERO);
+    const whole = at - start;
+    if (whole === 0 || whole > EXACT_DIGITS || (whole > 1 && codes[start] === ZERO)) return NO_MATCH;
+    if (codes[at] === POINT) {
+      for (at++; isDigit(codes[at]!); at++) value = 10 * value + (codes[at]! - ZERO);
+      const places = at - start - whole - 1;
+      if (places === 0) return NO_MATCH;
+      if (whole + places <= EXACT_DIGITS) value /= POWERS_OF_TEN[places]!;
+      else value = Number(open.text.slice(open.stretchStart + start, open.stretchStart + at));
+    }
+    scanned[place] = isNegative ? -value : value;
+    scanned[place + 1] = NUMBER;
+    return at;
+  }
+
+  function isDigit(code: number): boolean {
+    return code >= ZERO && code <= NINE;
+  }
+
+  /** The number that four digits spell, or -1 if they are not all digits. */
+  function fourDigitsAt(at: number): number {
+    const digits = fours.getInt32(at, true) ^ 0x30303030;
+    if (((digits + 0x76767676) | digits) & TOP_BITS) return -1;
+    const pairs = Math.imul(digits, 10) + (digits >> 8);
+    return 100 * (pairs & 0xff) + ((pairs >> 16) & 0xff);
+  }
+
+  function scanWord(at: number, place: number): number {
+    for (let index = 0; index < WORDS.length; index++) {
+      const word = `${WORDS[index]}`;
+      const end = at + word.length;
+      if (end > STRETCH_CHARS || !open.text.startsWith(word, open.stretchStart + at)) continue;
+      scanned[place] = index;
+      scanned[place + 1] = WORD;
+      return end;
+    }
+    return NO_MATCH;
+  }
+
+  return { openText, scanLine };
+}
