@@ -11,14 +11,20 @@ export function count(...surplus: []): Aggregate<unknown, number, number> {
   const add = (total: number) => total + 1;
   const merge = (a: number, b: number) => a + b;
   const aggregate = { kind: "count()", createAccumulator: () => 0, add, merge, getResult: (total: number) => total };
-  return withMeasuredForm(aggregate, { measures: [], add });
+  return withMeasuredForm(aggregate, { measures: [], isExact: true, add });
 }
 
 /** The total of a field, rounded only once: `sum("bytes")`. */
 export function sum<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, number, number> {
   requireNoOptions(surplus, "sum");
-  const fold = { createAccumulator: () => 0, add: addToTotal, merge: mergeTotals, getResult: rounded };
-  return withSimpleAccumulator(overNumbers<E, Total, number>("sum", field, fold), rounded);
+  const aggregate = overNumbers<E, Total, number>("sum", field, {
+    isExact: true,
+    createAccumulator: () => 0,
+    add: addToTotal,
+    merge: mergeTotals,
+    getResult: rounded,
+  });
+  return withSimpleAccumulator(aggregate, rounded);
 }
 
 /** The lowest value of a field. It is null in a window where no event has one. */
@@ -37,6 +43,7 @@ export function max<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, numb
 export function mean<E>(field: NumberField<E>, ...surplus: []): Aggregate<E, [total: number, count: number], number> {
   requireNoOptions(surplus, "mean");
   const aggregate = overNumbers<E, [Total, number], number>("mean", field, {
+    isExact: true,
     createAccumulator: () => [0, 0],
     add(sofar, value) {
       sofar[0] = addToTotal(sofar[0], value);
@@ -56,6 +63,7 @@ function rounded(total: Total): number {
 function extreme<E>(name: string, field: NumberField<E>, pick: (a: number, b: number) => number) {
   const either = (a: number | null, b: number | null) => (a === null || b === null ? (a ?? b) : pick(a, b));
   return overNumbers<E, number | null, number>(name, field, {
+    isExact: true,
     createAccumulator: () => null,
     add: either,
     merge: either,

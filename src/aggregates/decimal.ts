@@ -45,6 +45,7 @@ export function sumDecimal<E>(
   };
   return withMeasuredForm(aggregate, {
     measures: [withValueForm((event: E) => measure(read(event)), field, measure)],
+    isExact: true,
     add(total, from, first) {
       const number = from.measurement(first);
       if (Number.isNaN(number)) return total;

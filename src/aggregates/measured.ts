@@ -26,6 +26,8 @@ export interface Measured<Accumulator = unknown> {
   readonly keepsEvents?: boolean;
   /** Set if the accumulator grows with every value, so that an event may pass its limit and be rejected whole. */
   readonly keepsValues?: boolean;
+  /** Set if the accumulator is a few numbers, no order of merging changes the result, and `merge` only reads its second. */
+  readonly isExact?: boolean;
   /** Its own measurements start at `first`. */
   add(accumulator: Accumulator, from: Measurements, first: number): Accumulator;
 }
@@ -59,6 +61,7 @@ export function measuredTogether(members: readonly Hooks[]): Measured<unknown[]>
   if (parts.length < members.length) return undefined;
   return {
     measures: parts.flatMap(({ measures }) => measures),
+    isExact: parts.every(({ isExact }) => isExact),
     add(accumulators, from, first) {
       for (let index = 0, at = first; index < parts.length; at += parts[index++]!.measures.length) {
         accumulators[index] = parts[index]!.add(accumulators[index], from, at);

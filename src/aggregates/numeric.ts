@@ -16,6 +16,7 @@ export interface NumberFold<E, Accumulator, Result> {
   /** Whether `add` would keep this event. Without it, `add` may get nothing but the value. */
   keeps?(accumulator: Accumulator, value: number, stamp: Stamp): boolean;
   keepsValues?: true;
+  isExact?: true;
 }
 
 /** An aggregate over a numeric field. It skips a missing value, and rejects an event that has anything else there. */
@@ -35,7 +36,7 @@ export function overNumbers<E, Accumulator, Result>(
     throw new Error(`${label} is ${show(value)}, but ${name} needs a number; ${remedy}`);
   };
   const numberOf = withValueForm((event: E) => ofValue(read(event)), field, ofValue);
-  const { keeps, keepsValues, ...methods } = fold;
+  const { keeps, keepsValues, isExact, ...methods } = fold;
   const aggregate: Aggregate<E, Accumulator, Result> = {
     ...methods,
     kind: `${name}(${labelOf(field, "function")})`,
@@ -51,6 +52,7 @@ export function overNumbers<E, Accumulator, Result>(
     measures: [numberOf],
     keepsEvents: keeps !== undefined,
     keepsValues,
+    isExact,
     add(accumulator, from, first) {
       const value = from.measurement(first);
       if (Number.isNaN(value)) return accumulator;

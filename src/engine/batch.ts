@@ -31,7 +31,7 @@ export interface PackedEvents {
   nanos?: number[];
   /** Each event's side, in a join. */
   sides?: Side[];
-  /** Set where the events have no text and no line, so that `numbers` has only timestamps and measurements. */
+  /** Set where the events lie sorted by key, and need no `order`. They have only timestamps and measurements. */
   columns?: Columns;
 }
 
@@ -179,7 +179,7 @@ export class Element implements Stamp, Measurements {
   }
 
   moveTo(index: number): this {
-    this.#at = this.#packed.order[index]! * this.#stride;
+    this.#at = (this.#packed.columns ? index : this.#packed.order[index]!) * this.#stride;
     this.#event = undefined;
     this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at + TIMESTAMP]!;
     this.arrival = this.#firstArrival + index;

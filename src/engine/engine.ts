@@ -12,7 +12,7 @@ import { Intake } from "./intake/intake.ts";
 import { KeyClocks } from "./key-clock.ts";
 import { Keys } from "./keys.ts";
 import type { EngineMemo } from "./memo.ts";
-import { operatorFor } from "./operator-for.ts";
+import { operatorFor, quickestOperatorFor } from "./operator-for.ts";
 import type { Operator } from "./operators/operator.ts";
 import { type Emission, rejection } from "./output.ts";
 import { Previews } from "./previews.ts";
@@ -61,12 +61,12 @@ export class Engine {
   readonly #refiling: Refiling;
   readonly #deferred: DeferredEvents | undefined;
 
-  /** With no `deferral`, each batch reaches its keys as it comes. The results are the same. */
+  /** With no `deferral`, each batch reaches the general operator as it comes. The results are the same. */
   constructor(plan: Plan, memo: EngineMemo, tables: EngineTables, budget: Budget, deferral?: Deferral) {
     this.#plan = plan;
     this.#memo = memo;
     this.#tables = tables;
-    this.#operator = operatorFor(plan);
+    this.#operator = deferral ? quickestOperatorFor(plan) : operatorFor(plan);
     this.#clocks = plan.watermarks.scope === "key" ? new KeyClocks(plan.watermarks, memo) : undefined;
     this.#keys = new Keys(tables.keys, budget, this.#operator, this.#clocks);
     this.#visits = new Visits(plan, memo, this.#operator, this.#keys, this.#clocks);
@@ -108,9 +108,17 @@ export class Engine {
    */
   fireDue(now: number, next?: PackedEvents | "reader"): boolean {
     if (!this.#refiling.runSlice(now)) return false;
-    if (this.#memo.deferred && this.#needsDeferred(next)) this.#deferred!.feed(now);
-    if (next === "reader") return this.#resumeSome(now);
     let fired = 0;
+    // A key's timers run in the visit that brings its deferred events, so that it is saved once.
+    const fireAlso = (visit: Visit) => {
+      const timer = this.#operator.nextTimer(visit.state.head, EVENT_TIME);
+      if (timer > this.#through(EVENT_TIME, now) || fired >= TIMERS_PER_SLICE || this.#visits.isSliceHalfFull) return;
+      this.#visits.catchUp(visit, now);
+      fired += this.#fireTimers(visit, EVENT_TIME, TIMERS_PER_KEY);
+    };
+    if (this.#memo.deferred && this.#needsDeferred(next))
+      this.#deferred!.feed(now, next === "reader" ? undefined : fireAlso);
+    if (next === "reader") return this.#resumeSome(now);
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
         if (fired >= TIMERS_PER_SLICE || (fired > 0 && this.#visits.isSliceFull)) return false;

@@ -27,7 +27,7 @@ type StoredHead = [head: unknown, lastSlot: number, extras?: Extras];
 
 /** All that is kept for one key: an operator's head, the user's state, and the cells that those refer to. */
 export class KeyState<Head> extends CellStore implements Resident {
-  readonly head: Head;
+  head: Head;
   variables: KeyVariables | undefined;
   clock: KeyClock | undefined;
   waiting: WaitingEvents | undefined;

@@ -3,6 +3,7 @@ import { seriesIn } from "../aggregates/series.ts";
 import { layoutOf, type Plan, takesInOrder, type Windowing } from "../pipeline/plan.ts";
 import { type Clock, EVENT_TIME, WALL_TIME } from "../time/clock.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
+import { canBeFlat, FlatOperator } from "./flat/flat-operator.ts";
 import { InOrderOperator } from "./in-order/in-order-operator.ts";
 import { AsOfJoinOperator } from "./joins/as-of-join-operator.ts";
 import { ConnectOperator } from "./joins/connect-operator.ts";
@@ -16,8 +17,14 @@ import { OWN_OPERATORS } from "./own-operators.ts";
 import { MatchOperator } from "./patterns/match-operator.ts";
 import { droppingSeries } from "./stored-series.ts";
 
-/** The operator that runs a plan: one that keeps windows, inside those that it needs round it. */
-export function operatorFor({ operation, time, watermarks }: Plan): Operator<unknown> {
+/** The operator that runs a plan, behind a quicker one where there is such. */
+export function quickestOperatorFor(plan: Plan): Operator<unknown> {
+  const general = operatorFor(plan);
+  return canBeFlat(plan) ? new FlatOperator(withEvolution(plan.operation as Windowing), general) : general;
+}
+
+/** The general operator for a plan: one that keeps windows, inside those that it needs round it. */
+export function operatorFor({ operation, time, watermarks }: Plan): Operator<object> {
   const clock = time.domain === "processing" ? WALL_TIME : EVENT_TIME;
   if (operation.type !== "window") {
     const inner = windowless(operation, clock);

@@ -28,7 +28,7 @@ export class Visit<Head = unknown> {
   readonly state: KeyState<Head>;
   /** Null for `windowAll`. */
   readonly key: string | null;
-  readonly now: number;
+  now: number;
   watermark: number;
   /** Windows whose last millisecond is no later than this have expired. */
   expiredThrough: number;
@@ -117,6 +117,12 @@ export class Visit<Head = unknown> {
       stream: "late",
       json: toJson({ key: this.key, event, timestamp, watermark: this.watermark, source }),
     });
+  }
+
+  /** For an event that joins no window: it is late, or falls in a gap between windows. */
+  passOver(element: Element): void {
+    if (element.timestamp <= this.expiredThrough) this.late(element);
+    else this.unassigned++;
   }
 
   #emit(emission: Emission): void {

@@ -35,6 +35,10 @@ export class Visits {
     return this.#load >= MAX_SLICE_LOAD;
   }
 
+  get isSliceHalfFull(): boolean {
+    return this.#load >= MAX_SLICE_LOAD / 2;
+  }
+
   /** By the shard's own watermark. */
   get expiredThrough(): number {
     return this.expiredBy(this.#memo.watermark);
@@ -56,6 +60,13 @@ export class Visits {
     const watermark = Math.max(this.#memo.watermark, state.clock?.watermark ?? START_OF_TIME);
     const expiredThrough = Math.max(this.expiredBy(watermark), state.clock?.expiredThrough ?? START_OF_TIME);
     return new Visit(state, this.publicKey(key), watermark, now, expiredThrough);
+  }
+
+  /** Moves a visit that began with earlier `times` on to the shard's own. */
+  catchUp(visit: Visit, now: number): void {
+    visit.now = now;
+    visit.watermark = this.#memo.watermark;
+    visit.expiredThrough = this.expiredThrough;
   }
 
   /** Does the work and saves the key, or undoes it and says why. A rehearsal is undone in any case. */

@@ -15,12 +15,15 @@ export class Grid {
   readonly offset: number;
   /** Every edge lies a whole number of these from the offset. */
   readonly unit: number;
+  /** The last that was asked for, which the next event most likely shares. */
+  #slice: Slice;
 
   constructor(size: number, slide: number, offset: number) {
     this.size = size;
     this.slide = slide;
     this.offset = offset;
     this.unit = greatestCommonDivisor(size, slide);
+    this.#slice = this.#findSlice(0);
   }
 
   /** The latest start at or before `time`. */
@@ -39,6 +42,11 @@ export class Grid {
   }
 
   sliceAt(time: number): Slice {
+    if (time < this.#slice.start || time >= this.#slice.end) this.#slice = this.#findSlice(time);
+    return this.#slice;
+  }
+
+  #findSlice(time: number): Slice {
     const lastStart = this.lastStart(time);
     const firstEnd = this.firstEnd(time);
     return {

@@ -1,19 +1,13 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as t from "tidegate";
-import { measuredFormOf } from "../../src/aggregates/measured.ts";
 import { seriesIn } from "../../src/aggregates/series.ts";
-import { Packer } from "../../src/engine/batch.ts";
 import { deferralRuleOf } from "../../src/engine/deferred/rule.ts";
 import { fileDeferred } from "../../src/engine/deferred/taking.ts";
-import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
-import { createCaches } from "../../src/storage/cache.ts";
-import { Disk } from "../../src/storage/disk.ts";
-import { Journal } from "../../src/storage/journal.ts";
-import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { END_OF_TIME, EVENT_TIME } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { keyed, NOW } from "../windows/common.ts";
+import { pack, shardOf } from "./shard.ts";
 
 const SEEDS = Number(process.env.SEEDS ?? 120);
 const HOUR = 3_600_000;
@@ -40,44 +34,6 @@ const AGGREGATES = [
   () => t.increase("w"),
   () => ({ n: t.count(), level: t.timeWeightedMean("v", { maxGap: 100 }), states: t.durationIn("state") }),
 ];
-
-/** One shard's engine, which may be evicted. */
-function shardOf({ plan }, defers) {
-  const disk = new Disk(new MemoryRows());
-  const shard = {
-    wake() {
-      const caches = createCaches();
-      shard.journal = new Journal(disk, caches.pages, ENGINE_TABLES, emptyEngineMemo);
-      const { memo, tables, appendix } = shard.journal;
-      shard.engine = new Engine(plan, memo, tables, caches.keys, defers ? { appendix, fewestEvents: 1 } : undefined);
-    },
-    /** Returns each key's output, in order. */
-    run(work, next) {
-      const { engine, journal } = shard;
-      const emitted = [];
-      while (!engine.fireDue(NOW, next)) emitted.push(engine.drain());
-      work(engine);
-      while (!engine.fireDue(NOW)) emitted.push(engine.drain());
-      emitted.push(engine.drain());
-      journal.commit(NOW);
-      return { ...Object.groupBy(emitted.flat(), ({ json }) => JSON.parse(json).key) };
-    },
-  };
-  shard.wake();
-  return shard;
-}
-
-function pack({ plan }, events) {
-  const { measures } = measuredFormOf(plan.operation.aggregate);
-  const [packer, places] = [new Packer(), new Map()];
-  for (const event of events) {
-    if (!places.has(event.key)) places.set(event.key, packer.addKey(event.key));
-    const measurements = measures.map((measure) => measure(event) ?? Number.NaN);
-    const text = JSON.stringify(event);
-    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text, id: event.id, measurements });
-  }
-  return packer.pack();
-}
 
 function eventAt(random, time) {
   const rare = (usual, other) => (random.chance(0.004) ? other : usual);
@@ -144,6 +100,16 @@ test("deferred events give the output, the counts and the open windows of events
   }
   assert.ok(seen.deferred > 20 * SEEDS, `only ${seen.deferred} batches were deferred`);
   for (const [name, total] of Object.entries(seen)) assert.ok(total > 50, `too few cases of ${name}`);
+});
+
+test("a window that closes as its deferred events are fed goes by the clocks of the present", () => {
+  const pipeline = keyed()
+    .window(t.tumbling(10))
+    .aggregate(t.count(), (n, { watermark, processingTime }) => [n, watermark, processingTime]);
+  const shard = shardOf(pipeline, true);
+  shard.engine.ingest({ events: pack(pipeline, [{ key: "a", t: 7 }]), source: "default" }, NOW - HOUR);
+  const [{ json }] = shard.run((engine) => engine.advance(12)).a;
+  assert.deepEqual(JSON.parse(json).value, [1, 12, NOW]);
 });
 
 test("nothing is deferred where taking an event may run the user's code, give output or need the event", () => {

@@ -1,3 +1,4 @@
+import { type Columns, widthOf } from "../../aggregates/named-measurements.ts";
 import { KeyPlaces } from "../../support/key-places.ts";
 import { countsToStarts, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 
@@ -13,6 +14,8 @@ const HEADER_BYTES = 8;
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
+/** Used again and again, since allocating it costs as much as filling it. */
+let joined = new Float64Array();
 
 interface StoredBatch {
   numbers: Float64Array;
@@ -46,24 +49,32 @@ export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEven
   return bytes;
 }
 
-/** All the batches as one, by a counting sort. A key's events keep their order. It lacks only its `columns`. */
-export function joinBatches(chunks: readonly Uint8Array[], width: number): PackedEvents {
+/** All the batches as one, by a counting sort. A key's events keep their order. It is good until the next call. */
+export function joinBatches(chunks: readonly Uint8Array[], columns: Columns, known?: KeyPlaces): PackedEvents {
+  const width = widthOf(columns);
   const batches = batchesIn(chunks, width);
-  const keys = batches.flatMap(({ newKeys }) => keysIn(newKeys));
+  const { keys } = known ?? keyPlacesIn(chunks, width);
   // Each key's count, then its next free index, which ends up as the index after its last.
   const ends = keys.map(() => 0);
-  for (const { places } of batches) for (let event = 0; event < places.length; event++) ends[places[event]!]!++;
-  const total = countsToStarts(ends);
-  const stride = 1 + width;
-  const [order, numbers] = [new Uint32Array(total), new Float64Array(total * stride)];
-  for (const { places, numbers: kept } of batches) {
-    for (let event = 0, from = 0; event < places.length; event++) {
-      const index = ends[places[event]!]!++;
-      order[index] = index;
-      for (let at = 0; at < stride; at++) numbers[index * stride + at] = kept[from++]!;
-    }
+  for (const { places } of batches) countInto(ends, places);
+  const length = countsToStarts(ends) * (1 + width);
+  if (joined.length < length) joined = new Float64Array(length);
+  for (const batch of batches) sortInto(joined, ends, batch, 1 + width);
+  // A key whose events were all duplicates has none.
+  const hasEvents = (_: unknown, place: number) => ends[place]! > (place > 0 ? ends[place - 1]! : 0);
+  const [order, numbers] = [new Uint32Array(), joined];
+  return { keys: keys.filter(hasEvents), keyEnds: ends.filter(hasEvents), order, numbers, width, text: "", columns };
+}
+
+function countInto(counts: number[], places: Uint16Array): void {
+  for (let event = 0; event < places.length; event++) counts[places[event]!]!++;
+}
+
+function sortInto(sorted: Float64Array, nextFree: number[], { places, numbers }: StoredBatch, stride: number): void {
+  for (let event = 0, from = 0; event < places.length; event++) {
+    let to = stride * nextFree[places[event]!]!++;
+    for (const end = from + stride; from < end; from++) sorted[to++] = numbers[from]!;
   }
-  return { keys, keyEnds: ends, order, numbers, width, text: "" };
 }
 
 export function sizeOf(events: number, width: number, keyBytes: number): number {

@@ -7,6 +7,7 @@ import { NEVER } from "../../time/clock.ts";
 import { Element, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 import { Intake } from "../intake/intake.ts";
 import type { EngineMemo } from "../memo.ts";
+import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
 import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
 import { type DeferralRule, deferralRuleOf } from "./rule.ts";
@@ -18,10 +19,19 @@ export interface Deferral {
   fewestEvents?: number;
 }
 
+/** What it takes a pass over a batch to learn. */
+interface Survey {
+  events: PackedEvents;
+  earliest: number | undefined;
+  bytes: number;
+}
+
 const FEWEST_EVENTS = 16;
 /** These bound the memory, and the work of feeding all at once. */
 const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
+/** So many deferred events cannot fill a visit, and are fed without asking. The intake takes more, and any that fail. */
+const MAX_UNCHECKED = 2048;
 /** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
 const MAX_TIMESTAMP = 2 ** 47;
 
@@ -40,6 +50,8 @@ export class DeferredEvents {
   /** Whether those that are stored have the columns of this definition. */
   #isCurrent: boolean;
   #keys: KeyPlaces | undefined;
+  /** Kept from `canTake` for `take`. */
+  #survey: Survey | undefined;
 
   constructor(plan: Plan, memo: EngineMemo, visits: Visits, { appendix, fewestEvents = FEWEST_EVENTS }: Deferral) {
     this.#rule = deferralRuleOf(plan);
@@ -65,6 +77,7 @@ export class DeferredEvents {
   /** Returns whether it has deferred them. */
   take(events: PackedEvents, now: number): boolean {
     const earliest = this.#earliestIfFit(events);
+    this.#survey = undefined;
     if (earliest === undefined) return false;
     if (earliest === NEVER) return true;
     const { columns, dueAt, neededFrom } = this.#rule!;
@@ -79,17 +92,30 @@ export class DeferredEvents {
     return true;
   }
 
-  /** What does not fit in this slice of work waits with its key. */
-  feed(now: number): void {
+  /** What does not fit in this slice of work waits with its key. `afterwards` may get the visit that fed all of a key's. */
+  feed(now: number, afterwards?: (visit: Visit) => void): void {
     if (!this.#memo.deferred) return;
-    const { events, times } = takeDeferred(this.#memo, this.#appendix);
+    const { events, times } = takeDeferred(this.#memo, this.#appendix, this.#keys);
     const [intake, element] = [new Intake(this.#visits, now, times), new Element(events, "", 0)];
     const elementAt = (index: number) => element.moveTo(index);
-    this.#visits.prefetch(events.keys);
-    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
+    const visits = this.#visits;
+    let [from, to] = [0, 0];
+    const feedAll = (visit: Visit) => {
+      for (let index = from; index < to; index++) visits.operator.onElement(visit, element.moveTo(index));
+      afterwards?.(visit);
+    };
+    visits.prefetch(events.keys);
+    for (let place = 0; place < events.keys.length; place++, from = to) {
+      const key = events.keys[place]!;
+      to = events.keyEnds[place]!;
       // After a deploy the columns may be in other places, so the events wait instead, with their measurements by name.
-      if (this.#isCurrent) intake.feed(events.keys[place]!, elementAt, from, events.keyEnds[place]!);
-      else intake.leave(events.keys[place]!, elementsOf(events, place));
+      if (!this.#isCurrent) intake.leave(key, elementsOf(events, place));
+      else if (
+        to - from > MAX_UNCHECKED ||
+        visits.isSliceFull ||
+        visits.attempt(visits.begin(key, now, times), feedAll)
+      )
+        intake.feed(key, elementAt, from, to);
     }
     this.#isCurrent = true;
     this.#keys = undefined;
@@ -106,18 +132,21 @@ export class DeferredEvents {
     const count = events.order.length;
     if (count === 0) return deferred && NEVER;
     if (!this.#rule || !this.#isCurrent || events.width !== this.#width) return undefined;
-    if ((!deferred && count < this.#fewestEvents) || !this.#hasRoomFor(events)) return undefined;
-    const earliest = earliestOfMeasured(events);
-    if (earliest === undefined) return undefined;
+    if (!deferred && count < this.#fewestEvents) return undefined;
+    if (this.#survey?.events !== events) this.#survey = surveyOf(events);
+    const { earliest, bytes } = this.#survey;
+    const hasRoom =
+      this.#knownKeys.keys.length + events.keys.length <= MAX_KEYS && this.#appendix.bytes + bytes <= MAX_BYTES;
+    if (earliest === undefined || !hasRoom) return undefined;
     const isOnTime = this.#rule.refusesStragglers ? earliest > watermark : this.#rule.dueAt(earliest) > watermark;
     return isOnTime ? earliest : undefined;
   }
+}
 
-  #hasRoomFor({ keys, order }: PackedEvents): boolean {
-    const fitsKeys = this.#knownKeys.keys.length + keys.length <= MAX_KEYS;
-    const keyChars = keys.reduce((chars, key) => chars + key.length, 0);
-    return fitsKeys && this.#appendix.bytes + sizeOf(order.length, this.#width, keyChars) <= MAX_BYTES;
-  }
+function surveyOf(events: PackedEvents): Survey {
+  let keyChars = 0;
+  for (const key of events.keys) keyChars += key.length;
+  return { events, earliest: earliestOfMeasured(events), bytes: sizeOf(events.order.length, events.width, keyChars) };
 }
 
 /** Nothing if an event needs more than its numbers. */

@@ -1,7 +1,7 @@
-import { widthOf } from "../../aggregates/named-measurements.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import type { Table } from "../../storage/table.ts";
 import { ByKey } from "../../support/by-key.ts";
+import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER, START_OF_TIME } from "../../time/clock.ts";
 import { Element, type PackedEvents } from "../batch.ts";
 import { noProgress } from "../intake/run.ts";
@@ -13,12 +13,13 @@ import { joinBatches } from "./columns.ts";
 const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => head, unpack: (packed) => packed };
 
 /** Removes the deferred events, of which there must be some, and gives them as one batch. */
-export function takeDeferred(memo: EngineMemo, appendix: Appendix): { events: PackedEvents; times: VisitTimes } {
+export function takeDeferred(
+  memo: EngineMemo,
+  appendix: Appendix,
+  keys?: KeyPlaces,
+): { events: PackedEvents; times: VisitTimes } {
   const { columns, times } = memo.deferred!;
-  const joined = joinBatches(appendix.chunks, widthOf(columns));
-  // A key whose events were all duplicates has none to wait for.
-  const hasEvents = (_: unknown, place: number) => joined.keyEnds[place]! > (joined.keyEnds[place - 1] ?? 0);
-  const events = { ...joined, keys: joined.keys.filter(hasEvents), keyEnds: joined.keyEnds.filter(hasEvents), columns };
+  const events = joinBatches(appendix.chunks, columns, keys);
   appendix.clear();
   delete memo.deferred;
   return { events, times };

@@ -26,7 +26,7 @@ const COPY_SHARE = 1 / 4;
 
 /** One accumulator. If it grows large and its aggregate can merge, it is stored in parts. `held` is their `Parts`. */
 export class Accumulated implements Contents {
-  readonly #aggregate: Aggregate;
+  readonly aggregate: Aggregate;
   readonly #measured: Measured | undefined;
   readonly #mayKeepEvents: boolean;
   readonly #exposed: boolean;
@@ -34,7 +34,7 @@ export class Accumulated implements Contents {
 
   /** `exposed` says that a user's function sees the result, and might change the accumulator through it. */
   constructor(aggregate: Aggregate, exposed: boolean) {
-    this.#aggregate = aggregate;
+    this.aggregate = aggregate;
     this.#measured = measuredFormOf(aggregate);
     this.#mayKeepEvents = !columnsOf(aggregate);
     this.#exposed = exposed;
@@ -44,7 +44,7 @@ export class Accumulated implements Contents {
   /** Returns a cell in which `addToCell` may put the visit's further events, if there is such. */
   add(state: CellStore, held: Held, element: Element): { value: unknown } | undefined {
     const parts = held as Parts;
-    if (held.length === 0) parts[0] = state.add(this.#aggregate.createAccumulator());
+    if (held.length === 0) parts[0] = state.add(this.aggregate.createAccumulator());
     else if (this.#canSplit && state.charsOf(parts[0]) > MAX_OPEN_CHARS) this.#seal(state, parts);
     const cell = state.change(parts[0]);
     this.addToCell(cell, element);
@@ -56,10 +56,15 @@ export class Accumulated implements Contents {
   }
 
   addToCell(cell: { value: unknown }, element: Element): void {
+    cell.value = this.addTo(cell.value, element);
+  }
+
+  /** The aggregate's `add`, by whatever the element has of its event. */
+  addTo(accumulator: unknown, element: Element): unknown {
     const measured = this.#measured;
-    if (measured && element.width === measured.measures.length) cell.value = measured.add(cell.value, element, 0);
-    else if (element.named) cell.value = addNamed(this.#aggregate, cell.value, element.named);
-    else cell.value = addTo(this.#aggregate, cell.value, element.takeEvent(), element);
+    if (measured && element.width === measured.measures.length) return measured.add(accumulator, element, 0);
+    if (element.named) return addNamed(this.aggregate, accumulator, element.named);
+    return addTo(this.aggregate, accumulator, element.takeEvent(), element);
   }
 
   merge(state: CellStore, into: Held, from: Held): void {
@@ -67,7 +72,7 @@ export class Accumulated implements Contents {
     if (from.length === 0) return;
     const [open, ...own] = into as Parts;
     const [other, ...others] = from.splice(0) as Parts;
-    state.set(open, merged(this.#aggregate, state.get(open), state.get(other)));
+    state.set(open, merged(this.aggregate, state.get(open), state.get(other)));
     state.delete(other);
     state.derived?.delete(open);
     into.splice(1, own.length, ...[...own, ...others].sort(([, a], [, b]) => b - a));
@@ -78,17 +83,17 @@ export class Accumulated implements Contents {
   }
 
   read(state: CellStore, held: Held): unknown {
-    const accumulator = held.length > 0 ? this.#whole(state, held as Parts) : this.#aggregate.createAccumulator();
+    const accumulator = held.length > 0 ? this.#whole(state, held as Parts) : this.aggregate.createAccumulator();
     if (held.length > 0)
       state.workChars += totalChars(state, held as Parts) * (this.#exposed ? COPY_SHARE : READ_SHARE);
-    return this.#aggregate.getResult(this.#exposed ? copyOf(accumulator) : accumulator);
+    return this.aggregate.getResult(this.#exposed ? copyOf(accumulator) : accumulator);
   }
 
   /** The accumulator, for a caller that may change it. */
   copy(state: CellStore, held: Held): unknown {
     const [open, ...sealed] = held as Parts;
     const newest = copyOf(state.get(open));
-    return sealed.length > 0 ? merged(this.#aggregate, this.#mergeSealed(state, sealed), newest) : newest;
+    return sealed.length > 0 ? merged(this.aggregate, this.#mergeSealed(state, sealed), newest) : newest;
   }
 
   salvage(state: CellStore, held: Held): unknown {
@@ -112,7 +117,7 @@ export class Accumulated implements Contents {
     const [open, ...sealed] = parts;
     sealed.push([open, state.charsOf(open)]);
     const toMerge = sealed.splice(firstToMerge(sealed));
-    const accumulator = toMerge.length > 0 ? this.#mergeSealed(state, toMerge) : this.#aggregate.createAccumulator();
+    const accumulator = toMerge.length > 0 ? this.#mergeSealed(state, toMerge) : this.aggregate.createAccumulator();
     for (const [slot] of toMerge) state.delete(slot);
     state.derived?.delete(open);
     parts.splice(0, parts.length, state.add(accumulator), ...sealed);
@@ -121,7 +126,7 @@ export class Accumulated implements Contents {
 
   #mergeSealed(state: CellStore, [first, ...others]: readonly Sealed[]): unknown {
     return others.reduce<unknown>(
-      (sofar, [slot]) => merged(this.#aggregate, sofar, state.copy(slot)),
+      (sofar, [slot]) => merged(this.aggregate, sofar, state.copy(slot)),
       state.copy(first![0]),
     );
   }

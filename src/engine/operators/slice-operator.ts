@@ -8,6 +8,8 @@ import type { Grid, Slice } from "../../windows/grid.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
+import { FlatSlices } from "../flat/flat-slices.ts";
+import { isPackedFlat } from "../flat/flat-windows.ts";
 import type { KeyState } from "../key-state.ts";
 import { SortedMap } from "../sorted-map.ts";
 import type { Firing, Visit } from "../visit.ts";
@@ -62,7 +64,11 @@ export class SliceOperator implements WindowsOperator<Slices> {
   }
 
   unpack(packed: unknown, state: CellStore): Slices {
-    return Slices.unpack(state, this.#grid, packed as PackedSlices);
+    if (!isPackedFlat(packed)) return Slices.unpack(state, this.#grid, packed as PackedSlices);
+    const [flat, slices] = [new FlatSlices(this.#grid, this.#accumulated, packed), this.createHead(state)];
+    for (const [start, accumulator] of flat.takeSlices(state)) slices.insert(start, [state.add(accumulator)]);
+    slices.awaitEnd(flat.nextEnd);
+    return slices;
   }
 
   onElement(visit: Visit<Slices>, element: Element, step?: number): number | undefined {
@@ -149,8 +155,7 @@ export class SliceOperator implements WindowsOperator<Slices> {
     const { state, expiredThrough } = visit;
     const { start, firstEnd, lastEnd } = this.#slice;
     if (lastEnd <= timestamp || lastEnd - 1 <= expiredThrough) {
-      if (timestamp <= expiredThrough) visit.late(element);
-      else visit.unassigned++;
+      visit.passOver(element);
       return false;
     }
     const cell = this.#addToSlice(state, start, element);

@@ -9,6 +9,8 @@ import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
+import { sessionsIn } from "../flat/flat-sessions.ts";
+import { isPackedFlat } from "../flat/flat-windows.ts";
 import type { ResultRole } from "../output.ts";
 import type { SortedRoot } from "../sorted-map.ts";
 import type { Firing, Visit } from "../visit.ts";
@@ -66,6 +68,14 @@ export class WindowOperator implements WindowsOperator<Panes> {
     const packed = stored as PackedPanes | Format1Pane[];
     if (!Array.isArray(packed)) return new Panes(state, this.#times, packed);
     const panes = this.createHead(state);
+    if (isPackedFlat(stored)) {
+      for (const session of sessionsIn(stored)) {
+        const pane = panes.open(session);
+        pane.held.push(state.add(session.accumulator));
+        setTimer(state, pane.timers, this.#clock, maxTimestamp(pane));
+      }
+      return panes;
+    }
     for (const old of packed) {
       const pane = paneFromFormat1(state, this.#contents, old);
       Object.assign(panes.open(pane), pane);
