@@ -75,9 +75,20 @@ export async function endToEnd(only) {
   return rows;
 }
 
-const KEYS = Array.from({ length: 1000 }, (_, key) => `key-${key}`);
-const keyAt = (index) => KEYS[((index % KEYS.length) * 7919) % KEYS.length];
+const KEY_COUNT = 1000;
+const KEYS = Array.from({ length: KEY_COUNT }, (_, key) => `key-${key}`);
+const keyAt = (index) => KEYS[((index % KEY_COUNT) * 7919) % KEY_COUNT];
 const timeAt = (index) => Math.floor(index / 10);
+
+function packEvents(from, to, step) {
+  const [packer, places] = [new Packer(), new Map()];
+  for (let index = from; index < to; index += step) {
+    const key = keyAt(index);
+    const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
+    packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
+  }
+  return packer.pack();
+}
 
 /** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */
 function startEngine(assigner) {
@@ -98,17 +109,11 @@ function startEngine(assigner) {
     journal.commit(0);
   };
   function send({ from, to, step }) {
-    for (let index = from; index < to; ) {
-      const [packer, places] = [new Packer(), new Map()];
-      for (const end = Math.min(to, index + BATCH * step); index < end; index += step) {
-        const key = keyAt(index);
-        const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
-        packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
-      }
-      const events = packer.pack();
+    for (let first = from; first < to; first += BATCH * step) {
+      const events = packEvents(first, Math.min(to, first + BATCH * step), step);
       while (!engine.fireDue(0, events));
       engine.ingest({ events, source: "" }, 0);
-      advance(timeAt(index - step) - BOUND_MS - 1);
+      advance(timeAt(first + (events.order.length - 1) * step) - BOUND_MS - 1);
     }
     return Math.ceil((to - from) / step);
   }
@@ -125,17 +130,17 @@ function expectedOf(ranges, { size, slide }) {
   const [slices, windows, totals] = [new Map(), new Map(), new Totals()];
   for (const { from, to, step } of ranges) {
     for (let index = from; index < to; index += step) {
-      const slice = Math.floor(timeAt(index) / slide) * KEYS.length + ((index * 7919) % KEYS.length);
+      const slice = Math.floor(timeAt(index) / slide) * KEY_COUNT + ((index * 7919) % KEY_COUNT);
       slices.set(slice, (slices.get(slice) ?? 0) + 1);
     }
   }
   for (const [slice, events] of slices) {
     for (let later = 1; later <= size / slide; later++) {
-      const window = slice + later * KEYS.length;
+      const window = slice + later * KEY_COUNT;
       windows.set(window, (windows.get(window) ?? 0) + events);
     }
   }
-  for (const [window, value] of windows) totals.add({ end: Math.floor(window / KEYS.length) * slide, value });
+  for (const [window, value] of windows) totals.add({ end: Math.floor(window / KEY_COUNT) * slide, value });
   return totals;
 }
 

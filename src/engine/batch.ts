@@ -145,7 +145,9 @@ export class Element implements Stamp, Measurements {
   readonly width: number;
   readonly named: NamedMeasurements | undefined;
   timestamp = 0;
-  arrival = 0;
+  index = 0;
+  /** For deferred events: those before this index are of the same key, and whoever takes one may take more. */
+  runEnd = 0;
   readonly #packed: PackedEvents;
   readonly #firstArrival: number;
   readonly #stampedAt: number | undefined;
@@ -182,8 +184,24 @@ export class Element implements Stamp, Measurements {
     this.#at = (this.#packed.columns ? index : this.#packed.order[index]!) * this.#stride;
     this.#event = undefined;
     this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at + TIMESTAMP]!;
-    this.arrival = this.#firstArrival + index;
+    this.index = index;
     return this;
+  }
+
+  /** Moves to the next event of its run, if that has `from <= timestamp < to`. Returns whether it did. */
+  followsWithin(from: number, to: number): boolean {
+    if (this.index + 1 >= this.runEnd) return false;
+    const timestamp = this.#packed.numbers[this.#at + this.#stride + TIMESTAMP]!;
+    if (timestamp < from || timestamp >= to) return false;
+    this.#at += this.#stride;
+    this.#event = undefined;
+    this.timestamp = timestamp;
+    this.index++;
+    return true;
+  }
+
+  get arrival(): number {
+    return this.#firstArrival + this.index;
   }
 
   get line(): number {

@@ -102,7 +102,7 @@ export class SeriesOperator implements Operator<Head> {
     // Only before a key's first event of a batch, so that the batch's own order makes none of them late.
     if (this.#lastVisit !== visit && !step) this.#release(visit, MAX_RELEASED_BY_EVENT);
     this.#lastVisit = visit;
-    if (head.series.timelines.some(({ releasedThrough }) => timestamp <= releasedThrough)) {
+    if (this.#isReleased(timestamp)) {
       visit.late(element);
       return undefined;
     }
@@ -165,6 +165,11 @@ export class SeriesOperator implements Operator<Head> {
 
   #turnTo({ timelines }: SeriesState): void {
     for (let index = 0; index < timelines.length; index++) this.#tracks[index]!.timeline = timelines[index]!;
+  }
+
+  #isReleased(timestamp: number): boolean {
+    for (const { timeline } of this.#tracks) if (timestamp <= timeline.releasedThrough) return true;
+    return false;
   }
 
   #zoneWith(head: Head, element: Element): KeyZone | undefined {

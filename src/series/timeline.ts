@@ -23,6 +23,8 @@ export interface WindowStarts {
 
 /** Every batch of the key rewrites the list, so it is bounded, and takes no long text. */
 const MAX_LISTED = 128;
+/** Within a visit it may be longer, since a window that closes in the same visit releases most of it. */
+const MAX_UNSAVED = 512;
 const MAX_LISTED_CHARS = 32;
 const NO_SLOT = 0;
 const EMPTY: ReadingList = [START_OF_TIME, []];
@@ -43,6 +45,7 @@ export class Timeline implements Neighbours {
   #held: HeldEvents<unknown> | undefined;
   /** The earliest start for which `#carried` was last pruned, which spares a search for each batch. */
   #droppedFor = START_OF_TIME;
+  #mayBeLong = false;
 
   constructor(state: CellStore, [slot, carried, held]: PackedTimeline = [NO_SLOT]) {
     this.#state = state;
@@ -52,6 +55,8 @@ export class Timeline implements Neighbours {
   }
 
   pack(): PackedTimeline {
+    if (this.#mayBeLong && lengthOf(this.#list) > MAX_LISTED) this.#shorten(this.#changeList());
+    this.#mayBeLong = false;
     if (this.#held) return [this.#slot, this.#carried?.root ?? [], this.#held.root];
     return this.#carried ? [this.#slot, this.#carried.root] : [this.#slot];
   }
@@ -102,7 +107,10 @@ export class Timeline implements Neighbours {
     }
     insert(list, index, time, value);
     if (typeof value === "string" && value.length > MAX_LISTED_CHARS) this.#holdFirst(list, index + 1);
-    else if (lengthOf(list) > MAX_LISTED) this.#holdFirst(list, MAX_LISTED / 2);
+    else if (lengthOf(list) > MAX_UNSAVED) this.#shorten(list);
+    if (lengthOf(list) <= MAX_LISTED) return;
+    this.#mayBeLong = true;
+    this.#state.headChanged = true;
   }
 
   /** Lets go of up to `limit` readings that are no later than `through`, and returns how many. */
@@ -124,6 +132,10 @@ export class Timeline implements Neighbours {
 
   #changeList(): ReadingList {
     return this.#state.change(this.#slot).value as ReadingList;
+  }
+
+  #shorten(list: ReadingList): void {
+    this.#holdFirst(list, lengthOf(list) - MAX_LISTED / 2);
   }
 
   #holdFirst(list: ReadingList, count: number): void {

@@ -99,9 +99,11 @@ export class DeferredEvents {
     const [intake, element] = [new Intake(this.#visits, now, times), new Element(events, "", 0)];
     const elementAt = (index: number) => element.moveTo(index);
     const visits = this.#visits;
+    const run = new Element(events, "", 0);
     let [from, to] = [0, 0];
     const feedAll = (visit: Visit) => {
-      for (let index = from; index < to; index++) visits.operator.onElement(visit, element.moveTo(index));
+      run.runEnd = to;
+      for (let index = from; index < to; index = run.index + 1) visits.operator.onElement(visit, run.moveTo(index));
       afterwards?.(visit);
     };
     visits.prefetch(events.keys);

@@ -64,15 +64,18 @@ export class FlatSessions extends FlatWindows {
       sessions.splice(at, 0, { start, end, accumulator: aggregate.createAccumulator() });
     }
     const session = sessions[at]!;
-    if (start < session.start) session.start = start;
-    if (end > session.end) session.end = end;
+    session.start = Math.min(session.start, start);
     // No session is shorter than the gap, so an event joins two at most.
     if (at + 1 < sessions.length && sessions[at + 1]!.start <= end) {
       const next = sessions.splice(at + 1, 1)[0]!;
       session.end = next.end;
       session.accumulator = merged(aggregate, session.accumulator, next.accumulator);
     }
-    session.accumulator = this.#accumulated.addTo(session.accumulator, element);
+    const isLast = at === sessions.length - 1;
+    do {
+      session.accumulator = this.#accumulated.addTo(session.accumulator, element);
+      session.end = Math.max(session.end, element.timestamp + this.#gapMs);
+    } while (isLast && element.followsWithin(session.start, session.end));
   }
 
   close(): [Window, unknown] {

@@ -90,7 +90,7 @@ export class FlatSlices extends FlatWindows {
   add(visit: Visit, element: Element): void {
     const { timestamp } = element;
     const { watermark, state } = visit;
-    const { start, firstEnd, lastEnd } = this.#grid.sliceAt(timestamp);
+    const { start, end, firstEnd, lastEnd } = this.#grid.sliceAt(timestamp);
     if (lastEnd <= timestamp || lastEnd - 1 <= watermark) {
       visit.passOver(element);
       return;
@@ -110,7 +110,10 @@ export class FlatSlices extends FlatWindows {
       starts.splice(++at, 0, start);
       accumulators.splice(at, 0, this.#accumulated.aggregate.createAccumulator());
     }
-    accumulators[at] = this.#accumulated.addTo(accumulators[at], element);
+    let accumulator = accumulators[at];
+    do accumulator = this.#accumulated.addTo(accumulator, element);
+    while (element.followsWithin(start, end));
+    accumulators[at] = accumulator;
   }
 
   close({ state }: Visit): [Window, unknown] {

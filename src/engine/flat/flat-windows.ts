@@ -20,6 +20,7 @@ export abstract class FlatWindows {
   abstract get openCount(): number;
   /** By end. */
   abstract openWindows(): Iterable<Window>;
+  /** It may take the events that follow in the element's run too. */
   abstract add(visit: Visit, element: Element): void;
   /** Gets past the next window to fire. The caller may change the accumulator. */
   abstract close(visit: Visit): [window: Window, accumulator: unknown];
