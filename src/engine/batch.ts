@@ -5,8 +5,8 @@ import type { Side } from "../pipeline/plan.ts";
 import { decode } from "../support/codec.ts";
 
 export const TIMESTAMP = 0;
-const LINE = 1;
-const TEXT_END = 2;
+export const LINE = 1;
+export const TEXT_END = 2;
 export const FIRST_MEASUREMENT = 3;
 const ONLY_EVENT = Uint32Array.of(0);
 /** Starts the text of an event of which only named measurements are left. No encoded event starts with it. */

@@ -18,17 +18,6 @@ export class AbsentFields {
     if (this.#absent.length > 0) this.#absent = this.#absent.filter(({ read }) => (read(event) ?? "") === "");
   }
 
-  get hasAny(): boolean {
-    return this.#absent.length > 0;
-  }
-
-  /** The same for an event of which only some fields' values are at hand. */
-  seeValue(name: string, value: unknown): void {
-    this.#hasEvents = true;
-    const index = (value ?? "") === "" ? -1 : this.#absent.findIndex((each) => each.name === name);
-    if (index >= 0) this.#absent.splice(index, 1);
-  }
-
   get remarks(): string[] {
     const absent = this.#hasEvents ? this.#absent : [];
     return absent.map(({ name }) => `no event has a value in ${show(name)}, which the pipeline aggregates`);

@@ -101,7 +101,7 @@ export class JsonReader implements Reader {
         if (end - at > maxChars) break;
         const json = text.slice(at, end);
         const layout = this.#layouts.match(at);
-        const event = layout ? scannedEvent(layout.shape, text) : this.#plainObject(json, at);
+        const event = layout ? scannedEvent(layout.shape) : this.#plainObject(json, at);
         if (!event) break;
         records.push({ line, event, text: json });
       }

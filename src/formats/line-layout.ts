@@ -1,4 +1,4 @@
-import { MAX_VALUES, patternOf, SCANNED, scanLine, scannedValue } from "./line-scan.ts";
+import { MAX_VALUES, patternOf, scanLine, scannedValue } from "./line-scan.ts";
 import type { InputHints } from "./records.ts";
 import { isObject } from "./shapes.ts";
 
@@ -11,7 +11,7 @@ interface Shape {
   /** Has the members in their order, each with null. */
   blank: Record<string, unknown>;
   names: string[];
-  /** For each name: the place of its value in `SCANNED`, or the shape of an inner object. */
+  /** For each name: the place of its value in the line, or the shape of an inner object. */
   members: (number | Shape)[];
 }
 
@@ -38,7 +38,7 @@ export class LineLayouts {
     return remembered.get(hints) ?? remembered.set(hints, new LineLayouts()).get(hints)!;
   }
 
-  /** The layout of the line at `start`, whose values are then in `SCANNED`. */
+  /** The layout of the line at `start`, whose values `scannedValue` then gives. */
   match(start: number): Layout | undefined {
     const layouts = this.#layouts;
     for (let index = 0; index < layouts.length; index++) {
@@ -63,19 +63,16 @@ export class LineLayouts {
 }
 
 /** The event of the line that has just matched. */
-export function scannedEvent({ blank, names, members }: Shape, text: string): object {
+export function scannedEvent({ blank, names, members }: Shape): object {
   const event = { ...blank };
   for (let index = 0; index < names.length; index++) {
     const member = members[index]!;
-    event[names[index]!] =
-      typeof member === "number"
-        ? scannedValue(text, SCANNED[member]!, SCANNED[member + 1]!)
-        : scannedEvent(member, text);
+    event[names[index]!] = typeof member === "number" ? scannedValue(member) : scannedEvent(member);
   }
   return event;
 }
 
-/** Like an event of this shape, with each value's place in `SCANNED` for the value. */
+/** Like an event of this shape, with each value's place for the value. */
 export function placesIn({ names, members }: Shape): object {
   const placeOf = (member: number | Shape) => (typeof member === "number" ? member : placesIn(member));
   return Object.fromEntries(names.map((name, index) => [name, placeOf(members[index]!)]));
@@ -89,7 +86,7 @@ function shapeOf(object: unknown, space: string, gaps: string[], depth: number):
   const members = names.map((name, index) => {
     blank[name] = null;
     gaps[gaps.length - 1] += `${index === 0 ? "{" : `,${space}`}${JSON.stringify(name)}:${space}`;
-    return shapeOf(object[name], space, gaps, depth - 1) ?? 2 * (gaps.push("") - 2);
+    return shapeOf(object[name], space, gaps, depth - 1) ?? gaps.push("") - 2;
   });
   gaps[gaps.length - 1] += "}";
   return { blank, names, members };

@@ -1,17 +1,6 @@
 export const MAX_VALUES = 256;
-const [NUMBER, WORD] = [-1, -2];
-const WORDS = [true, false, null];
-
-/** Two numbers for each value of the last line: where a text starts and ends, or a number or a word and then its kind. */
-export const SCANNED = new Float64Array(2 * MAX_VALUES + 2);
-/** A place in it that always holds null. */
-export const NULL_PLACE = 2 * MAX_VALUES;
-SCANNED.set([WORDS.indexOf(null), WORD], NULL_PLACE);
-
-/** The value that a pair of such numbers stands for. */
-export function scannedValue(text: string, first: number, second: number): unknown {
-  return second >= 0 ? text.slice(first | 0, second | 0) : second === NUMBER ? first : WORDS[first | 0];
-}
+/** A line's values have places from 0, and this one always holds null. */
+export const NULL_PLACE = MAX_VALUES;
 
 const encoder = new TextEncoder();
 
@@ -27,11 +16,10 @@ export function patternOf(gaps: readonly string[]): Int32Array {
   );
 }
 
-export const { openText, scanLine } = createScanner(SCANNED);
+export const { openText, scanLine, scannedValue } = createScanner();
 
 /** A bundler turns a module's constants into variables, which V8 must load and check at each use. A function's stay. */
-function createScanner(values: Float64Array) {
-  const scanned = values;
+function createScanner() {
   const [NEWLINE, QUOTE, MINUS, POINT, ZERO, NINE] = [0x0a, 0x22, 0x2d, 0x2e, 0x30, 0x39];
   const BEYOND_ASCII = 0x80;
   const TOP_BITS = 0x80808080 | 0;
@@ -47,6 +35,14 @@ function createScanner(values: Float64Array) {
   const fours = new DataView(codes.buffer);
   const open = { text: "", stretchStart: 0, stretchEnd: 0 };
 
+  const [NUMBER, WORD] = [-1, -2];
+  const WORDS = [null, true, false];
+  /** For each value of the last line: where a text ends in the stretch, or which other kind it is. */
+  const ends = new Int32Array(MAX_VALUES + 1).fill(WORD);
+  /** Where the text starts, or which word it is. */
+  const starts = new Int32Array(MAX_VALUES + 1);
+  const numbers = new Float64Array(MAX_VALUES);
+
   /** Names the text whose lines are scanned next, in their order. Open "" afterwards, so that it is not kept. */
   function openText(text: string): void {
     open.text = text;
@@ -54,14 +50,14 @@ function createScanner(values: Float64Array) {
   }
 
   /**
-   * Fills `SCANNED` from the line at `start`, and returns its end. That is -1 unless the line has the pattern's gaps,
+   * Notes the values of the line at `start`, and returns its end. That is -1 unless the line has the pattern's gaps,
    * and plain values between them: no escapes, surrogates or exponents, and no whole number that a double might change.
    */
   function scanLine(start: number, pattern: Int32Array): number {
     if (start + LINE_CHARS > open.stretchEnd && open.stretchEnd < open.text.length) loadStretch(start);
     const offset = open.stretchStart;
     let at = start - offset;
-    for (let read = 0, place = 0; ; place += 2) {
+    for (let read = 0, place = 0; ; place++) {
       const gapEnd = at + pattern[read++]!;
       for (; at + 4 <= gapEnd; at += 4) if (fours.getInt32(at, true) !== pattern[read++]) return NO_MATCH;
       for (; at < gapEnd; at++) if (codes[at] !== pattern[read++]) return NO_MATCH;
@@ -70,6 +66,12 @@ function createScanner(values: Float64Array) {
       at = code === QUOTE ? scanText(at + 1, place) : code <= NINE ? scanNumber(at, place) : scanWord(at, place);
       if (at === NO_MATCH) return NO_MATCH;
     }
+  }
+
+  function scannedValue(place: number): unknown {
+    const end = ends[place]!;
+    if (end < 0) return end === NUMBER ? numbers[place] : WORDS[starts[place]!];
+    return open.text.slice(open.stretchStart + starts[place]!, open.stretchStart + end);
   }
 
   function loadStretch(start: number): void {
@@ -95,8 +97,8 @@ function createScanner(values: Float64Array) {
       const stops = borrows & ~four & TOP_BITS;
       if (stops === 0) continue;
       const end = at + ((31 - Math.clz32(stops & -stops)) >> 3);
-      scanned[place] = open.stretchStart + start;
-      scanned[place + 1] = open.stretchStart + end;
+      starts[place] = start;
+      ends[place] = end;
       return codes[end] === QUOTE ? end + 1 : NO_MATCH;
     }
   }
@@ -120,8 +122,8 @@ function createScanner(values: Float64Array) {
       if (whole + places <= EXACT_DIGITS) value /= POWERS_OF_TEN[places]!;
       else value = Number(open.text.slice(open.stretchStart + start, open.stretchStart + at));
     }
-    scanned[place] = isNegative ? -value : value;
-    scanned[place + 1] = NUMBER;
+    numbers[place] = isNegative ? -value : value;
+    ends[place] = NUMBER;
     return at;
   }
 
@@ -142,12 +144,12 @@ function createScanner(values: Float64Array) {
       const word = `${WORDS[index]}`;
       const end = at + word.length;
       if (end > STRETCH_CHARS || !open.text.startsWith(word, open.stretchStart + at)) continue;
-      scanned[place] = index;
-      scanned[place + 1] = WORD;
+      starts[place] = index;
+      ends[place] = WORD;
       return end;
     }
     return NO_MATCH;
   }
 
-  return { openText, scanLine };
+  return { openText, scanLine, scannedValue };
 }

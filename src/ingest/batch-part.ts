@@ -1,4 +1,4 @@
-import { type KeyedEvent, Packer } from "../engine/batch.ts";
+import { type PackedEvents, Packer } from "../engine/batch.ts";
 import type { Emission } from "../engine/output.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import { groupOf, shardOfGroup, shardOfHash } from "../protocol/key-groups.ts";
@@ -6,8 +6,8 @@ import type { Share } from "../protocol/shares.ts";
 import { KeyPlaces } from "../support/key-places.ts";
 import type { ExtractedEvent } from "./extract.ts";
 
-const PART_CHARS = 4 * 1024 * 1024;
-const PART_RECORDS = 25_000;
+export const PART_CHARS = 4 * 1024 * 1024;
+export const PART_RECORDS = 25_000;
 
 /** One pipeline's events from a batch. A large batch has several, cut by its content alone, so every try cuts it alike. */
 export class BatchPart {
@@ -47,16 +47,15 @@ export class BatchPart {
   /** Takes one record's events out of `events`. */
   take(events: ExtractedEvent[]): void {
     if (events.length === 0) this.filtered++;
-    for (let index = 0; index < events.length; index++) this.add(events[index]!);
+    for (let index = 0; index < events.length; index++) {
+      const event = events[index]!;
+      const place = this.#addKey(event.key);
+      this.#keyPackers[place]!.add(this.#keyPlaces[place]!, event);
+      this.records++;
+      this.chars += event.text.length;
+    }
     // Setting the length would give up the array's storage, and each record would make it anew.
     while (events.length > 0) events.pop();
-  }
-
-  add(event: KeyedEvent & { key: string }): void {
-    const place = this.#addKey(event.key);
-    this.#keyPackers[place]!.add(this.#keyPlaces[place]!, event);
-    this.records++;
-    this.chars += event.text.length;
   }
 
   /** Records an item, such as a rejected line, along with the events. */
@@ -69,18 +68,21 @@ export class BatchPart {
   /** The last part also names the keys of earlier ones, so that their shards can release their watermarks. */
   shares(sender: string, isLast: boolean): Share[] {
     if (isLast) for (const key of this.#heldKeys) this.#addKey(key);
-    const { name: pipeline, shards, via } = this.#plan;
+    const { shards } = this.#plan;
     // Rejections and filter counts go to the first key's shard. With no key, hash the sender, to spread the load.
     const group = groupOf(this.#keys.keys[0] ?? sender);
     const extras = { group, emissions: this.#emissions, filtered: this.filtered };
     const extrasShard = extras.emissions.length + extras.filtered > 0 ? shardOfGroup(group, shards) : undefined;
     if (extrasShard !== undefined) this.#packerOf(extrasShard);
-    return [...this.#packers].map(([shard, packer]) => ({
-      ...{ pipeline, shard, via, shards, part: this.#number, holdsBack: !isLast },
-      ...(this.#onlyKey !== undefined && { onlyKey: this.#onlyKey }),
-      events: packer.pack(),
-      extras: shard === extrasShard ? extras : undefined,
-    }));
+    return [...this.#packers].map(([shard, packer]) =>
+      this.shareOf(shard, packer.pack(), isLast, shard === extrasShard ? extras : undefined),
+    );
+  }
+
+  shareOf(shard: number, events: PackedEvents, isLast: boolean, extras?: Share["extras"]): Share {
+    const { name: pipeline, shards, via } = this.#plan;
+    const share = { pipeline, shard, via, shards, part: this.#number, holdsBack: !isLast, events, extras };
+    return this.#onlyKey === undefined ? share : { ...share, onlyKey: this.#onlyKey };
   }
 
   #addKey(key: string): number {

@@ -2,7 +2,6 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Measured, measuredFormOf } from "../aggregates/measured.ts";
 import type { KeyedEvent } from "../engine/batch.ts";
 import { AbsentFields } from "../formats/absent-fields.ts";
-import { cellOf, lineOf, type PlainTable } from "../formats/plain-table.ts";
 import type { DecodedRecord } from "../formats/records.ts";
 import { aggregatedFieldsOf } from "../pipeline/input-hints.ts";
 import { isCoordinated, type Plan, type Side, type Step } from "../pipeline/plan.ts";
@@ -13,7 +12,7 @@ import { LIMITS } from "../support/limits.ts";
 import { START_OF_TIME } from "../time/clock.ts";
 import { describeMs } from "../time/duration.ts";
 import { futureHint } from "../time/hints.ts";
-import type { ColumnPlan } from "./column-plan.ts";
+import type { PlainBatch } from "./plain/plain-batch.ts";
 import { WatchedRequest } from "./request-facts.ts";
 
 /** A result from upstream brings its timestamp along. */
@@ -21,8 +20,8 @@ export type InputRecord = DecodedRecord & { timestamp?: number; nanos?: number }
 
 /** Each try of a numbered batch may read them twice, so they must come fresh each time. */
 export type InputRecords = Iterable<InputRecord> & {
-  /** The same records by the pipeline's `ColumnPlan`, where they are plain enough. */
-  table?: PlainTable;
+  /** The same records, already packed. */
+  plain?: PlainBatch;
 };
 
 export interface ExtractedEvent extends KeyedEvent {
@@ -31,9 +30,6 @@ export interface ExtractedEvent extends KeyedEvent {
   event: unknown;
 }
 
-/** One object that serves for each row of a table in turn. */
-export type RowEvent = KeyedEvent & { key: string; measurements: number[] };
-
 /** The most of a batch's events that a custom generator is shown: the last to arrive. */
 const MAX_SIGHTING_CHARS = 8 * 1024 * 1024;
 
@@ -41,10 +37,10 @@ const MAX_SIGHTING_CHARS = 8 * 1024 * 1024;
 export class Extractor {
   /** The highest watermark that the strategy has given for the events so far. */
   watermark = START_OF_TIME;
-  /** Of the events that the strategy saw, each no later than its arrival. */
-  readonly timestamps: number[] = [];
   readonly arrival: Arrival;
   readonly absentFields: AbsentFields;
+  readonly #timestamps: number[] = [];
+  #plainTimestamps: Float64Array | undefined;
   readonly #texts: string[] = [];
   readonly #plan: Plan & { side?: Side };
   /** Reads the same records for the right side, where one input is on both. */
@@ -82,7 +78,7 @@ export class Extractor {
   /** Adds to `into` the events that come of one record. If it throws, the record has left no trace. */
   extract(record: InputRecord & { event: unknown }, event: unknown, into: ExtractedEvent[]): void {
     const { watermark } = this;
-    const [extracted, seen] = [into.length, this.timestamps.length];
+    const [extracted, seen] = [into.length, this.#timestamps.length];
     try {
       if (this.#request) event = this.#plan.enrich!(event, this.#request.arrival);
       // The twin reads first, since the left side's steps may change the event.
@@ -93,36 +89,24 @@ export class Extractor {
     } catch (error) {
       this.watermark = watermark;
       into.length = extracted;
-      this.timestamps.length = seen;
+      this.#timestamps.length = seen;
       this.#texts.length = Math.min(this.#texts.length, seen);
       throw error;
     }
   }
 
-  /**
-   * Does the same for a table's row, and writes its one event over `into`. It returns false, having left no trace, for a
-   * row that must be rejected: `extract` has the event to find the reason in.
-   */
-  extractRow({ measures, time, key }: ColumnPlan, table: PlainTable, row: number, into: RowEvent): boolean {
-    let column = 0;
-    try {
-      for (; column < measures.length; column++) {
-        into.measurements[column] = measures[column]!.ofValue(cellOf(table, row, column)) ?? Number.NaN;
-      }
-      const { skewMs, receivedAt } = this.arrival;
-      into.timestamp = time ? time.ofValue(cellOf(table, row, column++)) + skewMs : receivedAt;
-      into.key = key ? key.ofValue(cellOf(table, row, column)) : "";
-      this.#requireOwnKey(into.key);
-      if (time) this.#noteTime(undefined, into.timestamp);
-    } catch {
-      return false;
-    }
-    for (column = 0; column < measures.length && this.absentFields.hasAny; column++) {
-      this.absentFields.seeValue(measures[column]!.name, cellOf(table, row, column));
-    }
-    into.line = row + 1;
-    into.text = lineOf(table, row);
+  /** Notes a whole batch at once. If any event must be rejected, it returns false and has left no trace. */
+  admits({ byShard, timestamps, valued }: PlainBatch): boolean {
+    const isOwn = (key: string) => this.#isOwnKey(key);
+    if (this.#onlyKey !== undefined && ![...byShard.values()].every(({ keys }) => keys.every(isOwn))) return false;
+    if (this.#plan.time.timestampOf && !this.#notesTimes(timestamps)) return false;
+    this.absentFields.see(valued);
     return true;
+  }
+
+  /** Of the events that the strategy saw, each no later than its arrival. */
+  get timestamps(): readonly number[] | Float64Array {
+    return this.#plainTimestamps ?? this.#timestamps;
   }
 
   /** The arrival, with no more of the request than has been read. */
@@ -132,10 +116,10 @@ export class Extractor {
 
   /** What the coordinator needs to run a custom generator. */
   get sightings(): { timestamps: Float64Array; events?: string[] } {
-    if (!this.#keepsSightings) return { timestamps: new Float64Array(this.timestamps) };
+    if (!this.#keepsSightings) return { timestamps: this.#plainTimestamps ?? new Float64Array(this.#timestamps) };
     let from = this.#texts.length;
     for (let chars = 0; from > 0 && chars < MAX_SIGHTING_CHARS; ) chars += this.#texts[--from]!.length;
-    return { timestamps: new Float64Array(this.timestamps.slice(from)), events: this.#texts.slice(from) };
+    return { timestamps: new Float64Array(this.#timestamps.slice(from)), events: this.#texts.slice(from) };
   }
 
   #eventsOf(record: InputRecord & { event: unknown }, event: unknown): ExtractedEvent[] {
@@ -185,14 +169,38 @@ export class Extractor {
     const seen = Math.min(timestamp, receivedAt);
     const allowed = rule?.watermarkFor(event, seen) ?? START_OF_TIME;
     if (allowed > this.watermark) this.watermark = Math.min(allowed, receivedAt);
-    this.timestamps.push(seen);
+    this.#timestamps.push(seen);
     if (this.#keepsSightings) this.#texts.push(encode(event));
+  }
+
+  /** As `#noteTime` for each, under a rule that ignores events. */
+  #notesTimes(timestamps: Float64Array): boolean {
+    const { rule, maxFutureMs } = this.#plan.watermarks;
+    const { receivedAt, skewMs } = this.arrival;
+    const seen = new Float64Array(timestamps.length);
+    let watermark = this.watermark;
+    for (let index = 0; index < seen.length; index++) {
+      const timestamp = timestamps[index]! + skewMs;
+      if (timestamp - receivedAt > maxFutureMs) return false;
+      seen[index] = Math.min(timestamp, receivedAt);
+      const allowed = rule!.watermarkFor(undefined, seen[index]!) ?? START_OF_TIME;
+      if (allowed > watermark) watermark = allowed;
+    }
+    this.watermark = Math.min(watermark, receivedAt);
+    this.#plainTimestamps = seen;
+    return true;
+  }
+
+  #isOwnKey(key: string): boolean {
+    return this.#onlyKey === undefined || (key === this.#onlyKey && this.#plan.keyOf !== undefined);
   }
 
   #group(record: InputRecord, event: unknown, timestamp: number): ExtractedEvent {
     const { keyOf, deduplicate, side } = this.#plan;
     const key = keyOf ? keyOf(event) : "";
-    this.#requireOwnKey(key);
+    if (!this.#isOwnKey(key)) {
+      throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
+    }
     this.#check?.(event);
     const measurements = this.#measures && measure(this.#measures, event);
     const text = (this.#keepsText ? record.text : undefined) ?? encode(event);
@@ -206,11 +214,6 @@ export class Extractor {
     this.absentFields.see(event);
     const id = deduplicate?.idOf(event);
     return { key, event, timestamp, nanos: this.#nanos, line: record.line, text, id, measurements, side };
-  }
-
-  #requireOwnKey(key: string): void {
-    if (this.#onlyKey === undefined || (key === this.#onlyKey && this.#plan.keyOf)) return;
-    throw new Error(`the key is ${show(key)}, but this token may send only for ${show(this.#onlyKey)}`);
   }
 }
 

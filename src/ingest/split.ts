@@ -1,6 +1,5 @@
 import type { Emission } from "../engine/output.ts";
 import { Rejections } from "../engine/rejections.ts";
-import { lineOf, type PlainTable } from "../formats/plain-table.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import type { Share } from "../protocol/shares.ts";
@@ -9,15 +8,8 @@ import { messageOf, shorten } from "../support/errors.ts";
 import { toJson } from "../support/json.ts";
 import { LIMITS } from "../support/limits.ts";
 import { BatchPart } from "./batch-part.ts";
-import { columnPlanOf } from "./column-plan.ts";
-import {
-  type ExtractedEvent,
-  Extractor,
-  type InputRecord,
-  type InputRecords,
-  type RowEvent,
-  validated,
-} from "./extract.ts";
+import { type ExtractedEvent, Extractor, type InputRecord, type InputRecords, validated } from "./extract.ts";
+import { type PlainBatch, shifted } from "./plain/plain-batch.ts";
 
 export interface SplitInput {
   records: InputRecords;
@@ -107,9 +99,13 @@ export class Split {
   /** Gives at least one piece. */
   async *pieces(): AsyncGenerator<Piece, undefined> {
     const { records, sender } = this.#input;
+    if (records.plain && this.extractor.admits(records.plain)) {
+      yield this.#acceptAll(records.plain);
+      return;
+    }
     const { schema } = this.#own.plan;
     const extracted: ExtractedEvent[] = [];
-    for (const record of records.table ? this.#recordsLeftOf(records.table) : records) {
+    for (const record of records) {
       for (const target of this.#targets) {
         const { part } = target;
         if (!part.isFull) continue;
@@ -147,27 +143,14 @@ export class Split {
     yield piece;
   }
 
-  /** Takes a table's rows as they are, and gives as records only those that are at fault or begin a new part. */
-  *#recordsLeftOf(table: PlainTable): Generator<InputRecord> {
-    for (let row = this.#takeRows(table, 0); row < table.rows; row = this.#takeRows(table, row + 1)) {
-      const text = lineOf(table, row);
-      yield { line: row + 1, event: JSON.parse(text), text };
-    }
-  }
-
-  /** Returns the row at which it stopped. */
-  #takeRows(table: PlainTable, from: number): number {
-    const { plan, extractor, part } = this.#own;
-    const columns = columnPlanOf(plan)!;
-    const event: RowEvent = { key: "", timestamp: Number.NaN, line: 0, text: "", measurements: [] };
-    let row = from;
-    for (; row < table.rows && !part.isFull && extractor.extractRow(columns, table, row, event); row++) {
-      part.add(event);
-      this.accepted++;
-      this.events++;
-      this.#inputChars += event.text.length;
-    }
-    return row;
+  #acceptAll({ byShard, timestamps }: PlainBatch): Piece {
+    const { plan, part } = this.#own;
+    const { skewMs, receivedAt } = this.extractor.arrival;
+    const shiftMs = plan.time.timestampOf ? skewMs : receivedAt;
+    const shares = [...byShard].map(([shard, events]) => part.shareOf(shard, shifted(events, shiftMs), true));
+    this.accepted = this.events = timestamps.length;
+    this.isComplete = true;
+    return { shares, chars: shares.reduce((total, { events }) => total + events.text.length, 0) };
   }
 
   #accept(extracted: ExtractedEvent[]): void {

@@ -9,7 +9,7 @@ const MAX_PROBES = 8;
  * arrived, since V8 interns whatever a Map is asked for.
  */
 export class KeyPlaces {
-  readonly keys: string[] = [];
+  keys: string[] = [];
   /** Each key's `hashText`, as a signed number. */
   #hashes = new Int32Array(FIRST_SLOTS / 4);
   /** By hash, each a place plus 1, or 0 while it is free. At most a quarter are taken. */
@@ -29,6 +29,13 @@ export class KeyPlaces {
 
   hashAt(place: number): number {
     return this.#hashes[place]! >>> 0;
+  }
+
+  /** It keeps its room. */
+  clear(): void {
+    this.keys = [];
+    this.#slots.fill(0);
+    this.#others = undefined;
   }
 
   #add(key: string, hash: number): number {

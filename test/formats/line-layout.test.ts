@@ -13,11 +13,10 @@ function readerOf(...samples) {
     layouts.learn(0, sample, JSON.parse(sample));
   }
   return (line, next = "") => {
-    const text = `\n${line}\n${next}`;
-    openText(text);
+    openText(`\n${line}\n${next}`);
     const layout = layouts.match(1);
     if (layout) assert.equal(layouts.end, 1 + line.length, line);
-    return layout && scannedEvent(layout.shape, text);
+    return layout && scannedEvent(layout.shape);
   };
 }
 

@@ -2,8 +2,8 @@ import { cloudEvents } from "../../formats/cloudevents.ts";
 import { decodeBody } from "../../formats/decode.ts";
 import type { DecodedRecord, ReadOptions } from "../../formats/records.ts";
 import { relayedRecords } from "../../formats/relayed.ts";
-import { columnPlanOf } from "../../ingest/column-plan.ts";
 import type { InputRecords } from "../../ingest/extract.ts";
+import { packPlain } from "../../ingest/plain/plain-packer.ts";
 import { WatchedRequest } from "../../ingest/request-facts.ts";
 import { fitRows } from "../../pipeline/fit-rows.ts";
 import { inputHintsOf } from "../../pipeline/input-hints.ts";
@@ -34,14 +34,14 @@ export function contentOf(
     if (hints.computesKeys) records = fitRows(records, plan, arrival);
     return { notes: decoded.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
   }
-  const table = columnPlanOf(plan)?.tables.read(bytes, options);
+  const plain = packPlain(plan, bytes, options);
   // The first reading starts here, so that a body that cannot be read is refused before anything else happens.
-  let reading = table ? undefined : decode();
+  let reading = plain ? undefined : decode();
   let readings = 0;
   return {
     bytes,
     records: {
-      table,
+      plain,
       [Symbol.iterator]() {
         if (readings++ > 0 || !reading) reading = decode();
         return reading.records[Symbol.iterator]();

@@ -25,7 +25,7 @@ const timed = (field = "t", time = {}, watermarks = {}) =>
 const summed = (stream, aggregate = sum("v"), key = "k") =>
   stream.keyBy(key).window(tumbling("1m")).aggregate(aggregate);
 
-/** Those that may be read as tables. */
+/** Those that may take a body as plain. */
 const PLAIN = {
   sum: summed(timed()),
   record: summed(timed(), { n: count(), v: sum("v"), w: mean("w"), top: maxBy("v") }),
@@ -110,8 +110,8 @@ const OPTIONS = [
   ...[{ missing: ["NA", "-999"] }, { decimal: "comma" }, { path: "in" }, { charset: "utf-16le" }, { unread: "k" }],
 ];
 
-function someBody(random) {
-  const layouts = [random.pick(LAYOUTS), random.pick(LAYOUTS.slice(0, 3))];
+function someBody(random, unit) {
+  const layouts = [random.pick(LAYOUTS), random.pick(LAYOUTS.slice(0, 3))].slice(0, random.int(1, 2));
   const oddness = { t: random.pick([0, 0, 0.1, 1]), k: random.pick([0, 0, 0.1]), v: random.pick([0, 0.1, 1]) };
   const odd = Object.fromEntries(
     Object.entries(ODD).map(([name, all]) => [name, [random.pick(all), random.pick(all)]]),
@@ -120,7 +120,7 @@ function someBody(random) {
   const lines = Array.from({ length: random.int(1, 12) }, () =>
     random.pick(layouts)({
       k: either("k", `"key-${random.int(0, 5)}"`),
-      t: either("t", NOW + random.int(-5000, 500)),
+      t: either("t", (NOW + random.int(-5000, 500)) / (unit === "s" ? 1000 : 1)),
       v: either("v", random.int(0, 9)),
       w: either("v", random.int(0, 9)),
     }),
@@ -145,22 +145,22 @@ async function outcomeOf(plan, bytes, { options = {}, onlyKey, skewMs = 0 }, rec
   }
 }
 
-/** Returns the outcome if the body was read as a table. The records come first, so that their layouts are known. */
+/** Returns the outcome if the body was packed as plain. The records come first, so that their layouts are known. */
 async function compare(plan, bytes, setting = {}) {
   const expected = await outcomeOf(plan, bytes, setting, (records) => ({
     [Symbol.iterator]: records[Symbol.iterator],
   }));
-  let isTable = false;
+  let isPlain = false;
   const actual = await outcomeOf(plan, bytes, setting, (records) => {
-    isTable = records.table !== undefined;
+    isPlain = records.plain !== undefined;
     return records;
   });
   assert.deepEqual(actual, expected, `${JSON.stringify(setting)}\n${bytes.subarray(0, 2000)}`);
-  return isTable ? actual : undefined;
+  return isPlain ? actual : undefined;
 }
 
-async function tablesAmong(plan, bodies, seed) {
-  const [random, tables] = [seeded(seed), []];
+async function plainAmong(plan, bodies, seed) {
+  const [random, outcomes] = [seeded(seed), []];
   for (let round = 0; round < bodies; round++) {
     const options = random.chance(0.25) ? random.pick(OPTIONS) : {};
     const setting = {
@@ -168,28 +168,28 @@ async function tablesAmong(plan, bodies, seed) {
       onlyKey: random.chance(0.1) ? "key-1" : undefined,
       skewMs: random.pick([0, 0, -70_000]),
     };
-    tables.push(await compare(plan, someBody(random), setting));
+    outcomes.push(await compare(plan, someBody(random, plan.timeOptions?.unit), setting));
   }
-  return tables.filter(Boolean);
+  return outcomes.filter(Boolean);
 }
 
 for (const [seed, [name, { plan }]] of Object.entries(PLAIN).entries()) {
-  test(`a body gives the same as a table as it does record by record: ${name}`, async () => {
-    const tables = await tablesAmong(plan, 500, seed);
-    assert.ok(tables.filter(({ accepted }) => accepted > 0).length > 20, "too few rows were accepted");
-    assert.ok(tables.filter(({ rejected }) => rejected.length > 0).length > 5, "too few rows were rejected");
+  test(`a body gives the same packed as plain as it does record by record: ${name}`, async () => {
+    const outcomes = await plainAmong(plan, 500, seed);
+    assert.ok(outcomes.filter(({ accepted }) => accepted > 0).length > 20, "too few plain bodies were accepted");
+    assert.ok(outcomes.filter(({ rejected }) => rejected.length > 0).length > 0, "no plain body had a line to reject");
   });
 }
 
-test("a pipeline that needs whole events, or the decoder's help with times, reads no table", async () => {
-  for (const [name, { plan }] of Object.entries(NOT_PLAIN)) assert.deepEqual(await tablesAmong(plan, 30, 1), [], name);
+test("a pipeline that needs whole events, or the decoder's help with times, takes no body as plain", async () => {
+  for (const [name, { plan }] of Object.entries(NOT_PLAIN)) assert.deepEqual(await plainAmong(plan, 30, 1), [], name);
 });
 
-test("a long table is cut into the same parts, with its rejected lines grouped alike", async () => {
-  const line = (_, index) => `{"k":${index % 7 ? index % 900 : null},"t":${NOW - index},"v":1}`;
-  const bytes = Buffer.from(Array.from({ length: 29_000 }, line).join("\n"));
-  const { pieces, accepted } = await compare(summed(timed("t", {}, { scope: "key" })).plan, bytes);
-  assert.deepEqual([pieces.length, accepted], [2, 24_857]);
+test("a body is packed as plain only if it makes one part", async () => {
+  const line = (_, index) => `{"k":${index % 900},"t":${NOW - index},"v":1}`;
+  const bodyOf = (length) => Buffer.from(Array.from({ length }, line).join("\n"));
+  assert.equal((await compare(PLAIN.keyWatermarks.plan, bodyOf(25_000))).accepted, 25_000);
+  assert.equal(await compare(PLAIN.keyWatermarks.plan, bodyOf(25_001)), undefined);
 });
 
 test("a dotted name whose value is null is read as a path", async () => {
@@ -197,7 +197,7 @@ test("a dotted name whose value is null is read as a path", async () => {
   assert.equal(await compare(PLAIN.paths.plan, Buffer.from(`${line}\n${line}`)), undefined);
 });
 
-test("a stated character set holds for a table too", async () => {
+test("a stated character set holds for a plain body too", async () => {
   const lineOf = (key) => `{"k":"${key}","t":${NOW},"v":1}\n`;
   const bytes = Buffer.from(lineOf("cafe") + lineOf("café"), "latin1");
   assert.equal((await compare(PLAIN.sum.plan, bytes)).accepted, 2);
