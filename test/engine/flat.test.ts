@@ -2,13 +2,13 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import * as t from "tidegate";
 import { fileDeferred } from "../../src/engine/deferred/taking.ts";
-import { canBeFlat } from "../../src/engine/flat/flat-operator.ts";
+import { canBeFlat } from "../../src/engine/flat/flat-heads.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { seeded } from "../support/random.ts";
 import { keyed, NOW } from "../windows/common.ts";
 import { pack, shardOf } from "./shard.ts";
 
-const SEEDS = Number(process.env.SEEDS ?? 54);
+const SEEDS = Number(process.env.SEEDS ?? 72);
 const KEYS = ["a", "b", "rare"];
 
 const ASSIGNERS = [
@@ -39,16 +39,34 @@ function describe(value, context, hasWindowState) {
   return { value, watermark, windows: state.get("windows") };
 }
 
-function define(assigner, aggregate, { latenessMs = 0, emit, isDescribed }) {
-  const windowed = keyed().window(assigner).allowedLateness(latenessMs).emit(emit);
-  if (!isDescribed) return windowed.aggregate(aggregate);
-  return windowed.aggregate(aggregate, (value, context) => describe(value, context, !assigner.merge));
+const windowed = ({ window, allowedLateness, emit }) =>
+  keyed().window(window).allowedLateness(allowedLateness).emit(emit);
+const input = (name) => t.pipeline(name).eventTime("t").watermarks(t.sourceWatermarks()).share();
+
+/** Gives a function from the windows' options to a pipeline. */
+function definitionFor(random, keepsEvents) {
+  const aggregate = random.pick(AGGREGATES)();
+  const plain = (options) => windowed(options).aggregate(aggregate);
+  const described = (options) =>
+    windowed(options).aggregate(aggregate, (value, context) => describe(value, context, !options.window.merge));
+  const listed = (options) =>
+    windowed(options).process((events, context) => describe([[...events], context.timestamps], context, true));
+  const joined = (options) =>
+    t
+      .pipeline("joined")
+      .from(input("left"))
+      .keyBy("key")
+      .coGroup(input("right"), { on: "key", ...options }, (lefts, rights, context) =>
+        describe([[...lefts], [...rights]], context, true),
+      );
+  return random.pick(keepsEvents ? [listed, joined] : [plain, plain, plain, described]);
 }
 
 function eventAt(random, time) {
   return {
     key: random.chance(0.03) ? "rare" : random.pick(["a", "b"]),
     t: time,
+    side: random.int(0, 1),
     v: random.chance(0.1) ? undefined : (random.int(-500, 500) / 10) * (random.chance(0.02) ? 1e30 : 1),
     amount: random.chance(0.002) ? "123456789012345678.9" : `${random.int(-99, 99)}.${random.int(0, 999)}`,
   };
@@ -71,9 +89,11 @@ test("flat keys give the output, the counts and the open windows of the general 
   const seen = { flat: 0, chunked: 0, handedOver: 0, results: 0, late: 0, partlyLate: 0, unassigned: 0, rejected: 0 };
   for (let seed = 0; seed < SEEDS; seed++) {
     const random = seeded(seed);
-    const [assigner, aggregate] = [ASSIGNERS[seed % ASSIGNERS.length], random.pick(AGGREGATES)()];
-    const options = { emit: random.pick(["updates", "final"]), isDescribed: random.chance(0.25) };
-    const pipeline = define(assigner, aggregate, options);
+    const keepsEvents = seed % 4 === 3;
+    const assigner = keepsEvents ? t.tumbling(random.pick([3, 10])) : ASSIGNERS[seed % ASSIGNERS.length];
+    const define = definitionFor(random, keepsEvents);
+    const options = { window: assigner, allowedLateness: 0, emit: random.pick(["updates", "final"]) };
+    const pipeline = define(options);
     assert.ok(canBeFlat(pipeline.plan), `seed ${seed} can be flat`);
     const shards = [shardOf(pipeline, true), shardOf(pipeline, false)];
     const [quick, general] = shards;
@@ -100,8 +120,7 @@ test("flat keys give the output, the counts and the open windows of the general 
       if (isSaved) fileDeferred(memo, appendix, tables.keys);
       quick.journal[random.chance(0.1) ? "checkpoint" : "commit"](NOW);
       if (isSaved || random.chance(0.1)) quick.wake();
-      if (step === deploysAt)
-        for (const shard of shards) shard.wake(define(assigner, aggregate, { ...options, latenessMs: 20 }));
+      if (step === deploysAt) for (const shard of shards) shard.wake(define({ ...options, allowedLateness: 20 }));
       if (step === deploysAt + 15) for (const shard of shards) shard.wake(pipeline);
       if (!random.chance(0.1)) continue;
       both(() => {}, "reader");
@@ -134,6 +153,7 @@ test("a key is not flat where a window may fire again, or the order of merging c
     "allowed lateness": sliding(100).allowedLateness(1).aggregate(t.count()),
     "a member that rounds": sliding(100).aggregate({ n: t.count(), spread: t.variance("v") }),
     "a sketch": sliding(100).aggregate(t.approxQuantile("v", 0.5)),
+    "events that are in several windows": sliding(100).process(() => 1),
     "a series": sliding(100).aggregate(t.increase("v")),
     "too many slices to merge them all": sliding(1290).aggregate(t.count()),
   };

@@ -36,13 +36,14 @@ export function shardOf(pipeline, isQuick) {
 }
 
 export function pack({ plan }, events) {
-  const { measures } = measuredFormOf(plan.operation.aggregate);
+  const { measures = [] } = measuredFormOf(plan.operation.aggregate) ?? {};
   const [packer, places] = [new Packer(), new Map()];
   for (const event of events) {
     if (!places.has(event.key)) places.set(event.key, packer.addKey(event.key));
     const measurements = measures.map((measure) => measure(event) ?? Number.NaN);
     const text = JSON.stringify(event);
-    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text, id: event.id, measurements });
+    const side = plan.operation.hasSides ? event.side : undefined;
+    packer.add(places.get(event.key), { timestamp: event.t, line: 1, text, id: event.id, side, measurements });
   }
   return packer.pack();
 }

@@ -15,11 +15,10 @@ export interface DeferralRule {
 }
 
 /** Nothing unless taking an event that is on time gives no output, runs no code of the user's, and needs only numbers. */
-export function deferralRuleOf({ operation, time, watermarks }: Plan): DeferralRule | undefined {
-  if (operation.type !== "window" || time.domain !== "event" || watermarks.scope !== "pipeline") return undefined;
-  const { aggregate, trigger, evictor, fillEmptyMs, assigner } = operation;
-  if (!aggregate || trigger || evictor || fillEmptyMs > 0 || !assigner.ignoresEvents) return undefined;
-  const [columns, firstEnd] = [columnsOf(aggregate), firstEndIn(operation)];
+export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
+  if (!hasPlainWindows(plan) || !plan.operation.aggregate) return undefined;
+  const { aggregate, assigner } = plan.operation;
+  const [columns, firstEnd] = [columnsOf(aggregate), firstEndIn(plan.operation)];
   if (!columns || !firstEnd) return undefined;
   const hasGaps = assigner.grid !== undefined && assigner.grid.size < assigner.grid.slide;
   return {
@@ -29,6 +28,14 @@ export function deferralRuleOf({ operation, time, watermarks }: Plan): DeferralR
     neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
     refusesStragglers: hasGaps || seriesIn(aggregate).length > 0,
   };
+}
+
+/** Whether the windows depend only on the events' times, and only the pipeline's watermark fires them. */
+export function hasPlainWindows(plan: Plan): plan is Plan & { operation: Windowing } {
+  const { operation, time, watermarks } = plan;
+  if (operation.type !== "window" || time.domain !== "event" || watermarks.scope !== "pipeline") return false;
+  const { trigger, evictor, fillEmptyMs, assigner } = operation;
+  return !trigger && !evictor && fillEmptyMs === 0 && assigner.ignoresEvents === true;
 }
 
 function firstEndIn(windowing: Windowing): ((timestamp: number) => number) | undefined {

@@ -1,33 +1,14 @@
-import { measuredFormOf } from "../../aggregates/measured.ts";
-import type { Plan, Windowing } from "../../pipeline/plan.ts";
+import type { Windowing } from "../../pipeline/plan.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
-import { deferralRuleOf } from "../deferred/rule.ts";
-import { Accumulated } from "../operators/accumulated.ts";
 import { evaluate } from "../operators/evaluate.ts";
 import type { Operator, SkippedTimer } from "../operators/operator.ts";
 import { SortedMap, type SortedRoot } from "../sorted-map.ts";
 import type { Firing, Visit } from "../visit.ts";
-import { FlatSessions } from "./flat-sessions.ts";
-import { FlatSlices } from "./flat-slices.ts";
+import { flatHeadsOf } from "./flat-heads.ts";
 import { FlatWindows, isPackedFlat, type PackedFlat } from "./flat-windows.ts";
-
-/** These bound what a visit rewrites, and what a window merges. */
-const MAX_LISTED = 128;
-const MAX_OVERLAP = 128;
-const MAX_MEMBERS = 16;
-
-/** Whether each window fires once, from a few numbers that may be merged in any order. */
-export function canBeFlat(plan: Plan): boolean {
-  const rule = deferralRuleOf(plan);
-  if (!rule || rule.columns.length > MAX_MEMBERS) return false;
-  const { assigner, aggregate, latenessMs } = plan.operation as Windowing;
-  const { grid, sessions } = assigner;
-  if (latenessMs > 0 || !measuredFormOf(aggregate)?.isExact) return false;
-  return grid ? grid.size <= MAX_OVERLAP * grid.slide : sessions !== undefined;
-}
 
 /**
  * A quick way for the commonest windows, with the results of the general operator. A key that needs more is handed to
@@ -35,12 +16,12 @@ export function canBeFlat(plan: Plan): boolean {
  */
 export class FlatOperator implements Operator<object> {
   readonly #windowing: Windowing;
-  readonly #accumulated: Accumulated;
+  readonly #flatHead: (packed?: PackedFlat) => FlatWindows;
   readonly #general: Operator<object>;
 
   constructor(windowing: Windowing, general: Operator<object>) {
     this.#windowing = windowing;
-    this.#accumulated = new Accumulated(windowing.aggregate!, false);
+    this.#flatHead = flatHeadsOf(windowing);
     this.#general = general;
   }
 
@@ -60,8 +41,7 @@ export class FlatOperator implements Operator<object> {
     const { state } = visit;
     const { head } = state;
     // An event that has waited through a deploy may have met some allowed lateness.
-    if (head instanceof FlatWindows && head.length < MAX_LISTED && visit.expiredThrough === visit.watermark) {
-      head.add(visit, element);
+    if (head instanceof FlatWindows && visit.expiredThrough === visit.watermark && head.add(visit, element)) {
       state.headChanged = true;
       return undefined;
     }
@@ -72,13 +52,13 @@ export class FlatOperator implements Operator<object> {
     const { state } = visit;
     const { head } = state;
     if (!(head instanceof FlatWindows)) return this.#general.fire(visit, clock, through, limit);
-    const { aggregate, process, assigner } = this.#windowing;
+    const { process, assigner } = this.#windowing;
     let fired = 0;
     for (; this.nextTimer(head, clock) <= through && fired < limit && !visit.isFull; fired++) {
-      const [window, accumulator] = head.close(visit);
+      const [window, input] = head.close(visit);
       const firing: Firing = { window, timing: "onTime", revision: 0, timestamp: window.end - 1, role: "new" };
       const variables: SortedRoot | undefined = assigner.merge ? undefined : [];
-      evaluate(visit, firing, aggregate!.getResult(accumulator), process, variables);
+      evaluate(visit, firing, input, process, variables);
       if (variables?.length) new SortedMap(state, variables).clear();
       state.headChanged = true;
     }
@@ -109,13 +89,6 @@ export class FlatOperator implements Operator<object> {
   /** A preview is never saved, so the key stays flat. */
   preview(visit: Visit<object>, window: Window): void {
     this.#handOver(visit).preview(visit, window);
-  }
-
-  #flatHead(packed?: PackedFlat): FlatWindows {
-    const { grid, sessions } = this.#windowing.assigner;
-    return grid
-      ? new FlatSlices(grid, this.#accumulated, packed)
-      : new FlatSessions(sessions!.gapMs!, this.#accumulated, packed);
   }
 
   #handOver({ state }: Visit<object>): Operator<object> {

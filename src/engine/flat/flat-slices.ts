@@ -7,7 +7,7 @@ import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
 import type { Accumulated } from "../operators/accumulated.ts";
 import type { Visit } from "../visit.ts";
-import { FLAT, FlatWindows, type PackedFlat } from "./flat-windows.ts";
+import { FLAT, FlatWindows, MAX_LISTED, type PackedFlat } from "./flat-windows.ts";
 
 /** In order of start. */
 type SliceList = [starts: number[], accumulators: unknown[]];
@@ -62,10 +62,6 @@ export class FlatSlices extends FlatWindows {
     return packed;
   }
 
-  get length(): number {
-    return this.#newest[0].length;
-  }
-
   get nextEnd(): number {
     return this.#nextEnd;
   }
@@ -87,13 +83,14 @@ export class FlatSlices extends FlatWindows {
     for (let end = this.#nextEnd; end !== NEVER; end = this.#endAfter(end)) yield { start: end - this.#grid.size, end };
   }
 
-  add(visit: Visit, element: Element): void {
+  add(visit: Visit, element: Element): boolean {
+    if (this.#newest[0].length >= MAX_LISTED) return false;
     const { timestamp } = element;
     const { watermark, state } = visit;
     const { start, end, firstEnd, lastEnd } = this.#grid.sliceAt(timestamp);
     if (lastEnd <= timestamp || lastEnd - 1 <= watermark) {
       visit.passOver(element);
-      return;
+      return true;
     }
     let openEnd = firstEnd;
     if (firstEnd - 1 <= watermark) {
@@ -114,6 +111,7 @@ export class FlatSlices extends FlatWindows {
     do accumulator = this.#accumulated.addTo(accumulator, element);
     while (element.followsWithin(start, end));
     accumulators[at] = accumulator;
+    return true;
   }
 
   close({ state }: Visit): [Window, unknown] {
@@ -129,7 +127,7 @@ export class FlatSlices extends FlatWindows {
       const chunk: SliceList = [starts.splice(0, CHUNK_SLICES), accumulators.splice(0, CHUNK_SLICES)];
       this.#chunks.push([chunk[0].at(-1)!, state.add(chunk)]);
     }
-    return [window, accumulator];
+    return [window, this.#accumulated.aggregate.getResult(accumulator)];
   }
 
   /** Gives up each slice that is still needed, and deletes the chunks. Do not use it afterwards. */

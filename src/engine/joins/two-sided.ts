@@ -31,6 +31,10 @@ export class TwoSided implements Contents {
   clear(state: CellStore, held: Held): void {
     for (const own of held.splice(0) as Held[]) this.#list.clear(state, own);
   }
+
+  fromFlat(state: CellStore, sides: string[][]): Held {
+    return sides.map((lines) => this.#list.fromFlat(state, [lines]));
+  }
 }
 
 function sidesOf(held: Held): Held[] {

@@ -105,6 +105,10 @@ export class Accumulated implements Contents {
     for (const slot of slotsOf(held.splice(0))) state.delete(slot);
   }
 
+  fromFlat(state: CellStore, accumulator: unknown): Held {
+    return [state.add(accumulator)];
+  }
+
   #whole(state: CellStore, parts: Parts): unknown {
     if (parts.length === 1) return state.get(parts[0]);
     const known = wholeOf(state, parts);

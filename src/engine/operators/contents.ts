@@ -19,6 +19,8 @@ export interface Contents {
   /** What is worth keeping of a window whose function throws. */
   salvage(state: CellStore, held: Held): unknown;
   clear(state: CellStore, held: Held): void;
+  /** Takes over what a flat key held for a window. */
+  fromFlat(state: CellStore, contents: unknown): Held;
   /** Needed only where format 1 held them in another way. */
   fromFormat1?(state: CellStore, held: number[]): Held;
 }

@@ -29,6 +29,10 @@ export class StoredElement implements Timestamped<unknown> {
   }
 }
 
+export function lineOf({ timestamp, nanos, text }: Element): string {
+  return nanos ? `${timestamp}:${nanos} ${text}` : `${timestamp} ${text}`;
+}
+
 type EventList = [count: number, chars: number, chunks: SortedRoot];
 /** From a chunk's position, which counts up by one, to its slot. */
 type Chunks = SortedMap<number, number>;
@@ -44,8 +48,7 @@ export class Listed implements Contents {
   }
 
   add(state: CellStore, held: Held, element: Element): void {
-    const { timestamp, nanos, text } = element;
-    this.append(state, held, nanos ? `${timestamp}:${nanos} ${text}` : `${timestamp} ${text}`);
+    this.append(state, held, lineOf(element));
   }
 
   append(state: CellStore, held: Held, line: string): void {
@@ -115,6 +118,12 @@ export class Listed implements Contents {
     return count === undefined ? [] : [count, chars, chunks.root];
   }
 
+  fromFlat(state: CellStore, [lines]: string[][]): Held {
+    const held: Held = [];
+    for (const line of lines!) this.append(state, held, line);
+    return held;
+  }
+
   #grow(held: Held, count: number, chars: number): EventList {
     if (held.length === 0) held.push(0, 0, []);
     const list = held as EventList;
@@ -135,8 +144,11 @@ export function eventsOf(length: number, elements: () => Iterable<StoredElement>
   return {
     length,
     timestamps: () => Array.from(elements(), ({ timestamp }) => timestamp),
-    *[Symbol.iterator]() {
-      for (const element of elements()) yield element.event;
-    },
+    [Symbol.iterator]: () => decoded(elements()),
   };
+}
+
+/** It stands apart because V8 is slow to make a generator function. */
+function* decoded(elements: Iterable<StoredElement>): Generator<unknown> {
+  for (const element of elements) yield element.event;
 }

@@ -66,7 +66,8 @@ export class SliceOperator implements WindowsOperator<Slices> {
   unpack(packed: unknown, state: CellStore): Slices {
     if (!isPackedFlat(packed)) return Slices.unpack(state, this.#grid, packed as PackedSlices);
     const [flat, slices] = [new FlatSlices(this.#grid, this.#accumulated, packed), this.createHead(state)];
-    for (const [start, accumulator] of flat.takeSlices(state)) slices.insert(start, [state.add(accumulator)]);
+    for (const [start, accumulator] of flat.takeSlices(state))
+      slices.insert(start, this.#accumulated.fromFlat(state, accumulator));
     slices.awaitEnd(flat.nextEnd);
     return slices;
   }

@@ -9,8 +9,7 @@ import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
-import { sessionsIn } from "../flat/flat-sessions.ts";
-import { isPackedFlat } from "../flat/flat-windows.ts";
+import { isPackedFlat, windowsIn } from "../flat/flat-windows.ts";
 import type { ResultRole } from "../output.ts";
 import type { SortedRoot } from "../sorted-map.ts";
 import type { Firing, Visit } from "../visit.ts";
@@ -69,9 +68,9 @@ export class WindowOperator implements WindowsOperator<Panes> {
     if (!Array.isArray(packed)) return new Panes(state, this.#times, packed);
     const panes = this.createHead(state);
     if (isPackedFlat(stored)) {
-      for (const session of sessionsIn(stored)) {
-        const pane = panes.open(session);
-        pane.held.push(state.add(session.accumulator));
+      for (const window of windowsIn(stored)) {
+        const pane = panes.open(window);
+        pane.held = this.#contents.fromFlat(state, window.contents);
         setTimer(state, pane.timers, this.#clock, maxTimestamp(pane));
       }
       return panes;
