@@ -4,7 +4,8 @@ import { bytesOf } from "./changes.ts";
 import { DiskFailure } from "./disk.ts";
 import { filterOf } from "./filter.ts";
 import { PAGE_BYTES } from "./page.ts";
-import { type PartedRow, partOf, type RunHome, readParted, writeParted } from "./parts.ts";
+import { type PartedRow, partOf, type RunHome, readParted, writeParted } from "./parts/parted-rows.ts";
+import { unpackParts } from "./parts/unpack.ts";
 import { type Entry, positionOf, Run } from "./run.ts";
 
 /** Larger than a page, since few lookups end in a layer, and each row is billed again when it is deleted. */
@@ -121,7 +122,8 @@ export class Layer implements Resident {
 
   #read(row: number, part: number): Run {
     if (this.#lastRead?.row === row && this.#lastRead.part === part) return this.#lastRead.run;
-    const [run] = this.#home.disk.pickParts(this.#home.space, [{ number: row, part }], Run.fromBytes) as [Run];
+    const { disk, space, orders } = this.#home;
+    const [run] = disk.pickParts(space, [{ number: row, part }], (bytes) => unpackParts([bytes], orders)) as [Run];
     this.#lastRead = { row, part, run };
     this.#charge();
     return run;

@@ -2,9 +2,9 @@ import type { PartAddress } from "./disk.ts";
 import { mayHold, PROBE_WORDS, setProbe } from "./filter.ts";
 import type { Layer } from "./layer.ts";
 import { NO_LAYER, type Page } from "./page.ts";
-import { type PartedRow, partOf, type RunHome } from "./parts.ts";
+import { type PartedRow, partOf, type RunHome } from "./parts/parted-rows.ts";
+import { textIn } from "./parts/unpack.ts";
 import { positionOf } from "./run.ts";
-import { textIn } from "./run-bytes.ts";
 
 /** Reading a page whole costs about as much as this many parts. One that is asked for more often is cached. */
 const PARTS_PER_PAGE_READ = 24;
@@ -52,7 +52,7 @@ export function lookupIn(page: Page, key: string, slot: number, hash: number): L
  * get none. `layers` has the oldest first.
  */
 export function lookUp(
-  { disk, space }: RunHome,
+  { disk, space, orders }: RunHome,
   layers: readonly Layer[],
   lookups: readonly Lookup[],
   maxChars = Infinity,
@@ -63,7 +63,7 @@ export function lookUp(
     disk.pickParts(space, reads, (bytes, index) => {
       if (chars > maxChars) return;
       const { lookup, isLast } = reads[index]!;
-      lookup.text = textIn(bytes, lookup) ?? (isLast ? "" : undefined);
+      lookup.text = textIn(bytes, orders, lookup) ?? (isLast ? "" : undefined);
       if (lookup.text === undefined) unanswered.push(lookup);
       else chars += lookup.text.length;
     });
@@ -74,10 +74,12 @@ export function lookUp(
 /** For each lookup, the part of the next layer that may have its entry, or else of its page. */
 function nextReads(layers: readonly Layer[], lookups: readonly Lookup[]): Read[] {
   const probes = new Int32Array(PROBE_WORDS * lookups.length);
+  const sinces = new Float64Array(lookups.length);
   const rows: (PartedRow | undefined)[] = [];
   let oldest = NO_LAYER;
   for (const [index, { hash, slot, since, page }] of lookups.entries()) {
     setProbe(probes, index, hash, slot);
+    sinces[index] = since;
     rows.push(page);
     oldest = Math.min(oldest, since);
   }
@@ -87,9 +89,9 @@ function nextReads(layers: readonly Layer[], lookups: readonly Lookup[]): Read[]
     if (layer.id < oldest) continue;
     const { filter, id } = layer;
     for (let index = 0; index < lookups.length; index++) {
-      if (!mayHold(filter, probes, index)) continue;
-      const { since, before, position } = lookups[index]!;
-      const row = since <= id && id < before && layer.rowAt(position);
+      if (id < sinces[index]! || !mayHold(filter, probes, index)) continue;
+      const { before, position } = lookups[index]!;
+      const row = id < before && layer.rowAt(position);
       if (!row) continue;
       rows[index] = row;
       found[index] = id;

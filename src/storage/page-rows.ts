@@ -1,6 +1,6 @@
 import { DiskFailure } from "./disk.ts";
 import { NO_LAYER, NO_ROW, PAGE_BYTES, Page } from "./page.ts";
-import { type RunHome, readParted, writeParted } from "./parts.ts";
+import { type RunHome, readParted, writeParted } from "./parts/parted-rows.ts";
 import { Run } from "./run.ts";
 
 /** A page splits into pieces of the usual size once it is half as large again. */

@@ -1,5 +1,5 @@
 import type { Resident } from "./cache.ts";
-import type { PartedRow } from "./parts.ts";
+import type { PartedRow } from "./parts/parted-rows.ts";
 import type { Run } from "./run.ts";
 
 export const PAGE_BYTES = 64 * 1024;

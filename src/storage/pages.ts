@@ -7,7 +7,7 @@ import { type LargeTable, planLayer } from "./layer-plan.ts";
 import { type Lookup, lookUp, lookupIn } from "./lookups.ts";
 import { NO_LAYER, NO_ROW, PAGE_BYTES, Page, type PageListing } from "./page.ts";
 import { PageRows, SPLIT_BYTES } from "./page-rows.ts";
-import type { RunHome } from "./parts.ts";
+import type { RunHome } from "./parts/parted-rows.ts";
 import { type Entry, positionOf, Run } from "./run.ts";
 
 /** A page that has shrunk below this joins the next. */

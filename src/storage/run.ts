@@ -11,7 +11,7 @@ export interface Entry {
 }
 
 const SLOT_POSITIONS = 2 ** 20;
-export const HEADER_BYTES = 8;
+const HEADER_BYTES = 8;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
 
@@ -88,7 +88,7 @@ export class Run {
     let first: number | undefined;
     for (const piece of pieces) {
       const isStretch = "run" in piece;
-      const value = isStretch ? piece.run.#numberAt(column, piece.from) : numberOf(piece, column);
+      const value = isStretch ? piece.run.numberAt(column, piece.from) : numberOf(piece, column);
       first ??= value;
       if (value !== first) return false;
       const values = isStretch ? piece.run.#numbers[column]! : undefined;
@@ -112,7 +112,7 @@ export class Run {
   }
 
   positionAt(index: number): number {
-    return positionOf(this.hashes[index]!, this.#numberAt(0, index));
+    return positionOf(this.hashes[index]!, this.numberAt(0, index));
   }
 
   keyAt(index: number): string {
@@ -125,7 +125,7 @@ export class Run {
   }
 
   timeAt(index: number, order: number): number {
-    return this.#numberAt(1 + order, index);
+    return this.numberAt(1 + order, index);
   }
 
   entryAt(index: number): Entry {
@@ -133,7 +133,7 @@ export class Run {
     for (let order = 0; order < this.orders; order++) times.push(this.timeAt(index, order));
     return {
       key: this.keyAt(index),
-      slot: this.#numberAt(0, index),
+      slot: this.numberAt(0, index),
       hash: this.hashes[index]!,
       text: this.textAt(index),
       times,
@@ -157,22 +157,26 @@ export class Run {
   /** The index of an entry in a sorted run, or -1. */
   find(key: string, slot: number, position: number): number {
     for (let index = this.seek(position); index < this.count && this.positionAt(index) === position; index++) {
-      const alike = this.#numberAt(0, index) === slot && this.keyLengths[index] === key.length;
+      const alike = this.numberAt(0, index) === slot && this.keyLengths[index] === key.length;
       if (alike && this.text.startsWith(key, this.startAt(index))) return index;
     }
     return -1;
   }
 
-  #numberAt(column: number, index: number): number {
+  /** Column 0 has the slots. */
+  numberAt(column: number, index: number): number {
     const values = this.#numbers[column]!;
     return values[values.length === 1 ? 0 : index]!;
   }
 
+  /** For whoever fills a new run. */
+  setNumber(column: number, index: number, value: number): void {
+    const values = this.#numbers[column]!;
+    if (index < values.length) values[index] = value;
+  }
+
   #write(at: number, entry: Entry): void {
-    for (let column = 0; column <= this.orders; column++) {
-      const values = this.#numbers[column]!;
-      if (at < values.length) values[at] = numberOf(entry, column);
-    }
+    for (let column = 0; column <= this.orders; column++) this.setNumber(column, at, numberOf(entry, column));
     this.hashes[at] = entry.hash;
     this.keyLengths[at] = entry.key.length;
     this.ends[at] = this.startAt(at) + entry.key.length + entry.text.length;
@@ -188,7 +192,7 @@ export class Run {
     for (let column = 0; column <= this.orders; column++) {
       const values = this.#numbers[column]!;
       for (let source = from, target = at; source < to && target < values.length; source++, target++) {
-        values[target] = run.#numberAt(column, source);
+        values[target] = run.numberAt(column, source);
       }
     }
   }

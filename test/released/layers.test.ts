@@ -1,4 +1,4 @@
-// A table with layers and pages in parts, as format 2 stores it. `--record` made the fixture, and never overwrites it.
+// A table with layers and pages in parts, as format 2 stores it. `--record` made the fixtures, and never overwrites one.
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
@@ -10,7 +10,8 @@ import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { scratch } from "../support/server.ts";
 
-const FIXTURE = `${import.meta.dirname}/format-2/layers.sqlite.gz`;
+const FIXTURES = { "plain runs": "layers", packed: "packed-layers" };
+const pathOf = (fixture) => `${import.meta.dirname}/format-2/${fixture}.sqlite.gz`;
 const KEYS = Array.from({ length: 1500 }, (_, index) => `key-${index}${index % 700 === 0 ? "é" : ""}`);
 const ROUNDS = [0, 1, 2, 3, 4];
 
@@ -39,18 +40,20 @@ if (process.argv.includes("--record")) {
     for (const [key, text] of changesIn(round)) journal.tables.table.set(key, 0, text, text ? [-round] : []);
     journal.checkpoint(0);
   }
-  writeFileSync(FIXTURE, gzipSync(readFileSync(file)), { flag: "wx" });
+  writeFileSync(pathOf(FIXTURES.packed), gzipSync(readFileSync(file)), { flag: "wx" });
 }
 
-test("format-2: a table with layers opens whole, by key, by time and by page", () => {
-  const file = `${scratch()}/layers.sqlite`;
-  writeFileSync(file, gunzipSync(readFileSync(FIXTURE)));
-  const { table } = open(file).tables;
-  const expected = new Map([...new Map(ROUNDS.flatMap(changesIn))].filter(([, text]) => text !== ""));
-  assert.ok(table.listLayers().layers.length > 2);
-  table.prefetch(KEYS.slice(0, 100));
-  for (const key of KEYS) assert.equal(table.get(key), expected.get(key), key);
-  const lastChanged = changesIn(4).flatMap(([key, text]) => (text ? [key] : []));
-  assert.deepEqual(table.due(0, -4, Infinity).sort(), lastChanged.sort());
-  assert.deepEqual(new Map(table.all().map(({ key, text }) => [key, text])), expected);
-});
+for (const [parts, fixture] of Object.entries(FIXTURES)) {
+  test(`format-2: a table whose parts are ${parts} opens whole, by key, by time and by page`, () => {
+    const file = `${scratch()}/layers.sqlite`;
+    writeFileSync(file, gunzipSync(readFileSync(pathOf(fixture))));
+    const { table } = open(file).tables;
+    const expected = new Map([...new Map(ROUNDS.flatMap(changesIn))].filter(([, text]) => text !== ""));
+    assert.ok(table.listLayers().layers.length > 2);
+    table.prefetch(KEYS.slice(0, 100));
+    for (const key of KEYS) assert.equal(table.get(key), expected.get(key), key);
+    const lastChanged = changesIn(4).flatMap(([key, text]) => (text ? [key] : []));
+    assert.deepEqual(table.due(0, -4, Infinity).sort(), lastChanged.sort());
+    assert.deepEqual(new Map(table.all().map(({ key, text }) => [key, text])), expected);
+  });
+}

@@ -5,6 +5,7 @@ import { Disk } from "../../src/storage/disk.ts";
 import { filterOf, mayHold, PROBE_WORDS, setProbe } from "../../src/storage/filter.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
+import { unpackParts } from "../../src/storage/parts/unpack.ts";
 import { hashText } from "../../src/support/hash.ts";
 import { seeded } from "../support/random.ts";
 
@@ -51,7 +52,8 @@ class WatchedRows extends MemoryRows {
     return ids;
   }
   holds(text) {
-    return this.ids().some((id) => Buffer.from(this.get(id).buffer).includes(text));
+    const contentOf = (id) => (this.parted.has(id) ? unpackParts(this.getParts(id), 2).text : this.get(id).buffer);
+    return this.ids().some((id) => Buffer.from(contentOf(id)).includes(text));
   }
 }
 

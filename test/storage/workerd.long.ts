@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { globSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
 import { test } from "node:test";
+import { unpackParts } from "../../src/storage/parts/unpack.ts";
 import { seeded } from "../support/random.ts";
 import { restore, save } from "../support/savepoints.ts";
 import { eventually, scratch, serve } from "../support/server.ts";
@@ -19,7 +20,7 @@ function inspect(state, text) {
     const database = new DatabaseSync(file);
     for (const { name } of database.prepare("SELECT name FROM sqlite_master WHERE name LIKE 'tidegate%'").all()) {
       for (const { id, ...blobs } of database.prepare(`SELECT * FROM ${name}`).iterate()) {
-        const bytes = Buffer.concat(Object.values(blobs));
+        const bytes = blobs.bytes ? Buffer.from(blobs.bytes) : unpackParts(Object.values(blobs), 2).text;
         found.hasText ||= bytes.includes(text);
         if (id === 0) found.layers += JSON.parse(bytes).layers[0]?.layers.length ?? 0;
       }
