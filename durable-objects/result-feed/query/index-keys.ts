@@ -16,12 +16,17 @@ export interface Place {
 }
 
 const TIME_CHARS = 12;
+const LOW_DIGITS = 5;
+const LOW_TIMES = 36 ** LOW_DIGITS;
 /** Below every character of an escaped key, so that a key sorts before those that it begins. */
 const KEY_END = "\x1f";
 
 export function timeCode(time: number): string {
-  const digits = Math.floor(time < 0 ? time + END_OF_TIME : time).toString(36);
-  return (time < 0 ? "0" : "1") + digits.padStart(TIME_CHARS - 1, "0");
+  const number = Math.floor(time < 0 ? time + END_OF_TIME : time);
+  // In halves, since V8 writes a number past 31 bits many times more slowly.
+  const low = number % LOW_TIMES;
+  const high = ((number - low) / LOW_TIMES).toString(36).padStart(TIME_CHARS - 1 - LOW_DIGITS, "0");
+  return (time < 0 ? "0" : "1") + high + low.toString(36).padStart(LOW_DIGITS, "0");
 }
 
 /** A space escapes itself and the control codes, which keeps their order. */
