@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import { Session } from "node:inspector/promises";
 import { count, pipeline, sliding, sourceWatermarks, tumbling } from "tidegate";
-import { Packer } from "../../src/engine/batch.ts";
+import { countsToStarts, FIRST_MEASUREMENT, TEXT_END, TIMESTAMP } from "../../src/engine/batch.ts";
 import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
 import { createCaches } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
+import { KeyPlaces } from "../../src/support/key-places.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { startFlink, startFlinkSql } from "../flink.ts";
 import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
@@ -80,14 +81,26 @@ const KEYS = Array.from({ length: KEY_COUNT }, (_, key) => `key-${key}`);
 const keyAt = (index) => KEYS[((index % KEY_COUNT) * 7919) % KEY_COUNT];
 const timeAt = (index) => Math.floor(index / 10);
 
+const [keyPlaces, placeOfEvent] = [new KeyPlaces(), new Int32Array(BATCH)];
+
+/** As the edge packs a plain body: it hashes each event's key, fills the columns, and groups by a counting sort. */
 function packEvents(from, to, step) {
-  const [packer, places] = [new Packer(), new Map()];
-  for (let index = from; index < to; index += step) {
-    const key = keyAt(index);
-    const place = places.get(key) ?? places.set(key, packer.addKey(key)).get(key);
-    packer.add(place, { timestamp: timeAt(index), line: 0, text: "0" });
+  const count = Math.ceil((to - from) / step);
+  const [keyEnds, order, numbers] = [[], new Uint32Array(count), new Float64Array(count * FIRST_MEASUREMENT)];
+  let text = "";
+  keyPlaces.clear();
+  for (let event = 0, index = from; event < count; event++, index += step) {
+    const place = keyPlaces.placeOf(keyAt(index));
+    if (place === keyEnds.length) keyEnds.push(0);
+    keyEnds[place]++;
+    placeOfEvent[event] = place;
+    text += "0";
+    numbers[event * FIRST_MEASUREMENT + TIMESTAMP] = timeAt(index);
+    numbers[event * FIRST_MEASUREMENT + TEXT_END] = text.length;
   }
-  return packer.pack();
+  countsToStarts(keyEnds);
+  for (let event = 0; event < count; event++) order[keyEnds[placeOfEvent[event]]++] = event;
+  return { keys: keyPlaces.keys, keyEnds, order, numbers, width: 0, text };
 }
 
 /** The engine with its journal in memory. Its turn includes making, grouping and packing the events. */
@@ -101,7 +114,7 @@ function startEngine(assigner) {
   const caches = createCaches();
   const journal = new Journal(new Disk(new MemoryRows()), caches.pages, ENGINE_TABLES, emptyEngineMemo);
   const engine = new Engine(plan, journal.memo, journal.tables, caches.keys, { appendix: journal.appendix });
-  const emitted = [];
+  const [emitted, sum] = [[], new Totals()];
   const advance = (watermark) => {
     engine.advance(watermark);
     while (!engine.fireDue(0));
@@ -117,13 +130,16 @@ function startEngine(assigner) {
     }
     return Math.ceil((to - from) / step);
   }
+  /** Reads and drops the results so far, which would otherwise slow every later collection of garbage. */
+  function tally() {
+    for (const { json } of emitted.splice(0).flat()) sum.add(JSON.parse(json));
+  }
   function totals() {
     advance(END_OF_TIME);
-    const sum = new Totals();
-    for (const { json } of emitted.flat()) sum.add(JSON.parse(json));
+    tally();
     return sum;
   }
-  return { send, totals };
+  return { send, tally, totals };
 }
 
 function expectedOf(ranges, { size, slide }) {
@@ -161,7 +177,10 @@ export async function engineAlone(only = "") {
     await flink.send(asBodies(ranges[0]));
     const [ours, theirs] = await takeTurns(
       [(range) => rateOf(process.pid, () => engine.send(range)), (range) => flink.turn(asBodies(range))],
-      () => ranges[ranges.push({ from: ranges.at(-1).to, to: ranges.at(-1).to + events, step: 1 }) - 1],
+      () => {
+        engine.tally();
+        return ranges[ranges.push({ from: ranges.at(-1).to, to: ranges.at(-1).to + events, step: 1 }) - 1];
+      },
     );
     const expected = expectedOf(ranges, WINDOWS[windows]);
     assert.deepEqual(engine.totals(), expected);

@@ -149,6 +149,7 @@ export class Element implements Stamp, Measurements {
   /** For deferred events: those before this index are of the same key, and whoever takes one may take more. */
   runEnd = 0;
   readonly #packed: PackedEvents;
+  readonly #numbers: Float64Array;
   readonly #firstArrival: number;
   readonly #stampedAt: number | undefined;
   readonly #firstMeasurement: number;
@@ -164,6 +165,7 @@ export class Element implements Stamp, Measurements {
     this.#firstMeasurement = packed.columns ? TIMESTAMP + 1 : FIRST_MEASUREMENT;
     this.#stride = this.#firstMeasurement + packed.width;
     this.#packed = packed;
+    this.#numbers = packed.numbers;
     this.#firstArrival = firstArrival;
     this.#stampedAt = stampedAt;
   }
@@ -183,7 +185,7 @@ export class Element implements Stamp, Measurements {
   moveTo(index: number): this {
     this.#at = (this.#packed.columns ? index : this.#packed.order[index]!) * this.#stride;
     this.#event = undefined;
-    this.timestamp = this.#stampedAt ?? this.#packed.numbers[this.#at + TIMESTAMP]!;
+    this.timestamp = this.#stampedAt ?? this.#numbers[this.#at + TIMESTAMP]!;
     this.index = index;
     return this;
   }
@@ -191,7 +193,7 @@ export class Element implements Stamp, Measurements {
   /** Moves to the next event of its run, if that has `from <= timestamp < to`. Returns whether it did. */
   followsWithin(from: number, to: number): boolean {
     if (this.index + 1 >= this.runEnd) return false;
-    const timestamp = this.#packed.numbers[this.#at + this.#stride + TIMESTAMP]!;
+    const timestamp = this.#numbers[this.#at + this.#stride + TIMESTAMP]!;
     if (timestamp < from || timestamp >= to) return false;
     this.#at += this.#stride;
     this.#event = undefined;
@@ -205,7 +207,7 @@ export class Element implements Stamp, Measurements {
   }
 
   get line(): number {
-    return this.#packed.columns ? 0 : this.#packed.numbers[this.#at + LINE]!;
+    return this.#packed.columns ? 0 : this.#numbers[this.#at + LINE]!;
   }
 
   get text(): string {
@@ -228,7 +230,7 @@ export class Element implements Stamp, Measurements {
   }
 
   measurement(index: number): number {
-    return this.#packed.numbers[this.#at + this.#firstMeasurement + index]!;
+    return this.#numbers[this.#at + this.#firstMeasurement + index]!;
   }
 
   get event(): unknown {

@@ -137,7 +137,7 @@ export class Visit<Head = unknown> {
 }
 
 function bounded(value: unknown): string {
-  const json = toJson(value);
+  const json = Number.isFinite(value) ? String(value) : toJson(value);
   if (json.length <= LIMITS.resultChars) return json;
   throw new LimitError(`a result would pass the limit of ${LIMITS.resultChars} characters; emit it in parts`);
 }

@@ -1,5 +1,3 @@
-import { concat } from "../support/bytes.ts";
-
 /** Bytes that are only added to, or dropped whole. They go into the journal's log as they are, and into no page. */
 export class Appendix {
   #chunks: Uint8Array[] = [];
@@ -33,9 +31,9 @@ export class Appendix {
   }
 
   /** For the journal: a byte that says whether it was cleared since the last call, and then what was added. */
-  takeChanges(): Uint8Array | undefined {
-    if (!this.hasChanges) return undefined;
-    const changes = concat([Uint8Array.of(Number(this.#wasCleared)), ...this.#chunks.slice(this.#loggedChunks)]);
+  takeChanges(): Uint8Array[] {
+    if (!this.hasChanges) return [];
+    const changes = [Uint8Array.of(Number(this.#wasCleared)), ...this.#chunks.slice(this.#loggedChunks)];
     this.markStored();
     return changes;
   }

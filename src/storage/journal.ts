@@ -109,16 +109,18 @@ export class Journal<Memo extends object, Name extends string> {
     const memo = encode(this.memo);
     const runs = Array.from(this.#byNumber, (table) => table?.takeChanges());
     const appended = this.appendix.takeChanges();
-    if (memo === this.#storedMemo && !appended && runs.every((run) => !run)) return;
-    this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), appended?.length ?? 0);
+    const appendedBytes = appended.reduce((bytes, { length }) => bytes + length, 0);
+    if (memo === this.#storedMemo && appendedBytes === 0 && runs.every((run) => !run)) return;
+    this.#logBytes += runs.reduce((bytes, run) => bytes + (run?.bytes ?? 0), appendedBytes);
     if (this.#needsCheckpoint || this.#logIsFull) {
       this.checkpoint(now);
       return;
     }
     const sections = [encoder.encode(memo), ...runs.map((run) => run?.toBytes() ?? NO_BYTES)];
-    if (appended) sections.push(...new Array(APPENDIX_SECTION - sections.length).fill(NO_BYTES), appended);
-    const header = Uint32Array.of(this.#generation, sections.length, ...sections.map(({ length }) => length));
-    this.#disk.write(LOG_SPACE, this.#records++, concat([new Uint8Array(header.buffer), ...sections]));
+    const lengths = sections.map(({ length }) => length);
+    if (appendedBytes > 0) lengths.push(...new Array(APPENDIX_SECTION - lengths.length).fill(0), appendedBytes);
+    const header = Uint32Array.of(this.#generation, lengths.length, ...lengths);
+    this.#disk.write(LOG_SPACE, this.#records++, concat([new Uint8Array(header.buffer), ...sections, ...appended]));
     this.#storedMemo = memo;
   }
 

@@ -42,7 +42,8 @@ test("an event that fails after it has waited is in the answer, also when a shar
       return runtime.call(address, method, args);
     },
   });
-  const body = eventsOf(140, (t) => ({ bad: t === 139 }));
+  // It is too large to go in a group, so the edge calls the shard itself.
+  const body = eventsOf(140, (t) => ({ bad: t === 139, text: ballast.slice(0, 2000) }));
   const first = await serveLocally(wordy({ shards: 1 }))
     .pipeline("p")
     .call("POST", "/events", body);

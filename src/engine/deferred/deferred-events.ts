@@ -120,7 +120,7 @@ export class DeferredEvents {
         intake.feed(key, elementAt, from, to);
     }
     this.#isCurrent = true;
-    this.#keys = undefined;
+    this.#keys?.clear();
   }
 
   get #knownKeys(): KeyPlaces {
