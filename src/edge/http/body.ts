@@ -1,9 +1,12 @@
 import { concat } from "../../support/bytes.ts";
 import { Problem, show } from "../../support/errors.ts";
 import { LIMITS } from "../../support/limits.ts";
+import { readAtOnce } from "./body-buffers.ts";
 import type { Lease } from "./body-room.ts";
 
 const SETTINGS_BYTES = 16 * 1024;
+/** From this size on, opening a body's stream costs less than the copies that `arrayBuffer` makes. */
+const AT_ONCE_BYTES = 16 * 1024;
 /** A client that is cut off while it sends sees a reset and not the 413, so the excess is read and dropped. */
 const DISCARD_BYTES = 128 * 1024 * 1024;
 
@@ -51,8 +54,13 @@ async function readBody(request: Request, lease: Lease | undefined): Promise<Uin
     await discard(request.body, DISCARD_BYTES);
     throw error;
   }
+  // To ask for one byte more is to wait for the end.
+  const start = declared >= AT_ONCE_BYTES && request.body && (await readAtOnce(request.body, declared + 1));
+  if (start && start.length === declared) return start;
   // HTTP holds a sender to its word, but a request that a Worker's own code made may say anything.
-  return withinLimit(new Uint8Array(await request.arrayBuffer()));
+  return withinLimit(
+    start ? concat([start, await readBytes(request.body)]) : new Uint8Array(await request.arrayBuffer()),
+  );
 }
 
 export function withinLimit(bytes: Uint8Array): Uint8Array {

@@ -3,6 +3,7 @@ import { factsOfRequest } from "../../ingest/request-facts.ts";
 import { acceptBatch } from "../batches/accept.ts";
 import { contentOf } from "../batches/content.ts";
 import { readContent } from "../http/body.ts";
+import { recycle } from "../http/body-buffers.ts";
 import { ISOLATE_ROOM } from "../http/body-room.ts";
 import type { EdgeContext, Route } from "../http/context.ts";
 
@@ -13,9 +14,10 @@ async function postEvents(c: EdgeContext): Promise<Response> {
   const query = c.req.query();
   const lease = ISOLATE_ROOM.lease(runtime.now());
   const request = plan.enrich && factsOfRequest(c.req.raw);
+  let body: Uint8Array | undefined;
   const read = async () => {
     const { headers } = c.req.raw;
-    const body = await readContent(c.req.raw, lease);
+    body = await readContent(c.req.raw, lease);
     const structured = structuredFrom(headers, body);
     const contentType = structured ? "application/cloudevents+json" : (headers.get("content-type") ?? "");
     const options = { ...query, missing: c.req.queries("missing"), contentType };
@@ -25,5 +27,6 @@ async function postEvents(c: EdgeContext): Promise<Response> {
     return c.json(await acceptBatch(runtime, plan, query, read, grant, request));
   } finally {
     lease.release();
+    if (body) recycle(body);
   }
 }
