@@ -94,16 +94,17 @@ export class JsonReader implements Reader {
     const [cursor, records] = [this.#cursor, this.#findings.records];
     const { text, maxChars } = cursor;
     let { at, line } = cursor;
-    let end = text.indexOf("\n", at);
+    const layouts = this.#layouts;
     try {
-      for (; end >= 0 && (end === at || text[at] === "{"); at = end + 1, end = text.indexOf("\n", at), line++) {
+      for (let end = at; at < text.length; at = end + 1, line++) {
+        const layout = layouts.match(at);
+        end = layout ? layouts.end : text.indexOf("\n", at);
         if (end === at) continue;
-        if (end - at > maxChars) break;
+        if (end < 0 || end === text.length || end - at > maxChars) break;
         const json = text.slice(at, end);
-        const layout = this.#layouts.match(at);
         const event = layout ? scannedEvent(layout.shape) : this.#plainObject(json, at);
         if (!event) break;
-        records.push({ line, event, text: json });
+        records[records.length] = { line, event, text: json };
       }
     } catch {
       // The slow path says what is wrong with the line.
@@ -113,7 +114,8 @@ export class JsonReader implements Reader {
   }
 
   #plainObject(json: string, at: number): object | undefined {
-    if (!json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
+    if (json[0] !== "{" || !json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length)
+      return undefined;
     const event = JSON.parse(json);
     if (json.includes("[") && this.#wrappers?.find(event)) return undefined;
     if (this.#layoutTries-- > 0) this.#layouts.learn(at, json, event);

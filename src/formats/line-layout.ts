@@ -63,13 +63,17 @@ export class LineLayouts {
 }
 
 /** The event of the line that has just matched. */
-export function scannedEvent({ blank, names, members }: Shape): object {
-  const event = { ...blank };
+export function scannedEvent(shape: Shape): object {
+  // Inner objects are copied elsewhere, since V8 copies quickly only where it has met at most four shapes.
+  return filled({ ...shape.blank }, shape);
+}
+
+function filled(object: Record<string, unknown>, { names, members }: Shape): object {
   for (let index = 0; index < names.length; index++) {
     const member = members[index]!;
-    event[names[index]!] = typeof member === "number" ? scannedValue(member) : scannedEvent(member);
+    object[names[index]!] = typeof member === "number" ? scannedValue(member) : filled({ ...member.blank }, member);
   }
-  return event;
+  return object;
 }
 
 /** Like an event of this shape, with each value's place for the value. */

@@ -169,7 +169,7 @@ export class Extractor {
     const seen = Math.min(timestamp, receivedAt);
     const allowed = rule?.watermarkFor(event, seen) ?? START_OF_TIME;
     if (allowed > this.watermark) this.watermark = Math.min(allowed, receivedAt);
-    this.#timestamps.push(seen);
+    this.#timestamps[this.#timestamps.length] = seen;
     if (this.#keepsSightings) this.#texts.push(encode(event));
   }
 

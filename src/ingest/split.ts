@@ -58,6 +58,8 @@ export class Split {
   readonly #own: Target;
   readonly #views: Target[];
   readonly #targets: Target[];
+  /** The events of the record in hand. */
+  readonly #extracted: ExtractedEvent[] = [];
   #inputChars = 0;
 
   constructor(plan: Plan, input: SplitInput, arrival: Arrival) {
@@ -104,30 +106,27 @@ export class Split {
       return;
     }
     const { schema } = this.#own.plan;
-    const extracted: ExtractedEvent[] = [];
-    for (const record of records) {
+    const rest = records[Symbol.iterator]();
+    for (let record = this.#takeUntilPause(rest); record; record = this.#takeUntilPause(rest)) {
       for (const target of this.#targets) {
         const { part } = target;
         if (!part.isFull) continue;
         target.part = part.next();
         yield { shares: part.shares(sender, false), chars: part.chars };
       }
-      if ("reason" in record) {
-        this.#reject(record, record.reason);
+      if (!schema || "reason" in record) {
+        this.#take(record);
         continue;
       }
+      let event: unknown;
       try {
-        let { event } = record;
-        if (schema) {
-          const verdict = schema["~standard"].validate(event);
-          event = validated(verdict instanceof Promise ? await verdict : verdict);
-        }
-        this.extractor.extract(record, event, extracted);
+        const verdict = schema["~standard"].validate(record.event);
+        event = validated(verdict instanceof Promise ? await verdict : verdict);
       } catch (error) {
         this.#reject(record, messageOf(error));
         continue;
       }
-      this.#accept(extracted);
+      this.#extract(record, event);
     }
     let piece: Piece = { shares: [], chars: 0 };
     for (const { part, rejections } of this.#targets) {
@@ -141,6 +140,34 @@ export class Split {
     }
     this.isComplete = true;
     yield piece;
+  }
+
+  /**
+   * Returns the first record that must wait for a new part, or may have to for its schema. The loop stands apart from
+   * the generator, whose optimised code V8 throws away at every full collection.
+   */
+  #takeUntilPause(rest: Iterator<InputRecord>): InputRecord | undefined {
+    const { schema } = this.#own.plan;
+    for (let step = rest.next(); !step.done; step = rest.next()) {
+      if (schema || this.#targets.some(isFull)) return step.value;
+      this.#take(step.value);
+    }
+    return undefined;
+  }
+
+  #take(record: InputRecord): void {
+    if ("reason" in record) this.#reject(record, record.reason);
+    else this.#extract(record, record.event);
+  }
+
+  #extract(record: InputRecord & { event: unknown }, event: unknown): void {
+    try {
+      this.extractor.extract(record, event, this.#extracted);
+    } catch (error) {
+      this.#reject(record, messageOf(error));
+      return;
+    }
+    this.#accept(this.#extracted);
   }
 
   #acceptAll({ byShard, timestamps }: PlainBatch): Piece {
@@ -158,9 +185,11 @@ export class Split {
     this.events += extracted.length;
     this.#inputChars += extracted[0]?.text.length ?? 0;
     const { views, keep } = this.#own.plan;
-    if (views) for (const event of extracted) for (const view of this.#views) this.#offer(view, event);
-    if (!views || keep || extracted.length === 0) this.#own.part.take(extracted);
-    else extracted.length = 0;
+    if (views && extracted.length > 0) {
+      for (const event of extracted) for (const view of this.#views) this.#offer(view, event);
+      if (keep) this.#own.part.take(extracted);
+      else while (extracted.length > 0) extracted.pop();
+    } else this.#own.part.take(extracted);
   }
 
   #offer(view: Target, { line, timestamp, nanos, text, event }: ExtractedEvent): void {
@@ -191,6 +220,10 @@ export class Split {
       this.#inputChars,
     );
   }
+}
+
+function isFull({ part }: Target): boolean {
+  return part.isFull;
 }
 
 /** As much of a rejected record as can be kept. */

@@ -33,7 +33,7 @@ export function fitRows(
   const source = records[Symbol.iterator]();
   const next = (): IteratorResult<DecodedRecord> => {
     const step = source.next();
-    return step.done ? step : { done: false, value: fit(step.value) };
+    return step.done || !("spellings" in step.value) ? step : { done: false, value: fit(step.value) };
   };
   return { [Symbol.iterator]: () => ({ next }) };
 }

@@ -117,6 +117,7 @@ export class Stream<E, Input = E> {
     requireFunction(expand, "the argument of flatMap");
     return this.#reading(expand, "flatMap").#step((event, next) => {
       const events = synchronous(expand(event as E), "flatMap");
+      if (Array.isArray(events) && events.length === 0) return;
       // Text is iterable too, and would become an event for each character.
       if (typeof events !== "object" || !events?.[Symbol.iterator]) {
         throw new Error(`flatMap returned ${show(events)}; return a list of events, or [] for none`);
