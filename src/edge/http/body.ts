@@ -6,7 +6,7 @@ import type { Lease } from "./body-room.ts";
 
 const SETTINGS_BYTES = 16 * 1024;
 /** From this size on, opening a body's stream costs less than the copies that `arrayBuffer` makes. */
-const AT_ONCE_BYTES = 16 * 1024;
+const AT_ONCE_BYTES = 128 * 1024;
 /** A client that is cut off while it sends sees a reset and not the 413, so the excess is read and dropped. */
 const DISCARD_BYTES = 128 * 1024 * 1024;
 
