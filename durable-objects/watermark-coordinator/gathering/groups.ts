@@ -16,6 +16,8 @@ interface Group {
   bytes: number;
   isHurried: boolean;
   hurried: PromiseWithResolvers<void>;
+  /** It has as many batches as a few senders can bring. */
+  hasFew: PromiseWithResolvers<void>;
   replies: PromiseWithResolvers<(SubmitReply | Problem)[]>;
 }
 
@@ -69,6 +71,7 @@ export class Groups {
     this.#unansweredBatches++;
     const isFull = group.batches.length >= GROUP.batches || group.bytes >= GROUP.bytes;
     if (isFull) this.#open = undefined;
+    if (group.batches.length === FEW) group.hasFew.resolve();
     if (isFull || batch.urgent || batch.isMedium || this.#company.isStraightBack(sender, now)) {
       group.isHurried = true;
       group.hurried.resolve();
@@ -83,6 +86,7 @@ export class Groups {
     this.#open = {
       ...{ batches: [], bytes: 0, isHurried: false },
       hurried: Promise.withResolvers(),
+      hasFew: Promise.withResolvers(),
       replies: Promise.withResolvers(),
     };
     return this.#open;
@@ -94,7 +98,7 @@ export class Groups {
     const hasWaited = waits && (await this.#waitForCompany(group));
     if (this.#last && this.#unansweredBatches > FEW) await Promise.race([this.#last, host.sleep(TURN_MS)]);
     else if (!waits && !group.batches[0]!.urgent && this.#briefWaits.isWorthTrying()) {
-      await host.sleep(BRIEF_WAIT_MS);
+      await Promise.race([host.sleep(BRIEF_WAIT_MS), group.hasFew.promise]);
       this.#briefWaits.note(group.batches.slice(1).flatMap(({ shares }) => shares).length);
     }
     if (this.#open === group) this.#open = undefined;
