@@ -83,26 +83,33 @@ function nextReads(layers: readonly Layer[], lookups: readonly Lookup[]): Read[]
     rows.push(page);
     oldest = Math.min(oldest, since);
   }
-  const found: number[] = [];
+  const found = new Float64Array(lookups.length);
   // One filter at a time, while it is in the processor's cache. A newer layer takes the place of an older.
   for (const layer of layers) {
     if (layer.id < oldest) continue;
-    const { filter, id } = layer;
-    for (let index = 0; index < lookups.length; index++) {
-      if (id < sinces[index]! || !mayHold(filter, probes, index)) continue;
+    for (const index of passing(layer.filter, layer.id, probes, sinces)) {
       const { before, position } = lookups[index]!;
-      const row = id < before && layer.rowAt(position);
+      const row = layer.id < before && layer.rowAt(position);
       if (!row) continue;
       rows[index] = row;
-      found[index] = id;
+      found[index] = layer.id;
     }
   }
   const reads: Read[] = [];
   for (const [index, lookup] of lookups.entries()) {
     const row = rows[index];
     if (!row) continue;
-    lookup.before = found[index] ?? 0;
+    lookup.before = found[index]!;
     reads.push({ number: row.row, part: partOf(row, lookup.position), lookup, isLast: row === lookup.page });
   }
   return reads;
+}
+
+/** The indexes of the probes that a filter passes, of those whose pages lack its layer, `id`. */
+function passing(filter: Int32Array, id: number, probes: Int32Array, sinces: Float64Array): number[] {
+  const indexes: number[] = [];
+  for (let index = 0; index < sinces.length; index++) {
+    if (sinces[index]! <= id && mayHold(filter, probes, index)) indexes.push(index);
+  }
+  return indexes;
 }

@@ -1,12 +1,15 @@
-import type { Run } from "../run.ts";
+import { Spare } from "../../support/spare.ts";
+import { Run } from "../run.ts";
 import { DIGIT_BITS, MORE_DIGITS, PACKED, unitsOf } from "./layout.ts";
 
 /** The most that the whole numbers of a part's header, or of an entry, can take. */
 const MOST_COUNT_BYTES = 34;
 const encoder = new TextEncoder();
+const spare = new Spare();
 
 /** A sorted run as parts that end before these indexes. */
 export function packParts(run: Run, ends: readonly number[]): Uint8Array[] {
+  spare.renew(() => new PartWriter(new Run(0, 0), 0));
   const writer = new PartWriter(run, ends.length);
   return ends.map((to, part) => writer.write(ends[part - 1] ?? 0, to));
 }

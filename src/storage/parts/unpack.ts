@@ -1,3 +1,4 @@
+import { Spare } from "../../support/spare.ts";
 import { type Entry, Run } from "../run.ts";
 import { MORE_DIGITS, PACKED, unitsOf } from "./layout.ts";
 import { packParts } from "./pack.ts";
@@ -5,11 +6,13 @@ import { packParts } from "./pack.ts";
 const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
 /** No entry is longer than its part. Most parts fit in here, so a lookup need not allocate. */
 const SCRATCH = new Uint8Array(8192);
+const spare = new Spare();
 const DOUBLE = new Uint8Array(8);
 const DOUBLE_VIEW = new DataView(DOUBLE.buffer);
 
 /** Parts as one run, in the order given. */
 export function unpackParts(parts: readonly Uint8Array[], orders: number): Run {
+  spare.renew(() => new PartReader(new Run(0, 0).toBytes(), 0));
   const readers = parts.map((part) => new PartReader(part, orders)).filter(({ count }) => count > 0);
   let uniform = 0;
   for (let column = 0; column <= orders; column++) {
