@@ -99,6 +99,11 @@ export class CellStore {
     this.workChars += CHANGE_CHARS;
   }
 
+  /** Gives each cell an entry of its own from now on, however small the key. */
+  keepCellsApart(): void {
+    this.#changedSlots ??= this.#cells.list().map(({ slot }) => slot);
+  }
+
   /** Lets go of the cells, which must have been saved, where the table has them apart from the head. */
   shed(): void {
     if (!this.hasCellsApart) return;
@@ -138,8 +143,8 @@ export class CellStore {
 
   /** Gives each changed cell an entry of its own. If a value cannot be stored, it throws and has written nothing. */
   protected saveCellsApart(): void {
-    this.#changedSlots ??= this.#cells.list().map(({ slot }) => slot);
-    const slots = this.#changedSlots;
+    this.keepCellsApart();
+    const slots = this.#changedSlots!;
     const texts = slots.map((slot) => {
       const cell = this.#cells.get(slot);
       return cell && this.encodeBounded(cell.value);

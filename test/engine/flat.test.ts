@@ -179,7 +179,7 @@ test("a batch rewrites only the newest of a sliding window's slices", () => {
   const { shard, feed } = withFullWindow();
   feed(2999, 1);
   const { changedChars } = shard.journal.tables.keys;
-  assert.ok(changedChars > 0 && changedChars < 200, `${changedChars} characters`);
+  assert.ok(changedChars > 0 && changedChars < 100, `${changedChars} characters`);
 });
 
 test("a straggler in one of the older slices outlasts an eviction", () => {

@@ -5,29 +5,17 @@ import { test } from "node:test";
 import { count, increase, sum, tumbling } from "tidegate";
 import { Packer } from "../../src/engine/batch.ts";
 import { fileDeferred } from "../../src/engine/deferred/taking.ts";
-import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
-import { createCaches } from "../../src/storage/cache.ts";
-import { Disk } from "../../src/storage/disk.ts";
-import { Journal } from "../../src/storage/journal.ts";
-import { MemoryRows } from "../../src/storage/memory-rows.ts";
-import { END_OF_TIME } from "../../src/time/clock.ts";
 import { keyed, NOW } from "../windows/common.ts";
+import { openEngine } from "./engine-rows.ts";
 
 const FIXTURE = `${import.meta.dirname}/format-2/deferred.json`;
-const { plan } = keyed()
+const pipeline = keyed()
   .window(tumbling(1000))
   .aggregate({ n: count(), rise: increase("v"), total: sum("v") });
 
-function open(rows) {
-  const caches = createCaches();
-  const journal = new Journal(new Disk(rows), caches.pages, ENGINE_TABLES, emptyEngineMemo);
-  return { journal, engine: new Engine(plan, journal.memo, journal.tables, caches.keys, journal) };
-}
-
 /** Three batches, in which each key's `v` counts up to 30. The first two lie beside a checkpoint, and the last in the log. */
 function record(isFiled) {
-  const rows = new MemoryRows();
-  const { journal, engine } = open(rows);
+  const { journal, engine, stored } = openEngine(pipeline);
   for (const first of [1, 11, 21]) {
     const packer = new Packer();
     for (const place of ["a", "Zürich"].map((key) => packer.addKey(key))) {
@@ -38,11 +26,7 @@ function record(isFiled) {
     if (first === 21 && isFiled) fileDeferred(journal.memo, journal.appendix, journal.tables.keys);
     journal[first === 11 ? "checkpoint" : "commit"](NOW);
   }
-  const stored = {};
-  for (let id = rows.firstId(0, Infinity); id !== undefined; id = rows.firstId(id + 1, Infinity)) {
-    stored[id] = Buffer.from(rows.get(id)).toString("base64");
-  }
-  return stored;
+  return stored();
 }
 
 if (process.argv.includes("--record")) {
@@ -52,14 +36,9 @@ if (process.argv.includes("--record")) {
 
 for (const [where, stored] of Object.entries(JSON.parse(readFileSync(FIXTURE, "utf8")))) {
   test(`format-2: deferred events that lie ${where} reach their windows`, () => {
-    const rows = new MemoryRows();
-    for (const [id, bytes] of Object.entries(stored))
-      rows.put(Number(id), new Uint8Array(Buffer.from(bytes, "base64")));
-    const { engine } = open(rows);
+    const { engine, resultsBy } = openEngine(pipeline, stored);
     assert.ok(engine.isBehind);
-    engine.advance(END_OF_TIME);
-    while (!engine.fireDue(NOW));
-    const results = engine.drain().map(({ json }) => JSON.parse(json));
+    const results = resultsBy();
     const value = { n: 30, rise: 29, total: 465 };
     assert.deepEqual(Object.fromEntries(results.map(({ key, value }) => [key, value])), { a: value, Zürich: value });
   });

@@ -9,52 +9,59 @@ import type { Accumulated } from "../operators/accumulated.ts";
 import type { Visit } from "../visit.ts";
 import { FLAT, FlatWindows, MAX_LISTED, type PackedFlat } from "./flat-windows.ts";
 
-/** In order of start. */
-type SliceList = [starts: number[], accumulators: unknown[]];
-/** Earlier slices, in a cell that has their `SliceList`. */
-type Chunk = [lastStart: number, slot: number];
+/** Slices in order of start. */
+interface SliceList {
+  starts: number[];
+  accumulators: unknown[];
+}
+
+/** Earlier slices, in a cell. Their starts are counted from `origin`, and `total` is all of them merged. */
+interface Chunk extends SliceList {
+  origin: number;
+  total: unknown;
+}
 
 /** Once so many slices have been in a result they move to a chunk, so that a batch does not rewrite them. */
-const CHUNK_SLICES = 12;
+const MOVED_SLICES = 4;
+const CHUNK_SLICES = 16;
 
 /** A key's tumbling or sliding windows. Its newest slices lie in the head. */
 export class FlatSlices extends FlatWindows {
   readonly #grid: Grid;
   readonly #accumulated: Accumulated;
-  readonly #newest: SliceList = [[], []];
-  /** Oldest first. Each has a slice of the next window to fire, and may still have some that have expired. */
-  readonly #chunks: Chunk[] = [];
+  readonly #newest: SliceList = { starts: [], accumulators: [] };
+  /** Oldest first. The next window to fire has some of the first one's slices, and all of the others'. */
+  readonly #chunks: { lastStart: number; slot: number }[] = [];
   #nextEnd = NEVER;
 
-  /** `packed` is as `pack` gives it. */
-  constructor(grid: Grid, accumulated: Accumulated, packed?: PackedFlat) {
+  constructor(grid: Grid, accumulated: Accumulated, packed: PackedFlat = [FLAT]) {
     super();
     this.#grid = grid;
     this.#accumulated = accumulated;
-    if (!packed || packed.length === 1) return;
-    const [starts, accumulators] = this.#newest;
+    if (packed.length === 1) return;
+    const { starts, accumulators } = this.#newest;
     let time = grid.offset + (packed[1] as number) * grid.unit;
     this.#nextEnd = time;
     for (let at = 3; at < packed.length; at += 2) {
       time += (packed[at] as number) * grid.unit;
-      if (this.#chunks.length < (packed[2] as number)) this.#chunks.push([time, packed[at + 1] as number]);
-      else accumulators[starts.push(time) - 1] = packed[at + 1];
+      if (this.#chunks.length === packed[2]) accumulators[starts.push(time) - 1] = packed[at + 1];
+      else this.#chunks.push({ lastStart: time, slot: packed[at + 1] as number });
     }
   }
 
   /**
-   * The next end and the number of chunks, then a time and a slot for each chunk, and a start and an accumulator for each
-   * slice. Each time is counted from the one before, in the grid's units.
+   * The next end and the number of chunks, then each chunk's last start and slot, and each slice's start and
+   * accumulator. Each time is counted from the one before, in the grid's units.
    */
   pack(): PackedFlat {
     if (this.#nextEnd === NEVER) return [FLAT];
     const { unit, offset } = this.#grid;
-    const [starts, accumulators] = this.#newest;
+    const { starts, accumulators } = this.#newest;
     const packed: PackedFlat = [FLAT, (this.#nextEnd - offset) / unit, this.#chunks.length];
     let previous = this.#nextEnd;
-    for (const chunk of this.#chunks) {
-      packed.push((chunk[0] - previous) / unit, chunk[1]);
-      previous = chunk[0];
+    for (const { lastStart, slot } of this.#chunks) {
+      packed.push((lastStart - previous) / unit, slot);
+      previous = lastStart;
     }
     for (let at = 0; at < starts.length; previous = starts[at++]!) {
       packed.push((starts[at]! - previous) / unit, accumulators[at]);
@@ -69,9 +76,9 @@ export class FlatSlices extends FlatWindows {
   get openCount(): number {
     const grid = this.#grid;
     const chunk = this.#chunks.at(-1);
-    let uncounted = chunk ? grid.lastEnd(chunk[0]) + grid.slide : this.#nextEnd;
+    let uncounted = chunk ? grid.lastEnd(chunk.lastStart) + grid.slide : this.#nextEnd;
     let spanMs = chunk ? uncounted - this.#nextEnd : 0;
-    for (const start of this.#newest[0]) {
+    for (const start of this.#newest.starts) {
       const from = Math.max(uncounted, grid.firstEnd(start));
       uncounted = grid.lastEnd(start) + grid.slide;
       spanMs += uncounted - from;
@@ -84,29 +91,22 @@ export class FlatSlices extends FlatWindows {
   }
 
   add(visit: Visit, element: Element): boolean {
-    if (this.#newest[0].length >= MAX_LISTED) return false;
-    const { timestamp } = element;
+    const { starts, accumulators } = this.#newest;
+    if (starts.length >= MAX_LISTED) return false;
     const { watermark, state } = visit;
-    const { start, end, firstEnd, lastEnd } = this.#grid.sliceAt(timestamp);
-    if (lastEnd <= timestamp || lastEnd - 1 <= watermark) {
+    const { start, end, firstEnd, lastEnd } = this.#grid.sliceAt(element.timestamp);
+    if (lastEnd <= element.timestamp || lastEnd - 1 <= watermark) {
       visit.passOver(element);
       return true;
     }
-    let openEnd = firstEnd;
-    if (firstEnd - 1 <= watermark) {
-      openEnd = this.#grid.firstEnd(watermark + 1);
-      visit.partlyLate++;
+    const isPartlyLate = firstEnd - 1 <= watermark;
+    if (isPartlyLate) visit.partlyLate++;
+    this.#nextEnd = Math.min(this.#nextEnd, isPartlyLate ? this.#grid.firstEnd(watermark + 1) : firstEnd);
+    if (start <= this.#chunkedThrough) {
+      this.#addToChunk(state, start, element);
+      return true;
     }
-    if (openEnd < this.#nextEnd) this.#nextEnd = openEnd;
-    const list = this.#listFor(state, start);
-    const starts = list[0];
-    const accumulators = list[1];
-    let at = starts.length - 1;
-    while (at >= 0 && starts[at]! > start) at--;
-    if (at < 0 || starts[at] !== start) {
-      starts.splice(++at, 0, start);
-      accumulators.splice(at, 0, this.#accumulated.aggregate.createAccumulator());
-    }
+    const at = this.#placeIn(this.#newest, start);
     let accumulator = accumulators[at];
     do accumulator = this.#accumulated.addTo(accumulator, element);
     while (element.followsWithin(start, end));
@@ -117,46 +117,81 @@ export class FlatSlices extends FlatWindows {
   close({ state }: Visit): [Window, unknown] {
     const { size, slide } = this.#grid;
     const window = { start: this.#nextEnd - size, end: this.#nextEnd };
-    const [starts, accumulators] = this.#newest;
+    const { starts, accumulators } = this.#newest;
     const accumulator = size <= slide ? accumulators[0] : this.#merge(state, window);
     this.#nextEnd = this.#endAfter(window.end);
     const keptFrom = window.start + slide;
-    while (this.#chunks.length > 0 && this.#chunks[0]![0] < keptFrom) state.delete(this.#chunks.shift()![1]);
+    while (this.#chunks.length > 0 && this.#chunks[0]!.lastStart < keptFrom) state.delete(this.#chunks.shift()!.slot);
     for (; starts.length > 0 && starts[0]! < keptFrom; starts.shift()) accumulators.shift();
-    if (starts.length >= CHUNK_SLICES && starts[CHUNK_SLICES - 1]! < window.end) {
-      const chunk: SliceList = [starts.splice(0, CHUNK_SLICES), accumulators.splice(0, CHUNK_SLICES)];
-      this.#chunks.push([chunk[0].at(-1)!, state.add(chunk)]);
-    }
+    if (starts.length >= MOVED_SLICES && starts[MOVED_SLICES - 1]! < window.end) this.#moveToChunk(state);
     return [window, this.#accumulated.aggregate.getResult(accumulator)];
   }
 
   /** Gives up each slice that is still needed, and deletes the chunks. Do not use it afterwards. */
   *takeSlices(state: CellStore): Generator<[start: number, accumulator: unknown]> {
-    const lists = this.#chunks.map(([, slot]) => state.get<SliceList>(slot));
-    for (const [, slot] of this.#chunks) state.delete(slot);
-    for (const [starts, accumulators] of [...lists, this.#newest]) {
+    const chunks = this.#chunks.map(({ slot }) => state.get<Chunk>(slot));
+    for (const { slot } of this.#chunks) state.delete(slot);
+    for (const { origin, starts, accumulators } of [...chunks, { origin: 0, ...this.#newest }]) {
       for (const [at, start] of starts.entries()) {
-        if (start >= this.#nextEnd - this.#grid.size) yield [start, accumulators[at]];
+        if (origin + start >= this.#nextEnd - this.#grid.size) yield [origin + start, accumulators[at]];
       }
     }
   }
 
-  #listFor(state: CellStore, start: number): SliceList {
-    const chunks = this.#chunks;
-    if (chunks.length === 0 || start > chunks[chunks.length - 1]![0]) return this.#newest;
-    return state.change(chunks.find(([lastStart]) => start <= lastStart)![1]).value as SliceList;
+  /** The start of the last slice that is in a chunk. */
+  get #chunkedThrough(): number {
+    return this.#chunks.at(-1)?.lastStart ?? -NEVER;
+  }
+
+  /** It enters a slice that is new. */
+  #placeIn({ starts, accumulators }: SliceList, start: number): number {
+    let at = starts.length;
+    while (at > 0 && starts[at - 1]! >= start) at--;
+    if (at === starts.length || starts[at] !== start) {
+      starts.splice(at, 0, start);
+      accumulators.splice(at, 0, this.#accumulated.aggregate.createAccumulator());
+    }
+    return at;
+  }
+
+  #moveToChunk(state: CellStore): void {
+    const { starts, accumulators } = this.#newest;
+    let last = this.#chunks.at(-1);
+    if (!last || state.get<Chunk>(last.slot).starts.length >= CHUNK_SLICES) {
+      last = { lastStart: 0, slot: state.add({ origin: starts[0], starts: [], accumulators: [] }) };
+      this.#chunks.push(last);
+      state.keepCellsApart();
+    }
+    const chunk = state.change(last.slot).value as Chunk;
+    last.lastStart = starts[MOVED_SLICES - 1]!;
+    chunk.total = this.#join(chunk.total, this.#newest, -NEVER, last.lastStart + 1);
+    for (const start of starts.splice(0, MOVED_SLICES)) chunk.starts.push(start - chunk.origin);
+    chunk.accumulators.push(...accumulators.splice(0, MOVED_SLICES));
+  }
+
+  #addToChunk(state: CellStore, start: number, element: Element): void {
+    const chunk = state.change(this.#chunks.find(({ lastStart }) => start <= lastStart)!.slot).value as Chunk;
+    const at = this.#placeIn(chunk, start - chunk.origin);
+    chunk.accumulators[at] = this.#accumulated.addTo(chunk.accumulators[at], element);
+    chunk.total = this.#accumulated.addTo(chunk.total, element);
   }
 
   #merge(state: CellStore, { start, end }: Window): unknown {
-    const { aggregate } = this.#accumulated;
     let sofar: unknown;
-    for (let index = 0; index <= this.#chunks.length; index++) {
-      const list = index < this.#chunks.length ? state.get<SliceList>(this.#chunks[index]![1]) : this.#newest;
-      const starts = list[0];
-      for (let at = 0; at < starts.length && starts[at]! < end; at++) {
-        if (starts[at]! < start) continue;
-        sofar = sofar === undefined ? copyOf(list[1][at]) : merged(aggregate, sofar, list[1][at]);
-      }
+    for (const { slot } of this.#chunks) {
+      const chunk = state.get<Chunk>(slot);
+      if (sofar === undefined) sofar = this.#join(sofar, chunk, start - chunk.origin, NEVER);
+      else sofar = merged(this.#accumulated.aggregate, sofar, chunk.total);
+    }
+    return this.#join(sofar, this.#newest, start, end);
+  }
+
+  /** Merges the slices that start in a range into `sofar`, or into a copy of the first. */
+  #join(sofar: unknown, { starts, accumulators }: SliceList, from: number, to: number): unknown {
+    const { aggregate } = this.#accumulated;
+    for (let at = 0; at < starts.length && starts[at]! < to; at++) {
+      if (starts[at]! < from) continue;
+      sofar = sofar === undefined ? copyOf(accumulators[at]) : merged(aggregate, sofar, accumulators[at]);
     }
     return sofar;
   }
@@ -165,8 +200,9 @@ export class FlatSlices extends FlatWindows {
   #endAfter(end: number): number {
     const { slide, size } = this.#grid;
     const from = end + slide - size;
-    if (this.#chunks.length > 0 && this.#chunks.at(-1)![0] >= from) return end + slide;
-    for (const start of this.#newest[0]) if (start >= from) return Math.max(end + slide, this.#grid.firstEnd(start));
+    if (from <= this.#chunkedThrough) return end + slide;
+    for (const start of this.#newest.starts)
+      if (start >= from) return Math.max(end + slide, this.#grid.firstEnd(start));
     return NEVER;
   }
 }
