@@ -118,7 +118,10 @@ export class JsonReader implements Reader {
       return undefined;
     const event = JSON.parse(json);
     if (json.includes("[") && this.#wrappers?.find(event)) return undefined;
-    if (this.#layoutTries-- > 0) this.#layouts.learn(at, json, event);
+    if (this.#layoutTries > 0 && !json.includes("\\")) {
+      this.#layoutTries--;
+      this.#layouts.learn(at, json, event);
+    }
     return event;
   }
 
