@@ -91,10 +91,9 @@ export class JsonReader implements Reader {
 
   /** The hot path: takes lines for as long as each is one plain object. */
   #wholeLines(): void {
-    const [cursor, records] = [this.#cursor, this.#findings.records];
+    const [cursor, layouts, records] = [this.#cursor, this.#layouts, this.#findings.records];
     const { text, maxChars } = cursor;
     let { at, line } = cursor;
-    const layouts = this.#layouts;
     try {
       for (let end = at; at < text.length; at = end + 1, line++) {
         const layout = layouts.match(at);
@@ -114,8 +113,8 @@ export class JsonReader implements Reader {
   }
 
   #plainObject(json: string, at: number): object | undefined {
-    if (json[0] !== "{" || !json.endsWith("}") || !json.isWellFormed() || nextLongInteger(json, 0) < json.length)
-      return undefined;
+    if (json[0] !== "{" || !json.endsWith("}")) return undefined;
+    if (!json.isWellFormed() || nextLongInteger(json, 0) < json.length) return undefined;
     const event = JSON.parse(json);
     if (json.includes("[") && this.#wrappers?.find(event)) return undefined;
     if (this.#layoutTries > 0 && !json.includes("\\")) {

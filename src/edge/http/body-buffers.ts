@@ -9,7 +9,7 @@ const SLACK = { made: 1.1, most: 1.25 };
 const spare: WeakRef<ArrayBuffer>[] = [];
 const filled = new WeakSet<ArrayBufferLike>();
 
-/** Has the runtime fill one buffer with up to `length` bytes. It gives nothing, and reads nothing, where that cannot be done. */
+/** Has the runtime fill one buffer with up to `length` bytes. Where it cannot, the body is left unread. */
 export async function readAtOnce(body: ReadableStream<Uint8Array>, length: number): Promise<Uint8Array | undefined> {
   const reader = fillingReaderOf(body);
   if (!reader) return undefined;

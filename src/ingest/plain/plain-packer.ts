@@ -76,8 +76,10 @@ class PlainPacker {
     const used: number[] = [];
     for (let place = 0; place < keys.length; place++) {
       const shard = shardOfHash(this.#keys.hashAt(place), shards);
-      if (!groups[shard]) used.push(shard);
-      groups[shard] ??= { keys: [], keyEnds: [], count: 0 };
+      if (!groups[shard]) {
+        used.push(shard);
+        groups[shard] = { keys: [], keyEnds: [], count: 0 };
+      }
       const group = groups[shard];
       const first = group.count;
       group.count += this.#next[place]!;
@@ -94,6 +96,7 @@ class PlainPacker {
     return new Map(used.map((shard) => [shard, withRoom(shard)]));
   }
 
+  /** The last step of a counting sort, as in `Packer.pack`. */
   #fill(text: string, lines: number, shards: number, byShard: Map<number, PackedEvents>): void {
     const packed = new Array<PackedEvents>(shards);
     const counts = new Array<number>(shards).fill(0);
@@ -116,11 +119,13 @@ class PlainPacker {
   }
 }
 
-const packer = new PlainPacker();
+let packer: PlainPacker | undefined;
 
 /** Packs a body straight from its text, with no object for any event. It gives nothing if any line needs more care. */
 export function packPlain(plan: Plan, bytes: Uint8Array, options: ReadOptions): PlainBatch | undefined {
   const columns = bytes.length < PART_CHARS ? columnsOf(plan) : undefined;
   const text = columns?.lines.textOf(bytes, options);
-  return text === undefined ? undefined : packer.pack(text, columns!, plan.shards);
+  if (text === undefined) return undefined;
+  packer ??= new PlainPacker();
+  return packer.pack(text, columns!, plan.shards);
 }
