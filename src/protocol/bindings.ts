@@ -27,6 +27,7 @@ const CLASSES: Record<Role, [binding: keyof Bindings, className: string]> = {
 };
 
 const notes = emptyNotes();
+const RANDOM_BITS = new Uint32Array(2);
 
 /** A new stub each time: one that has seen an exception stays broken. */
 export function stubOf(topology: Topology, env: unknown, address: Address): DurableObjectStub & Callable {
@@ -63,7 +64,14 @@ export function cloudflareRuntime(topology: Topology, env: unknown): Runtime {
     notes,
     now: () => Date.now(),
     sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
-    randomId: () => Array.from(crypto.getRandomValues(new Uint8Array(12)), (byte) => (byte % 32).toString(32)).join(""),
+    randomId,
     call: (address, method, args) => stubOf(topology, env, address).call(method, args, address.definition),
   };
+}
+
+/** 60 bits, as 12 digits of base 32. */
+function randomId(): string {
+  const digitsOf = (bits: number) => (bits >>> 2).toString(32).padStart(6, "0");
+  crypto.getRandomValues(RANDOM_BITS);
+  return digitsOf(RANDOM_BITS[0]!) + digitsOf(RANDOM_BITS[1]!);
 }

@@ -73,6 +73,7 @@ export interface RequestFacts {
 }
 
 export function isSameArrival(a: Arrival, b: Arrival): boolean {
+  if (a === b) return true;
   return a.receivedAt === b.receivedAt && a.skewMs === b.skewMs && encode(a.request) === encode(b.request);
 }
 

@@ -106,7 +106,20 @@ export async function deliver(
 function queuedSharesOf({ id, source, keyWatermark, overtakes, shares }: Delivery, owner: number): QueuedShare[] {
   return shares.map(({ pipeline, shard, via, ...share }) => {
     const place = { pipeline, shard, via };
-    const names = { id: { ...id, sender: nameVia(place, id.sender) }, source: nameVia(place, source) };
-    return { ...place, owner, batch: { ...share, ...names, keyWatermark, holdsBack: share.holdsBack || overtakes } };
+    const batch = Object.assign(share, {
+      id: { ...id, sender: nameVia(place, id.sender) },
+      source: nameVia(place, source),
+      events: { ...share.events, keys: dense(share.events.keys), keyEnds: dense(share.events.keyEnds) },
+      keyWatermark,
+      holdsBack: share.holdsBack || overtakes,
+    });
+    return { pipeline, shard, via, owner, batch };
   });
+}
+
+/** V8 marks an array that came by a call as having holes, and would take four times as long to send it on. */
+function dense<T>(items: readonly T[]): T[] {
+  const copy: T[] = [];
+  for (let index = 0; index < items.length; index++) copy.push(items[index]!);
+  return copy;
 }

@@ -1,6 +1,9 @@
 /** Each bucket is this much wider than the last, which bounds the error of a quantile. */
 const GROWTH = 1.01;
 const BUCKETS_PER_E = 1 / Math.log(GROWTH);
+const bucketOf = (delayMs: number) => Math.ceil(Math.log(delayMs) * BUCKETS_PER_E) + 1;
+/** By the delay, since a logarithm for each event is most of what a batch costs its coordinator. */
+const SHORT_BUCKETS = Uint16Array.from({ length: 2048 }, (_, delayMs) => bucketOf(delayMs));
 
 /** How far events arrive behind the newest before them: counts by bucket, where bucket 0 is "in order". */
 export type DelaySketch = Record<number, number>;
@@ -15,7 +18,8 @@ export function recordDelays(sketch: DelaySketch, newest: number, timestamps: Ar
       largest = timestamp;
       inOrder++;
     } else {
-      const bucket = Math.ceil(Math.log(largest - timestamp) * BUCKETS_PER_E) + 1;
+      const delayMs = largest - timestamp;
+      const bucket = SHORT_BUCKETS[delayMs] ?? bucketOf(delayMs);
       sketch[bucket] = (sketch[bucket] ?? 0) + 1;
     }
   }
