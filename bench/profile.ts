@@ -28,6 +28,7 @@ const STAGES = {
   deliver: "Calls, and the runtime",
   feed: "Deferring events, and updating and encoding state",
   fireDue: "Closing windows",
+  fireAlso: "Closing windows",
   commit: "Building log records and pages",
   put: "SQLite",
   stubOf: "Calls, and the runtime",

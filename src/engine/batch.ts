@@ -145,7 +145,7 @@ export class Element implements Stamp, Measurements {
   readonly width: number;
   readonly named: NamedMeasurements | undefined;
   timestamp = 0;
-  index = 0;
+  arrival = 0;
   /** For deferred events: those before this index are of the same key, and whoever takes one may take more. */
   runEnd = 0;
   readonly #packed: PackedEvents;
@@ -186,7 +186,7 @@ export class Element implements Stamp, Measurements {
     this.#at = (this.#packed.columns ? index : this.#packed.order[index]!) * this.#stride;
     this.#event = undefined;
     this.timestamp = this.#stampedAt ?? this.#numbers[this.#at + TIMESTAMP]!;
-    this.index = index;
+    this.arrival = this.#firstArrival + index;
     return this;
   }
 
@@ -198,12 +198,12 @@ export class Element implements Stamp, Measurements {
     this.#at += this.#stride;
     this.#event = undefined;
     this.timestamp = timestamp;
-    this.index++;
+    this.arrival++;
     return true;
   }
 
-  get arrival(): number {
-    return this.#firstArrival + this.index;
+  get index(): number {
+    return this.arrival - this.#firstArrival;
   }
 
   get line(): number {

@@ -112,6 +112,18 @@ test("a window that closes as its deferred events are fed goes by the clocks of 
   assert.deepEqual(JSON.parse(json).value, [1, 12, NOW]);
 });
 
+test("a key with more deferred events than one visit takes at once loses none", () => {
+  const pipeline = keyed().window(t.tumbling(10)).aggregate(t.count());
+  const shard = shardOf(pipeline, true);
+  const own = Array.from({ length: 5003 }, (_, at) => ({ key: at < 3 ? "few" : "many", t: at % 10 }));
+  shard.run((engine) => engine.ingest({ events: pack(pipeline, own), source: "default" }, NOW));
+  const { few, many } = shard.run((engine) => engine.advance(9));
+  assert.deepEqual(
+    [few, many].map(([{ json }]) => JSON.parse(json).value),
+    [3, 5000],
+  );
+});
+
 test("nothing is deferred where taking an event may run the user's code, give output or need the event", () => {
   const tens = () => keyed().window(t.tumbling(10));
   const pipelines = {

@@ -30,8 +30,8 @@ const FEWEST_EVENTS = 16;
 /** These bound the memory, and the work of feeding all at once. */
 const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
-/** So many deferred events cannot fill a visit, and are fed without asking. The intake takes more, and any that fail. */
-const MAX_UNCHECKED = 2048;
+/** So many of a key's deferred events cannot fill a visit, so they need no check between them. */
+const MAX_AT_ONCE = 2048;
 /** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
 const MAX_TIMESTAMP = 2 ** 47;
 
@@ -92,32 +92,33 @@ export class DeferredEvents {
     return true;
   }
 
-  /** What does not fit in this slice of work waits with its key. `afterwards` may get the visit that fed all of a key's. */
+  /**
+   * What does not fit in this slice of work waits with its key. `afterwards` goes on with a visit that has fed all of a
+   * key's events. If either fails, both are undone, and only the events are tried again.
+   */
   feed(now: number, afterwards?: (visit: Visit) => void): void {
     if (!this.#memo.deferred) return;
-    const { events, times } = takeDeferred(this.#memo, this.#appendix, this.#keys);
-    const [intake, element] = [new Intake(this.#visits, now, times), new Element(events, "", 0)];
-    const elementAt = (index: number) => element.moveTo(index);
     const visits = this.#visits;
-    const run = new Element(events, "", 0);
-    let [from, to] = [0, 0];
-    const feedAll = (visit: Visit) => {
-      run.runEnd = to;
-      for (let index = from; index < to; index = run.index + 1) visits.operator.onElement(visit, run.moveTo(index));
-      afterwards?.(visit);
+    const { events, times } = takeDeferred(this.#memo, this.#appendix, this.#keys);
+    const [intake, element] = [new Intake(visits, now, times), new Element(events, "", 0)];
+    const elementAt = (index: number) => element.moveTo(index);
+    const fedAtOnce = (key: string, from: number, to: number) => {
+      if (to - from > MAX_AT_ONCE || visits.isSliceFull) return false;
+      element.runEnd = to;
+      const failure = visits.attempt(visits.begin(key, now, times), (visit) => {
+        for (let index = from; index < to; index = element.index + 1)
+          visits.operator.onElement(visit, elementAt(index));
+        afterwards?.(visit);
+      });
+      element.runEnd = 0;
+      return !failure;
     };
     visits.prefetch(events.keys);
-    for (let place = 0; place < events.keys.length; place++, from = to) {
-      const key = events.keys[place]!;
-      to = events.keyEnds[place]!;
+    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
+      const [key, to] = [events.keys[place]!, events.keyEnds[place]!];
       // After a deploy the columns may be in other places, so the events wait instead, with their measurements by name.
       if (!this.#isCurrent) intake.leave(key, elementsOf(events, place));
-      else if (
-        to - from > MAX_UNCHECKED ||
-        visits.isSliceFull ||
-        visits.attempt(visits.begin(key, now, times), feedAll)
-      )
-        intake.feed(key, elementAt, from, to);
+      else if (!fedAtOnce(key, from, to)) intake.feed(key, elementAt, from, to);
     }
     this.#isCurrent = true;
     this.#keys?.clear();
