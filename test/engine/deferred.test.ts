@@ -124,6 +124,19 @@ test("a key with more deferred events than one visit takes at once loses none", 
   );
 });
 
+test("however many readings one visit has brought, the next rewrites only the newest", () => {
+  const pipeline = keyed().window(t.tumbling("1d")).aggregate(t.increase("w"));
+  const { engine, journal } = shardOf(pipeline, true);
+  for (const times of [[0], Array.from({ length: 400 }, (_, at) => 1 + at), [500]]) {
+    journal.commit(NOW);
+    const readings = times.map((t) => ({ key: "a", t, w: t }));
+    engine.ingest({ events: pack(pipeline, readings), source: "default" }, NOW);
+    engine.fireDue(NOW, "reader");
+  }
+  const { changedChars } = journal.tables.keys;
+  assert.ok(changedChars > 0 && changedChars < 1200, `${changedChars} characters`);
+});
+
 test("nothing is deferred where taking an event may run the user's code, give output or need the event", () => {
   const tens = () => keyed().window(t.tumbling(10));
   const pipelines = {
