@@ -27,7 +27,7 @@ const LONGEST_GAP_MS = 3_600_000;
 /** However full the table is, a sender is kept this long, so that no batch is forgotten while it is being tried. */
 const LEAST_MEMORY_MS = 600_000;
 
-const MAX_CLAIMED = { senders: 1024, chars: 2048 };
+const MAX_SAVED = { senders: 2048, chars: 2048 };
 
 const [GAP_ENDS_AT, EXPIRES_AT] = [0, 1];
 export const SENDERS_TABLE = { number: 0, orders: 2, expiresBy: EXPIRES_AT } as const;
@@ -66,8 +66,8 @@ export class Senders {
   readonly #memo: SendersMemo;
   readonly #gapMs: number;
   readonly #requireHere: (name: string) => void;
-  /** Records as they were saved with a claim, which spares decoding them when the batch finishes. */
-  readonly #claimed = new Map<string, { text: string; record: SenderRecord }>();
+  /** Records as they were last saved, which spares decoding them. Whoever may change one takes it out. */
+  readonly #saved = new Map<string, { text: string; record: SenderRecord }>();
 
   /** `requireHere` refuses a sender whose record is in another object. */
   constructor(table: Table, memo: SendersMemo, plan: Plan, requireHere = (_name: string) => {}) {
@@ -142,7 +142,7 @@ export class Senders {
 
   /** Whether none of the sender's batches with a ticket below `floor` can be tried again. */
   isSettled(name: string, floor: number, now: number): boolean {
-    return this.#open(name, now).record.open.every(({ ticket }) => ticket >= floor);
+    return stillOpen(this.#read(name).record, now).every(({ ticket }) => ticket >= floor);
   }
 
   /** Gives up on the numbers that have been awaited for too long, and returns the progress that they held back. */
@@ -161,20 +161,21 @@ export class Senders {
     return this.#table.first(GAP_ENDS_AT)?.time ?? NEVER;
   }
 
-  #open(name: string, now: number): Sender {
+  #read(name: string): Pick<Sender, "record" | "chars"> {
     this.#requireHere(name);
-    const text = this.#table.get(name);
-    const claimed = this.#claimed.get(name);
-    this.#claimed.delete(name);
-    const record = text === undefined ? emptySender() : claimed?.text === text ? claimed.record : decodeSender(text);
-    // Shards keep the receipts of open claims, so a claim cannot stay open for ever.
-    record.open = record.open.filter(
-      ({ ordinal, arrival }) => record.claims - ordinal <= MAX_BACKLOG && arrival.receivedAt + SENDER_MEMORY_MS > now,
-    );
+    const [text, saved] = [this.#table.get(name), this.#saved.get(name)];
+    if (text === undefined) return { record: emptySender(), chars: 0 };
+    return { record: saved?.text === text ? saved.record : decodeSender(text), chars: text.length };
+  }
+
+  #open(name: string, now: number): Sender {
+    const { record, chars } = this.#read(name);
+    this.#saved.delete(name);
+    record.open = stillOpen(record, now);
     const home = { table: this.#table, key: name, times: [NEVER, now + SENDER_MEMORY_MS] };
     const done = new History(home, DONE, record.done, record.doneChunks);
     const missing = new History(home, MISSING, record.missing, record.missingChunks);
-    return { name, record, chars: text?.length ?? 0, done, missing };
+    return { name, record, chars, done, missing };
   }
 
   #save({ name, record, done, missing }: Sender, now: number): void {
@@ -184,13 +185,20 @@ export class Senders {
     const expiresAt = (gapEndsAt === NEVER ? now : Math.max(now, gapEndsAt)) + SENDER_MEMORY_MS;
     const text = encodeSender(record);
     this.#table.set(name, 0, text, [gapEndsAt, expiresAt]);
-    if (this.#claimed.size >= MAX_CLAIMED.senders) this.#claimed.clear();
-    if (record.open.length > 0 && text.length <= MAX_CLAIMED.chars) this.#claimed.set(name, { text, record });
+    if (this.#saved.size >= MAX_SAVED.senders) this.#saved.clear();
+    if (text.length <= MAX_SAVED.chars) this.#saved.set(name, { text, record });
   }
 }
 
 export function noteForgotten(memo: SendersMemo, through: number): void {
   memo.forgottenThrough = Math.max(memo.forgottenThrough ?? through, through);
+}
+
+/** Shards keep the receipts of open claims, so a claim cannot stay open for ever. */
+function stillOpen({ open, claims }: SenderRecord, now: number): SenderRecord["open"] {
+  return open.filter(
+    ({ ordinal, arrival }) => claims - ordinal <= MAX_BACKLOG && arrival.receivedAt + SENDER_MEMORY_MS > now,
+  );
 }
 
 /** Marks a number as used. False if it already was. */
