@@ -1,4 +1,4 @@
-import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
+import type { Miniflare, V4WorkerOptions } from "miniflare";
 import { JURISDICTIONS, NO_JURISDICTION } from "../pipeline/region.ts";
 import { objectNameOf, type Role } from "../protocol/address.ts";
 import { DefinitionError, messageOf, requireKnownOptions } from "../support/errors.ts";
@@ -49,6 +49,8 @@ export async function startWorker(script: string, options: ServerOptions = {}): 
   const { port = 0, state, secret, worker, log = console.error } = options;
   const access: Record<string, string> =
     secret === undefined ? { TIDEGATE_OPEN: "local" } : { TIDEGATE_SECRET: secret };
+  // Not sooner, since it would slow the start and every full collection of tests that only use `testPipeline`.
+  const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
   const startUpLog: string[] = [];
   let started = false;
   const miniflare = new Miniflare({
