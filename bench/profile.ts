@@ -21,10 +21,11 @@ export async function profile(setting = "") {
 
 /** A sample belongs to the innermost of these functions on its stack. Some are there for when another is inlined. */
 const STAGES = {
-  "#step": "Decoding the body",
-  "#wholeLines": "Decoding the body",
-  read: "Decoding the body",
-  pieces: "Reading time and key, grouping and packing",
+  "#step": "Reading the body and packing its events",
+  "#wholeLines": "Reading the body and packing its events",
+  read: "Reading the body and packing its events",
+  packPlain: "Reading the body and packing its events",
+  pieces: "Reading the body and packing its events",
   deliver: "Calls, and the runtime",
   feed: "Deferring events, and updating and encoding state",
   fireDue: "Closing windows",
