@@ -4,6 +4,7 @@ import { DAY_MS } from "../time/civil.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type AlignOptions, type Assigner, type Periods, type Steps, tumbling } from "../windows/assigners.ts";
 import { byZone } from "../windows/calendar/zoning.ts";
+import { withShortcuts } from "../windows/copies.ts";
 import type { Window } from "../windows/window.ts";
 import { CumulatingOperator } from "./cumulating-operator.ts";
 
@@ -40,7 +41,7 @@ function inSteps<E>(kind: string, whole: Assigner<E>, stepMs: number): Assigner 
   const steps = stepsOf(periods, stepMs);
   OWN_OPERATORS.steps.set(steps, (windowing, clock) => new CumulatingOperator(windowing, clock));
   const windowAfter = (time: number): Window => ({ start: periods.at(time).start, end: steps.endAfter(time) });
-  return {
+  return withShortcuts({
     kind,
     periods,
     steps,
@@ -52,7 +53,7 @@ function inSteps<E>(kind: string, whole: Assigner<E>, stepMs: number): Assigner 
       return windows;
     },
     next: ({ end }) => windowAfter(end),
-  };
+  });
 }
 
 function stepsOf({ at, lengthMs, endOfDays }: Periods, stepMs: number): Steps {

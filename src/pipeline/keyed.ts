@@ -7,6 +7,7 @@ import {
   show,
 } from "../support/errors.ts";
 import { type Assigner, globalWindow } from "../windows/assigners.ts";
+import { adaptChangedAssigner } from "../windows/copies.ts";
 import { countEvictor } from "../windows/evictors.ts";
 import { countTrigger, purging } from "../windows/triggers.ts";
 import { completePlan } from "./complete.ts";
@@ -50,7 +51,7 @@ export class KeyedStream<E, Input = E> {
     if (merge !== undefined && merge !== "touching") requireFunction(merge, 'an assigner\'s merge, unless "touching",');
     return new WindowedStream(this.#draft, {
       type: "window",
-      assigner,
+      assigner: adaptChangedAssigner(assigner),
       trigger: assigner.defaultTrigger,
       latenessMs: 0,
       emit: "updates",

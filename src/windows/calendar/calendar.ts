@@ -2,6 +2,7 @@ import { DefinitionError, requireKnownOptions, requireOneOf, requireWholeNumber,
 import { DAY_MS } from "../../time/civil.ts";
 import { Zone } from "../../time/zones.ts";
 import type { Assigner, Periods } from "../assigners.ts";
+import { withShortcuts } from "../copies.ts";
 import type { Window } from "../window.ts";
 import { evenSpans, monthSpans, type Spans, spanAt, windowOf } from "./dates.ts";
 import { HOUR_MS, hourAround } from "./hours.ts";
@@ -51,7 +52,7 @@ export function calendar<E = unknown>(unit: CalendarUnit, options: CalendarOptio
   const inZone = (fixed: Zone): Assigner => {
     const periods = periodsIn(fixed, spans, UNITS[unit].lengthMs);
     const assign = (timestamp: number) => [periods.at(timestamp)];
-    return { kind, periods, ignoresEvents: true, assign, next: ({ end }) => periods.at(end) };
+    return withShortcuts({ kind, periods, ignoresEvents: true, assign, next: ({ end }) => periods.at(end) });
   };
   return typeof zone === "function" ? byZone(kind, zonesOf(zone), inZone) : inZone(new Zone(zone));
 }
