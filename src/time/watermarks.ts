@@ -34,11 +34,24 @@ export interface WatermarkGenerator<E = unknown, State = Record<string, unknown>
 
 export type WatermarkStrategy<E = unknown, State = unknown> = WatermarkRule<E> | WatermarkGenerator<E, State>;
 
+/** Kept by function, since a copy of a rule that is given another one still says `ignoresEvents`. */
+const timeOnly = new WeakSet<WatermarkRule["watermarkFor"]>();
+
+/** Whether it is a built-in rule that needs no event, and never throws. */
+export function needsOnlyTimes(rule: WatermarkRule | undefined): boolean {
+  return rule !== undefined && timeOnly.has(rule.watermarkFor);
+}
+
+function byTimeAlone(watermarkFor: WatermarkRule["watermarkFor"]): WatermarkRule {
+  timeOnly.add(watermarkFor);
+  return { ignoresEvents: true, watermarkFor };
+}
+
 /** Waits `bound` for stragglers: the watermark is the largest timestamp seen, less the bound, less 1 ms. */
 export function boundedOutOfOrderness(bound: Duration, ...surplus: []): WatermarkRule {
   requireNoOptions(surplus, "boundedOutOfOrderness");
   const boundMs = nonNegativeMs(bound, "the bound of boundedOutOfOrderness");
-  return { boundMs, ignoresEvents: true, watermarkFor: (_event, timestamp) => timestamp - boundMs - 1 };
+  return { boundMs, ...byTimeAlone((_event, timestamp) => timestamp - boundMs - 1) };
 }
 
 /** For events that come in order. */
@@ -65,7 +78,7 @@ export function punctuated<E>(
 /** Events move nothing: each source states its own watermark, with `?watermark=`. */
 export function sourceWatermarks(...surplus: []): WatermarkRule {
   requireNoOptions(surplus, "sourceWatermarks");
-  return { ignoresEvents: true, watermarkFor: () => undefined };
+  return byTimeAlone(() => undefined);
 }
 
 export function checkWatermark(watermark: unknown): number {

@@ -206,3 +206,14 @@ test("a stated character set holds for a plain body too", async () => {
     undefined,
   );
 });
+
+test("a copy of a built-in strategy with another function is shown each event", async () => {
+  const strategy = { ...boundedOutOfOrderness("1s"), watermarkFor: ({ v }, time) => (v > 5 ? time : undefined) };
+  const { plan } = summed(pipeline("p").eventTime("t").watermarks(strategy));
+  const bytes = Buffer.from(`{"k":"a","t":${NOW - 20},"v":6}\n{"k":"a","t":${NOW - 10},"v":1}\n`);
+  // The first request learns the layout.
+  for (const request of ["first", "second"]) {
+    const { watermark, refusal } = await outcomeOf(plan, bytes, {}, (records) => records);
+    assert.deepEqual([watermark, refusal], [NOW - 20, undefined], request);
+  }
+});

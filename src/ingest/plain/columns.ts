@@ -3,6 +3,7 @@ import { PlainLines } from "../../formats/plain-lines.ts";
 import { inputHintsOf } from "../../pipeline/input-hints.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import { type ValueForm, valueFormOf } from "../../support/value-form.ts";
+import { needsOnlyTimes } from "../../time/watermarks.ts";
 
 /** All that the edge does with a pipeline's events, as functions of single values. */
 export interface Columns {
@@ -23,7 +24,7 @@ export function columnsOf(plan: Plan): Columns | undefined {
 
 function showsEvents({ schema, enrich, views, deduplicate, watermarks, ...plan }: Plan): boolean {
   const steps = plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length;
-  return steps > 0 || Boolean(schema || enrich || views || deduplicate) || !watermarks.rule?.ignoresEvents;
+  return steps > 0 || Boolean(schema || enrich || views || deduplicate) || !needsOnlyTimes(watermarks.rule);
 }
 
 function valueFormsOf(plan: Plan): Columns | undefined {
