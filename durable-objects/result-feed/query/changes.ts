@@ -1,7 +1,8 @@
 import type { Result } from "../../../src/pipeline/items.ts";
 import type { Plan } from "../../../src/pipeline/plan.ts";
 import { END_OF_TIME, START_OF_TIME } from "../../../src/time/clock.ts";
-import { type Entry, type Layer, layerOf, startingWith } from "../sorted/entries.ts";
+import { type Layer, startingWith } from "../sorted/entries.ts";
+import { lineOf, pageOf } from "../sorted/page.ts";
 import {
   keyCode,
   keyIndexKey,
@@ -10,7 +11,6 @@ import {
   type Place,
   placeIn,
   pointerTo,
-  resolve,
   timeCode,
   timeIndexKey,
 } from "./index-keys.ts";
@@ -23,10 +23,11 @@ interface WindowChange {
   supersedes: boolean;
 }
 
-/** Turns results, in the order of their stream, into a layer of index entries. */
+/** Turns results, in the order of their stream, into index entries. */
 export class Changes {
   readonly #windows = new Map<string, WindowChange>();
-  readonly #newest = new Map<string, Entry>();
+  /** By the key's code. Of windows that end together, the last to come. */
+  readonly #newest = new Map<string, { window: Place; end: number }>();
   readonly #isWindowless: boolean;
   readonly #revises: boolean;
 
@@ -40,28 +41,33 @@ export class Changes {
   /** `position` rises with each result. */
   add(json: string, position: number): void {
     const result: Result = JSON.parse(json);
-    const { window, end } = this.#windowOf(result, position);
+    const filed = this.#windowOf(result, position);
+    const { window, end } = filed;
+    const change = this.#changeOf(window);
     if (this.#revises && !result.index) {
-      for (const old of result.replaces ?? []) this.#supersede(placeOf(window.key, old.start, old.end - old.start));
-      if (result.revision !== 0 || this.#windows.has(timeIndexKey(window))) this.#supersede(window);
+      if (result.replaces)
+        for (const old of result.replaces) this.#supersede(placeOf(window.key, old.start, old.end - old.start));
+      if (result.revision !== 0 || change.values.length > 0) this.#supersede(window);
     }
-    this.#changeOf(window).values.push([numberCode(this.#revises ? (result.index ?? 0) : position), json]);
-    const pointer = { key: NEWEST + window.key, value: pointerTo(window, end) };
-    this.#newest.set(pointer.key, resolve(this.#newest.get(pointer.key) ?? pointer, pointer));
+    change.values.push([numberCode(this.#revises ? (result.index ?? 0) : position), json]);
+    if (Math.floor(end) >= Math.floor(this.#newest.get(window.key)?.end ?? end)) this.#newest.set(window.key, filed);
   }
 
-  /** `below` has the results that came before these. */
-  over(below: Layer): Layer {
-    const entries = [...this.#newest.values()];
-    const put = (place: Place, value: string) =>
-      entries.push({ key: timeIndexKey(place), value }, { key: keyIndexKey(place), value });
-    for (const [name, { window, values, supersedes }] of this.#windows) {
-      for (const [code, json] of values) put({ ...window, rest: window.rest + code }, json);
-      if (!supersedes) continue;
+  /** As one page, of any length. `below` has the results that came before these. */
+  over(below: Layer): string {
+    const lines = Array.from(this.#newest.values(), ({ window, end }) =>
+      lineOf(NEWEST + window.key, pointerTo(window, end)),
+    );
+    this.#windows.forEach(({ window, values, supersedes }, name) => {
+      const byKey = keyIndexKey(window);
+      for (const [code, json] of values) lines.push(lineOf(name + code, json), lineOf(byKey + code, json));
+      if (!supersedes) return;
       const written = new Set(values.map(([code]) => name + code));
-      for (const { key, value } of below(startingWith(name))) if (value && !written.has(key)) put(placeIn(key), "");
-    }
-    return layerOf(entries);
+      for (const { key, value } of below(startingWith(name))) {
+        if (value && !written.has(key)) lines.push(lineOf(key, ""), lineOf(keyIndexKey(placeIn(key)), ""));
+      }
+    });
+    return pageOf(lines);
   }
 
   /** A result with no bounds is filed under its timestamp, unless it is the running value of a global window. */
@@ -79,8 +85,12 @@ export class Changes {
 
   #changeOf(window: Place): WindowChange {
     const name = timeIndexKey(window);
-    if (!this.#windows.has(name)) this.#windows.set(name, { window, values: [], supersedes: false });
-    return this.#windows.get(name)!;
+    let change = this.#windows.get(name);
+    if (!change) {
+      change = { window, values: [], supersedes: false };
+      this.#windows.set(name, change);
+    }
+    return change;
   }
 }
 

@@ -4,6 +4,7 @@ import { NEVER } from "../../../src/time/clock.ts";
 import { endOf, type StreamLog, type StreamMemo } from "../../base/stream-log.ts";
 import type { Blobs } from "../sorted/blobs.ts";
 import { type Layer, merged } from "../sorted/entries.ts";
+import { layerOf } from "../sorted/page.ts";
 import {
   type ErasePosition,
   emptySortedMemo,
@@ -126,6 +127,6 @@ export class ResultStore {
   }
 
   #withChanges(below: Layer, changes: Changes): Layer {
-    return merged([below, changes.over(below)], resolve);
+    return merged([below, layerOf(changes.over(below))], resolve);
   }
 }

@@ -1,6 +1,4 @@
-import { partitionPoint } from "../../../src/support/sorted.ts";
-
-/** A key starts with a letter and holds no tab or line end, and a value no line end. An empty value marks a deletion. */
+/** A key starts with a letter and holds nothing below \x1f, and a value no line end. An empty value marks a deletion. */
 export interface Entry {
   key: string;
   value: string;
@@ -24,18 +22,9 @@ export function startingWith(prefix: string): Range {
   return { from: prefix, to: prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1) };
 }
 
-export function layerOf(unsorted: Entry[]): Layer {
-  const entries = unsorted.sort((a, b) => (a.key < b.key ? -1 : 1));
-  const indexOf = (key: string) => partitionPoint(entries.length, (index) => entries[index]!.key < key);
-  return function* ({ from, to, descending }): ReturnType<Layer> {
-    const [first, end] = [indexOf(from), indexOf(to)];
-    for (let step = 0; first + step < end; step++) yield entries[descending ? end - 1 - step : first + step]!;
-  };
-}
-
 /** Layers as one, oldest first. Deletions stay in, since there may be older layers still. */
 export function merged(layers: readonly Layer[], resolve: Resolve): Layer {
-  if (layers.length <= 1) return layers[0] ?? layerOf([]);
+  if (layers.length <= 1) return layers[0] ?? function* (): ReturnType<Layer> {};
   const half = layers.length >>> 1;
   const [olderLayer, newerLayer] = [merged(layers.slice(0, half), resolve), merged(layers.slice(half), resolve)];
   return function* (range): ReturnType<Layer> {

@@ -1,8 +1,43 @@
 // A page is sorted lines, each a key, a tab and a value. It is searched as text, so opening one parses nothing.
-import type { Entry, Range } from "./entries.ts";
+import type { Entry, Layer, Range } from "./entries.ts";
 
-export function pageOf(entries: readonly Entry[]): string {
-  return entries.map(({ key, value }) => `${key}\t${value}\n`).join("");
+const PAGE_CHARS = 128 * 1024;
+
+export function lineOf(key: string, value: string): string {
+  return `${key}\t${value}\n`;
+}
+
+/** A tab is below every character of a key, so lines sort as their keys do. */
+export function pageOf(unsortedLines: string[]): string {
+  return unsortedLines.sort().join("");
+}
+
+export function layerOf(page: string): Layer {
+  return (range) => entriesIn(page, range);
+}
+
+export function firstKeyOf(page: string): string {
+  return page.slice(0, page.indexOf("\t"));
+}
+
+/** A page of any length, as pages of the stored size. */
+export function* cutPage(page: string): Generator<string> {
+  for (let start = 0, end = 0; start < page.length; start = end) {
+    end = page.indexOf("\n", start + PAGE_CHARS) + 1 || page.length;
+    yield page.slice(start, end);
+  }
+}
+
+/** Sorted entries, as pages of the stored size. */
+export function* pagesOf(entries: Iterable<Entry>): Generator<string> {
+  let page = "";
+  for (const { key, value } of entries) {
+    page += lineOf(key, value);
+    if (page.length < PAGE_CHARS) continue;
+    yield page;
+    page = "";
+  }
+  if (page !== "") yield page;
 }
 
 export function* entriesIn(page: string, range?: Range): Generator<Entry, undefined> {

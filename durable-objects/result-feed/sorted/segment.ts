@@ -1,7 +1,7 @@
 import { partitionPoint } from "../../../src/support/sorted.ts";
 import type { Blobs } from "./blobs.ts";
 import type { Entry, Range } from "./entries.ts";
-import { entriesIn, pageOf } from "./page.ts";
+import { entriesIn, firstKeyOf, lineOf } from "./page.ts";
 
 export interface SegmentMemo {
   /** The row of its directory. A later segment has a higher one. */
@@ -15,8 +15,6 @@ export interface SegmentMemo {
 }
 
 type Listing = [firstKey: string, row: number, bytes: number];
-
-const PAGE_CHARS = 128 * 1024;
 
 /** Sorted entries in pages, with a directory of each page's first key. */
 export class Segment {
@@ -39,11 +37,11 @@ export class Segment {
     }
   }
 
-  /** Adds entries after the last, in whole pages, until `maxBytes` are written. Returns whether it took them all. */
-  extend(entries: Iterable<Entry>, newRow: () => number, maxBytes = Number.POSITIVE_INFINITY): boolean {
+  /** Adds pages after the last, until `maxBytes` are written. Returns whether it took them all. */
+  extend(pages: Iterable<string>, newRow: () => number, maxBytes = Number.POSITIVE_INFINITY): boolean {
     const directory = [...this.#directory];
     const stopAt = this.#memo.bytes + maxBytes;
-    for (const page of inPages(entries)) {
+    for (const page of pages) {
       directory.push(this.#writePage(newRow(), page));
       if (this.#memo.bytes >= stopAt) break;
     }
@@ -73,7 +71,8 @@ export class Segment {
       hasChanged = true;
       this.#blobs.remove(row);
       this.#memo.bytes -= bytes;
-      if (kept.length > 0) directory.push(this.#writePage(row, kept));
+      if (kept.length > 0)
+        directory.push(this.#writePage(row, kept.map(({ key, value }) => lineOf(key, value)).join("")));
     }
     if (hasChanged) this.#writeDirectory(directory);
     return next;
@@ -92,22 +91,9 @@ export class Segment {
     this.#blobs.write(this.#memo.id, JSON.stringify(directory));
   }
 
-  #writePage(row: number, entries: readonly Entry[]): Listing {
-    const bytes = this.#blobs.write(row, pageOf(entries));
+  #writePage(row: number, page: string): Listing {
+    const bytes = this.#blobs.write(row, page);
     this.#memo.bytes += bytes;
-    return [entries[0]!.key, row, bytes];
+    return [firstKeyOf(page), row, bytes];
   }
-}
-
-function* inPages(entries: Iterable<Entry>): Generator<Entry[]> {
-  let page: Entry[] = [];
-  let chars = 0;
-  for (const entry of entries) {
-    page.push(entry);
-    chars += entry.key.length + entry.value.length;
-    if (chars < PAGE_CHARS) continue;
-    yield page;
-    [page, chars] = [[], 0];
-  }
-  if (page.length > 0) yield page;
 }

@@ -3,6 +3,7 @@ import type { StoreUse } from "../../../src/protocol/feed-api.ts";
 import { NEVER } from "../../../src/time/clock.ts";
 import type { Blobs } from "./blobs.ts";
 import { type Entry, type Layer, merged, type Resolve } from "./entries.ts";
+import { cutPage, pagesOf } from "./page.ts";
 import { Segment, type SegmentMemo } from "./segment.ts";
 
 export interface SortedMemo {
@@ -54,9 +55,9 @@ export class SortedStore {
   }
 
   /** Each write also moves the merges on, faster than it adds to them, so they need no alarm. */
-  write(layer: Layer, oldestAt: number, newestAt: number): void {
+  write(page: string, oldestAt: number, newestAt: number): void {
     const segment = { id: this.#newRow(), tier: 0, bytes: 0, oldestAt, newestAt };
-    this.#open(segment).extend(layer(EVERYTHING), this.#newRow);
+    this.#open(segment).extend(cutPage(page), this.#newRow);
     this.#memo.segments.push(segment);
     this.#beginMerges();
     for (const merge of this.#memo.merges)
@@ -127,7 +128,7 @@ export class SortedStore {
     const output = this.#open(merge.output);
     const last = output.scan({ ...EVERYTHING, descending: true }, true).next().value;
     const rest = this.#layerOf(inputs, true)({ ...EVERYTHING, from: last ? `${last.key}\0` : "" });
-    if (!output.extend(rest, this.#newRow, maxBytes)) return;
+    if (!output.extend(pagesOf(rest), this.#newRow, maxBytes)) return;
     for (const input of inputs) this.#open(input).remove();
     segments.splice(segments.indexOf(inputs[0]!), inputs.length, merge.output);
     this.#memo.merges = this.#memo.merges.filter((other) => other !== merge);
