@@ -4,8 +4,6 @@ const WHOLE = "tidegate";
 /** SQLite reads the whole of a value to give a piece of it, but only the columns that are asked for. */
 const PARTED = "tidegate_parts";
 
-const PARTS_A_QUERY = 128;
-
 const eachPart = (write: (column: string, part: number) => string, between = ", ") =>
   Array.from({ length: ROW_PARTS }, (_, part) => write(`p${part}`, part)).join(between);
 
@@ -13,9 +11,15 @@ const COLUMNS = { [WHOLE]: "bytes BLOB NOT NULL", [PARTED]: eachPart((column) =>
 const GET_PARTS = `SELECT ${eachPart(String)} FROM ${PARTED} WHERE id = ?`;
 const PUT_PARTS = `INSERT INTO ${PARTED} VALUES (?, ${eachPart(() => "?")})
   ON CONFLICT DO UPDATE SET ${eachPart((column) => `${column} = excluded.${column}`)}`;
-/** A left join keeps the order of the list, and gives null for a row that is missing. */
-const PICK_PARTS = `SELECT CASE value % ${ROW_PARTS} ${eachPart((column, part) => `WHEN ${part} THEN ${column}`, " ")} END AS part
-  FROM json_each(?) LEFT JOIN ${PARTED} ON ${PARTED}.id = value / ${ROW_PARTS}`;
+/** By how many parts they read, most first. Each part is a column, since a list to join with is billed as rows read. */
+const PICKS = [64, 8, 1].map((count) => {
+  const pick = (
+    at: number,
+  ) => `(SELECT CASE ?${at} % ${ROW_PARTS} ${eachPart((column, part) => `WHEN ${part} THEN ${column}`, " ")} END
+    FROM ${PARTED} WHERE id = CAST(?${at} AS INTEGER) / ${ROW_PARTS})`;
+  const names = Array.from({ length: count }, (_, index) => `part${index}`);
+  return { names, query: `SELECT ${names.map((name, index) => `${pick(index + 1)} AS ${name}`).join(", ")}` };
+});
 
 /** An object's SQLite database. An integer primary key costs one row written, with no index beside it. */
 export class SqlRows implements Rows {
@@ -61,10 +65,13 @@ export class SqlRows implements Rows {
   }
 
   pickParts(wanted: readonly [number, number][], take: (bytes: Uint8Array) => void): void {
-    for (let from = 0; from < wanted.length; from += PARTS_A_QUERY) {
-      const list = wanted.slice(from, from + PARTS_A_QUERY).map(([id, part]) => id * ROW_PARTS + part);
-      const rows = this.#storage.sql.exec<{ part: ArrayBuffer | null }>(PICK_PARTS, JSON.stringify(list)).toArray();
-      for (const { part } of rows) {
+    for (let from = 0; from < wanted.length; ) {
+      const { names, query } = PICKS.find((pick) => from + pick.names.length <= wanted.length)!;
+      const list = wanted.slice(from, from + names.length).map(([id, part]) => id * ROW_PARTS + part);
+      const [row] = this.#storage.sql.exec<Record<string, ArrayBuffer | null>>(query, ...list).toArray();
+      from += names.length;
+      for (const name of names) {
+        const part = row![name];
         if (!part) throw new Error("a row in parts is missing from storage");
         take(new Uint8Array(part));
       }
