@@ -33,14 +33,16 @@ export async function latency() {
     const newest = Math.max(...Array.from(bytes.toString().matchAll(/"t":(\d+)/g), ([, time]) => Number(time)));
     return Math.floor((newest - BOUND_MS) / 1000) * 1000;
   });
-  const start = performance.now();
+  const [start, answers] = [performance.now(), []];
   for (const [index, { bytes }] of bodies.entries()) {
     // Timed from when the batch was due, so that a stall counts against every batch that it holds up.
     const dueAt = start + index * pauseMs;
     if (dueAt > performance.now()) await sleep(dueAt - performance.now());
     if (index > 0 && closes[index] > closes[index - 1]) postedAt.set(closes[index], dueAt);
-    await post(`${tidegate.url}/events?source=client-0`, bytes);
+    // A sender that waited for each answer could not reach half of what four reach together.
+    answers.push(post(`${tidegate.url}/events?source=client-0&sender=s&seq=${index}`, bytes));
   }
+  await Promise.all(answers);
   await sleep(1000);
   socket.close();
   const delays = [...postedAt].map(([end, time]) => lastResultAt.get(end) - time);
