@@ -11,15 +11,23 @@ const COLUMNS = { [WHOLE]: "bytes BLOB NOT NULL", [PARTED]: eachPart((column) =>
 const GET_PARTS = `SELECT ${eachPart(String)} FROM ${PARTED} WHERE id = ?`;
 const PUT_PARTS = `INSERT INTO ${PARTED} VALUES (?, ${eachPart(() => "?")})
   ON CONFLICT DO UPDATE SET ${eachPart((column) => `${column} = excluded.${column}`)}`;
-/** By how many parts they read, most first. Each part is a column, since a list to join with is billed as rows read. */
-const PICKS = [64, 8, 1].map((count) => {
-  const pick = (
-    at: number,
-  ) => `(SELECT CASE ?${at} % ${ROW_PARTS} ${eachPart((column, part) => `WHEN ${part} THEN ${column}`, " ")} END
-    FROM ${PARTED} WHERE id = CAST(?${at} AS INTEGER) / ${ROW_PARTS})`;
-  const names = Array.from({ length: count }, (_, index) => `part${index}`);
-  return { names, query: `SELECT ${names.map((name, index) => `${pick(index + 1)} AS ${name}`).join(", ")}` };
-});
+/** How many parts one query may read, most first. */
+const PICK_COUNTS = [64, 8, 1];
+const pickQueries = new Map<number, { names: string[]; query: string }>();
+
+/** A query that gives each wanted part as a column. A join with a list of them would double the rows that are billed. */
+function pickQueryFor(count: number): { names: string[]; query: string } {
+  if (!pickQueries.has(count)) {
+    const cases = eachPart((column, part) => `WHEN ${part} THEN ${column}`, " ");
+    const names = Array.from({ length: count }, (_, index) => `part${index}`);
+    const columns = names.map((name, index) => {
+      const row = `${PARTED} WHERE id = CAST(?${index + 1} AS INTEGER) / ${ROW_PARTS}`;
+      return `(SELECT CASE ?${index + 1} % ${ROW_PARTS} ${cases} END FROM ${row}) AS ${name}`;
+    });
+    pickQueries.set(count, { names, query: `SELECT ${columns.join(", ")}` });
+  }
+  return pickQueries.get(count)!;
+}
 
 /** An object's SQLite database. An integer primary key costs one row written, with no index beside it. */
 export class SqlRows implements Rows {
@@ -66,7 +74,7 @@ export class SqlRows implements Rows {
 
   pickParts(wanted: readonly [number, number][], take: (bytes: Uint8Array) => void): void {
     for (let from = 0; from < wanted.length; ) {
-      const { names, query } = PICKS.find((pick) => from + pick.names.length <= wanted.length)!;
+      const { names, query } = pickQueryFor(PICK_COUNTS.find((count) => from + count <= wanted.length)!);
       const list = wanted.slice(from, from + names.length).map(([id, part]) => id * ROW_PARTS + part);
       const [row] = this.#storage.sql.exec<Record<string, ArrayBuffer | null>>(query, ...list).toArray();
       from += names.length;

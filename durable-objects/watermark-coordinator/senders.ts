@@ -66,7 +66,7 @@ export class Senders {
   readonly #memo: SendersMemo;
   readonly #gapMs: number;
   readonly #requireHere: (name: string) => void;
-  /** Records as they were last saved, which spares decoding them. Whoever may change one takes it out. */
+  /** Records as they were last saved, which spares decoding them. `#open` removes the one that it may change. */
   readonly #saved = new Map<string, { text: string; record: SenderRecord }>();
 
   /** `requireHere` refuses a sender whose record is in another object. */

@@ -99,7 +99,7 @@ export class Extractor {
   admits({ byShard, timestamps, valued }: PlainBatch): boolean {
     const isOwn = (key: string) => this.#isOwnKey(key);
     if (this.#onlyKey !== undefined && ![...byShard.values()].every(({ keys }) => keys.every(isOwn))) return false;
-    if (this.#plan.time.timestampOf && !this.#notesTimes(timestamps)) return false;
+    if (this.#plan.time.timestampOf && !this.#admitsTimes(timestamps)) return false;
     this.absentFields.see(valued);
     return true;
   }
@@ -174,7 +174,7 @@ export class Extractor {
   }
 
   /** As `#noteTime` for each, under a rule that ignores events. */
-  #notesTimes(timestamps: Float64Array): boolean {
+  #admitsTimes(timestamps: Float64Array): boolean {
     const { rule, maxFutureMs } = this.#plan.watermarks;
     const { receivedAt, skewMs } = this.arrival;
     const seen = new Float64Array(timestamps.length);

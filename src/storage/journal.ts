@@ -100,7 +100,7 @@ export class Journal<Memo extends object, Name extends string> {
 
   /** Writes what has changed, if anything has. Call it inside a transaction, and drop the journal if that fails. */
   commit(now: number): void {
-    // Packing these for the log would only take time, and double them in memory.
+    // Where a checkpoint must follow, packing the changes for the log would waste time and double them in memory.
     const isTooMuch = this.#byNumber.some((table) => table.changedChars > LOG_BYTES.most);
     if (isTooMuch || (this.#logIsFull && this.hasUncommittedEntries)) {
       this.checkpoint(now);

@@ -31,7 +31,7 @@ export class KeyPlaces {
     return this.#hashes[place]! >>> 0;
   }
 
-  /** It keeps its room. */
+  /** Forgets the keys, and keeps the arrays for the next ones. */
   clear(): void {
     this.keys = [];
     this.#slots.fill(0);

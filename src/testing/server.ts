@@ -49,7 +49,7 @@ export async function startWorker(script: string, options: ServerOptions = {}): 
   const { port = 0, state, secret, worker, log = console.error } = options;
   const access: Record<string, string> =
     secret === undefined ? { TIDEGATE_OPEN: "local" } : { TIDEGATE_SECRET: secret };
-  // Not sooner, since it would slow the start and every full collection of tests that only use `testPipeline`.
+  // Loaded only here, or it would slow the start and the garbage collection of tests that start no server.
   const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
   const startUpLog: string[] = [];
   let started = false;

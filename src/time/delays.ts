@@ -1,9 +1,8 @@
 /** Each bucket is this much wider than the last, which bounds the error of a quantile. */
 const GROWTH = 1.01;
 const BUCKETS_PER_E = 1 / Math.log(GROWTH);
-const bucketOf = (delayMs: number) => Math.ceil(Math.log(delayMs) * BUCKETS_PER_E) + 1;
-/** By the delay, since a logarithm for each event is most of what a batch costs its coordinator. */
-const SHORT_BUCKETS = Uint16Array.from({ length: 2048 }, (_, delayMs) => bucketOf(delayMs));
+/** The buckets of short delays, each filled in when that delay first occurs, to spare a logarithm for every event. */
+const knownBuckets = new Uint16Array(2048);
 
 /** How far events arrive behind the newest before them: counts by bucket, where bucket 0 is "in order". */
 export type DelaySketch = Record<number, number>;
@@ -18,8 +17,7 @@ export function recordDelays(sketch: DelaySketch, newest: number, timestamps: Ar
       largest = timestamp;
       inOrder++;
     } else {
-      const delayMs = largest - timestamp;
-      const bucket = SHORT_BUCKETS[delayMs] ?? bucketOf(delayMs);
+      const bucket = bucketOf(largest - timestamp);
       sketch[bucket] = (sketch[bucket] ?? 0) + 1;
     }
   }
@@ -35,4 +33,12 @@ export function delayHistogram(sketches: readonly DelaySketch[]): [delayMs: numb
     counts.set(delayMs, (counts.get(delayMs) ?? 0) + count);
   }
   return [...counts].sort(([a], [b]) => a - b);
+}
+
+function bucketOf(delayMs: number): number {
+  const known = knownBuckets[delayMs];
+  if (known) return known;
+  const bucket = Math.ceil(Math.log(delayMs) * BUCKETS_PER_E) + 1;
+  if (known === 0) knownBuckets[delayMs] = bucket;
+  return bucket;
 }

@@ -26,7 +26,7 @@ interface WindowChange {
 /** Turns results, in the order of their stream, into index entries. */
 export class Changes {
   readonly #windows = new Map<string, WindowChange>();
-  /** By the key's code. Of windows that end together, the last to come. */
+  /** Each key's newest window, by the key's code. Of windows that end together, it is the one whose result came last. */
   readonly #newest = new Map<string, { window: Place; end: number }>();
   readonly #isWindowless: boolean;
   readonly #revises: boolean;
@@ -45,15 +45,14 @@ export class Changes {
     const { window, end } = filed;
     const change = this.#changeOf(window);
     if (this.#revises && !result.index) {
-      if (result.replaces)
-        for (const old of result.replaces) this.#supersede(placeOf(window.key, old.start, old.end - old.start));
+      for (const old of result.replaces ?? []) this.#supersede(placeOf(window.key, old.start, old.end - old.start));
       if (result.revision !== 0 || change.values.length > 0) this.#supersede(window);
     }
     change.values.push([numberCode(this.#revises ? (result.index ?? 0) : position), json]);
     if (Math.floor(end) >= Math.floor(this.#newest.get(window.key)?.end ?? end)) this.#newest.set(window.key, filed);
   }
 
-  /** As one page, of any length. `below` has the results that came before these. */
+  /** The index entries, as one page of any length. `below` has the results that came before these. */
   over(below: Layer): string {
     const lines = Array.from(this.#newest.values(), ({ window, end }) =>
       lineOf(NEWEST + window.key, pointerTo(window, end)),

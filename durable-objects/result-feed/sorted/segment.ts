@@ -1,7 +1,7 @@
 import { partitionPoint } from "../../../src/support/sorted.ts";
 import type { Blobs } from "./blobs.ts";
 import type { Entry, Range } from "./entries.ts";
-import { entriesIn, firstKeyOf, lineOf } from "./page.ts";
+import { entriesIn, firstKeyOf, lineOf, pageOf } from "./page.ts";
 
 export interface SegmentMemo {
   /** The row of its directory. A later segment has a higher one. */
@@ -71,8 +71,8 @@ export class Segment {
       hasChanged = true;
       this.#blobs.remove(row);
       this.#memo.bytes -= bytes;
-      if (kept.length > 0)
-        directory.push(this.#writePage(row, kept.map(({ key, value }) => lineOf(key, value)).join("")));
+      const lines = kept.map(({ key, value }) => lineOf(key, value));
+      if (lines.length > 0) directory.push(this.#writePage(row, pageOf(lines)));
     }
     if (hasChanged) this.#writeDirectory(directory);
     return next;

@@ -12,7 +12,7 @@ export class BriefWaits {
     return this.#toSkip-- <= 0;
   }
 
-  /** Each share that joined could spare a call and a commit. One alone is no more than chance brings. */
+  /** A wait is in vain unless the batches that joined brought two shares or more, since one often comes by chance. */
   note(sharesJoined: number): void {
     this.#inVain = sharesJoined > 1 ? 0 : this.#inVain + 1;
     this.#toSkip = Math.min(MOST_SKIPPED, 2 ** this.#inVain - 2);

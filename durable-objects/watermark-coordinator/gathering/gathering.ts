@@ -56,8 +56,8 @@ export class Gathering {
     const isUrgent = batches.some(({ urgent }) => urgent);
     // Without numbers there is nothing to store beforehand, so the group's one commit comes at its end.
     // A medium batch's timestamps would be too many to store with its claim.
-    const isListable = ({ sequence, isMedium }: Submission) => sequence && !isMedium;
-    const mayEndUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(isListable);
+    const isRecoverable = ({ sequence, isMedium }: Submission) => sequence && !isMedium;
+    const mayEndUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(isRecoverable);
     this.#lastGroupAt = this.#host.now();
     const { claims, unconfirmed, endsUnsaved } = this.#claim(batches, mayEndUnsaved);
     this.#lastEndedUnsaved = endsUnsaved;
@@ -111,7 +111,7 @@ export class Gathering {
     const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
     const wanted = deliveries.filter((delivery) => delivery !== undefined);
     const stored = timekeeper?.watermark();
-    // Medium batches may come thick and fast, and each watermark that closes a window costs a delivery.
+    // Groups of medium batches leave the watermark to the paced broadcast, since each closing costs a delivery to the feed.
     const watermark = hasWaited || !batches.some(({ isMedium }) => isMedium) ? stored : undefined;
     const reached: ShardPlace[] = [];
     const optionsFor = (place: ShardPlace) => ({

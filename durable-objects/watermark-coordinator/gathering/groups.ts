@@ -16,7 +16,7 @@ interface Group {
   bytes: number;
   isHurried: boolean;
   hurried: PromiseWithResolvers<void>;
-  /** It has as many batches as a few senders can bring. */
+  /** Resolves once it has `FEW` batches, which ends a brief wait. */
   hasFew: PromiseWithResolvers<void>;
   replies: PromiseWithResolvers<(SubmitReply | Problem)[]>;
 }
@@ -24,7 +24,7 @@ interface Group {
 const GROUP = { batches: 500, bytes: 1024 * 1024 };
 /** What may be unanswered at once, in all groups. */
 const UNANSWERED_BYTES = 8 * 1024 * 1024;
-/** Medium batches have another way to the shards, so they leave the rest of that to small ones. */
+/** Past this, medium batches are declined, which leaves room for small ones. They then go straight to the shards. */
 const MEDIUM_BYTES = UNANSWERED_BYTES / 2;
 /** What a batch and each of its shares take in memory, beside their events. */
 const OVERHEAD_BYTES = 1024;

@@ -36,26 +36,26 @@ class PartWriter {
     const varying = varyingIn(run, from, to);
     this.#view.setInt32(start, PACKED | varying, true);
     this.#at += 4;
-    this.#whole(to - from);
-    this.#whole(starts[2 * to]! - starts[2 * from]!);
-    if (from < to) this.#numbers(from, ~varying);
-    const [keyHead, keyTail] = this.#commonEnds(2 * from, 2 * to);
-    const [textHead, textTail] = this.#commonEnds(2 * from + 1, 2 * to);
+    this.#writeWhole(to - from);
+    this.#writeWhole(starts[2 * to]! - starts[2 * from]!);
+    if (from < to) this.#writeNumbers(from, ~varying);
+    const [keyHead, keyTail] = this.#writeCommonEnds(2 * from, 2 * to);
+    const [textHead, textTail] = this.#writeCommonEnds(2 * from + 1, 2 * to);
     for (let index = from; index < to; index++) {
-      this.#whole(run.hashes[index]! - (index > from ? run.hashes[index - 1]! : 0));
-      if (varying !== 0) this.#numbers(index, varying);
-      this.#piece(starts[2 * index]! + keyHead, starts[2 * index + 1]! - keyTail);
-      this.#piece(starts[2 * index + 1]! + textHead, starts[2 * index + 2]! - textTail);
+      this.#writeWhole(run.hashes[index]! - (index > from ? run.hashes[index - 1]! : 0));
+      if (varying !== 0) this.#writeNumbers(index, varying);
+      this.#writePiece(starts[2 * index]! + keyHead, starts[2 * index + 1]! - keyTail);
+      this.#writePiece(starts[2 * index + 1]! + textHead, starts[2 * index + 2]! - textTail);
     }
     return this.#bytes.subarray(start, this.#at);
   }
 
-  #whole(number: number): void {
+  #writeWhole(number: number): void {
     for (; number >= MORE_DIGITS; number >>>= DIGIT_BITS) this.#bytes[this.#at++] = number | MORE_DIGITS;
     this.#bytes[this.#at++] = number;
   }
 
-  #numbers(index: number, columns: number): void {
+  #writeNumbers(index: number, columns: number): void {
     for (let column = 0; column <= this.#run.orders; column++) {
       if ((columns & (1 << column)) === 0) continue;
       this.#view.setFloat64(this.#at, this.#run.numberAt(column, index), true);
@@ -64,7 +64,7 @@ class PartWriter {
   }
 
   /** Writes what every other field from `first` up to `limit` begins and ends with, and returns the lengths of both. */
-  #commonEnds(first: number, limit: number): [head: number, tail: number] {
+  #writeCommonEnds(first: number, limit: number): [head: number, tail: number] {
     const [text, starts] = [this.#text, this.#starts];
     const [start, end] = first < limit ? [starts[first]!, starts[first + 1]!] : [0, 0];
     let [head, tail, shortest] = [end - start, end - start, end - start];
@@ -77,13 +77,13 @@ class PartWriter {
     }
     head = Math.min(head, shortest);
     tail = Math.min(tail, shortest - head);
-    this.#piece(start, start + head);
-    this.#piece(end - tail, end);
+    this.#writePiece(start, start + head);
+    this.#writePiece(end - tail, end);
     return [head, tail];
   }
 
-  #piece(start: number, end: number): void {
-    this.#whole(end - start);
+  #writePiece(start: number, end: number): void {
+    this.#writeWhole(end - start);
     for (let from = start; from < end; from++) this.#bytes[this.#at++] = this.#text[from]!;
   }
 }

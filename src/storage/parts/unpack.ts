@@ -78,21 +78,21 @@ class PartReader {
   constructor(part: Uint8Array, orders: number) {
     this.#bytes = packed(part);
     this.varying = this.#bytes[0]!;
-    this.count = this.#whole();
-    this.textBytes = this.#whole();
+    this.count = this.#readWhole();
+    this.textBytes = this.#readWhole();
     for (let column = 0; column <= orders; column++) this.numbers.push(Infinity);
-    if (this.count > 0) this.#numbers(~this.varying);
-    this.key = { head: this.#piece(), tail: this.#piece(), rest: { start: 0, end: 0 } };
-    this.text = { head: this.#piece(), tail: this.#piece(), rest: { start: 0, end: 0 } };
+    if (this.count > 0) this.#readNumbers(~this.varying);
+    this.key = { head: this.#readPiece(), tail: this.#readPiece(), rest: { start: 0, end: 0 } };
+    this.text = { head: this.#readPiece(), tail: this.#readPiece(), rest: { start: 0, end: 0 } };
   }
 
   /** Moves to the next entry whose hash is at least `least`, if there is one. */
   next(least = 0): boolean {
     while (this.#at < this.#bytes.length) {
-      this.hash += this.#whole();
-      if (this.varying !== 0) this.#numbers(this.varying);
-      this.#piece(this.key.rest);
-      this.#piece(this.text.rest);
+      this.hash += this.#readWhole();
+      if (this.varying !== 0) this.#readNumbers(this.varying);
+      this.#readPiece(this.key.rest);
+      this.#readPiece(this.text.rest);
       if (this.hash >= least) return true;
     }
     return false;
@@ -107,20 +107,20 @@ class PartReader {
     return at;
   }
 
-  #whole(): number {
+  #readWhole(): number {
     const byte = this.#bytes[this.#at++]!;
-    return byte < MORE_DIGITS ? byte : byte - MORE_DIGITS + MORE_DIGITS * this.#whole();
+    return byte < MORE_DIGITS ? byte : byte - MORE_DIGITS + MORE_DIGITS * this.#readWhole();
   }
 
-  #piece(piece: Piece = { start: 0, end: 0 }): Piece {
-    const length = this.#whole();
+  #readPiece(piece: Piece = { start: 0, end: 0 }): Piece {
+    const length = this.#readWhole();
     piece.start = this.#at;
     this.#at += length;
     piece.end = this.#at;
     return piece;
   }
 
-  #numbers(columns: number): void {
+  #readNumbers(columns: number): void {
     for (let column = 0; column < this.numbers.length; column++) {
       if ((columns & (1 << column)) === 0) continue;
       for (let byte = 0; byte < 8; byte++) DOUBLE[byte] = this.#bytes[this.#at++]!;
