@@ -40,12 +40,9 @@ export class SliceOperator implements WindowsOperator<Slices> {
   readonly #latenessMs: number;
   /** How long after its last millisecond a window first fires. */
   readonly #delayMs: number;
-  /** The last event's, which the next one most likely shares. */
-  #slice: Slice;
 
   constructor({ assigner, aggregate, process, latenessMs, emit }: Windowing, clock: Clock) {
     this.#grid = assigner.grid!;
-    this.#slice = this.#grid.sliceAt(0);
     this.#aggregate = aggregate!;
     this.#accumulated = new Accumulated(aggregate!, process !== undefined);
     this.#merger = new SliceMerger(this.#grid, aggregate!, this.#accumulated);
@@ -73,14 +70,11 @@ export class SliceOperator implements WindowsOperator<Slices> {
   }
 
   onElement(visit: Visit<Slices>, element: Element, step?: number): number | undefined {
-    const { timestamp } = element;
-    if (timestamp < this.#slice.start || timestamp >= this.#slice.end) {
-      this.#slice = this.#grid.sliceAt(timestamp);
-      visit.openCell = undefined;
-    }
-    visit.openCell ??= this.#recentCell(visit);
+    const slice = this.#grid.sliceAt(element.timestamp);
+    if (slice.start !== visit.state.head.recentStart) visit.openCell = undefined;
+    else visit.openCell ??= this.#recentCell(visit, slice);
     if (visit.openCell) this.#accumulated.addToCell(visit.openCell, element);
-    else if (step || this.#join(visit, element)) return this.#fireLate(visit, step);
+    else if (step || this.#join(visit, slice, element)) return this.#fireLate(visit, slice, step);
     return undefined;
   }
 
@@ -142,25 +136,23 @@ export class SliceOperator implements WindowsOperator<Slices> {
   }
 
   /** Most events go where their key's last one went, in an earlier batch, and then need no look-up. */
-  #recentCell(visit: Visit<Slices>): { value: unknown } | undefined {
-    const { state } = visit;
-    const { recentStart, recentSlot } = state.head;
-    if (recentStart !== this.#slice.start || this.#firstOpenEnd(visit) !== this.#slice.firstEnd) return undefined;
-    const cell = state.change(recentSlot);
+  #recentCell(visit: Visit<Slices>, slice: Slice): { value: unknown } | undefined {
+    if (this.#firstOpenEnd(visit, slice) !== slice.firstEnd) return undefined;
+    const cell = visit.state.change(visit.state.head.recentSlot);
     return cell.chars <= MAX_RECENT_CHARS ? cell : undefined;
   }
 
-  /** Takes an event of the current slice the long way. Returns whether some of its windows have fired. */
-  #join(visit: Visit<Slices>, element: Element): boolean {
+  /** Takes an event the long way. Returns whether some of its windows have fired. */
+  #join(visit: Visit<Slices>, slice: Slice, element: Element): boolean {
     const { timestamp } = element;
     const { state, expiredThrough } = visit;
-    const { start, firstEnd, lastEnd } = this.#slice;
+    const { start, firstEnd, lastEnd } = slice;
     if (lastEnd <= timestamp || lastEnd - 1 <= expiredThrough) {
       visit.passOver(element);
       return false;
     }
     const cell = this.#addToSlice(state, start, element);
-    const openEnd = this.#firstOpenEnd(visit);
+    const openEnd = this.#firstOpenEnd(visit, slice);
     if (openEnd <= lastEnd) state.head.awaitEnd(openEnd);
     state.head.recentStart = cell && openEnd === firstEnd ? start : NEVER;
     if (openEnd === firstEnd) visit.openCell = cell;
@@ -168,11 +160,11 @@ export class SliceOperator implements WindowsOperator<Slices> {
     return openEnd > firstEnd;
   }
 
-  /** Fires the current slice's closed windows again, newest first. A step is a count of them. */
-  #fireLate(visit: Visit<Slices>, step: number | undefined): number | undefined {
+  /** Fires a slice's closed windows again, newest first. A step is a count of them. */
+  #fireLate(visit: Visit<Slices>, slice: Slice, step: number | undefined): number | undefined {
     const { slide } = this.#grid;
-    const { firstEnd, lastEnd } = this.#slice;
-    const newestClosed = Math.min(lastEnd, this.#firstOpenEnd(visit) - slide);
+    const { firstEnd, lastEnd } = slice;
+    const newestClosed = Math.min(lastEnd, this.#firstOpenEnd(visit, slice) - slide);
     for (let fired = step ?? 0; ; fired++) {
       const end = newestClosed - fired * slide;
       if (end < firstEnd || end - 1 <= visit.expiredThrough) return undefined;
@@ -181,11 +173,10 @@ export class SliceOperator implements WindowsOperator<Slices> {
     }
   }
 
-  /** Of the windows that end no sooner than the current slice's first. */
-  #firstOpenEnd({ watermark, expiredThrough }: Visit<Slices>): number {
+  /** Of the windows that end no sooner than the slice's first. */
+  #firstOpenEnd({ watermark, expiredThrough }: Visit<Slices>, { firstEnd }: Slice): number {
     const passed = this.#clock === EVENT_TIME ? watermark : START_OF_TIME;
     const firedThrough = Math.max(passed - this.#delayMs, expiredThrough);
-    const { firstEnd } = this.#slice;
     return firstEnd - 1 > firedThrough ? firstEnd : this.#grid.firstEnd(firedThrough + 1);
   }
 
