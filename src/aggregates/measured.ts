@@ -1,5 +1,7 @@
-/** The members by which an aggregate is recognised. */
-type Hooks = { add: object; check?: unknown; [ORIGINAL]?: Original };
+import { BuiltIns } from "../support/built-ins.ts";
+
+/** The members of an aggregate that its measured form stands for, or relies on. */
+type Hooks = { add: object; check?: unknown; merge?: unknown; createAccumulator?: unknown };
 
 /** In place of the measurement of a value that no number stands for, and which must be read from its event. */
 export const UNMEASURED = Number.POSITIVE_INFINITY;
@@ -32,27 +34,20 @@ export interface Measured<Accumulator = unknown> {
   add(accumulator: Accumulator, from: Measurements, first: number): Accumulator;
 }
 
-/** Kept by the `add` function, so that an aggregate made by copying a built-in one and changing it is run as written. */
-const forms = new WeakMap<object, Measured & { check: unknown }>();
-
-/** The built-in aggregate itself. It is a member, so that a copy has it too. */
-const ORIGINAL = Symbol("measured original");
-type Original = { form: Measured; merge?: unknown; createAccumulator?: unknown };
+const forms = new BuiltIns<Hooks, Measured>();
 
 export function withMeasuredForm<A extends Hooks>(aggregate: A, form: Measured | undefined): A {
-  if (!form) return aggregate;
-  forms.set(aggregate.add, { ...form, check: aggregate.check });
-  return Object.assign(aggregate, { [ORIGINAL]: { ...aggregate, form } });
+  return form ? forms.mark(aggregate, form) : aggregate;
 }
 
-/** The built-in aggregate that this one is, or is a copy of, if that has a measured form. */
-export function measuredOriginalOf(aggregate: Hooks): Original | undefined {
-  return aggregate[ORIGINAL];
+/** Nothing for a copy that has changed how it takes an event, or one of the further members that must be `kept`. */
+export function measuredFormOf(aggregate: Hooks | undefined, ...kept: (keyof Hooks)[]): Measured | undefined {
+  return forms.factsOf(aggregate, "add", "check", ...kept);
 }
 
-export function measuredFormOf(aggregate: Hooks | undefined): Measured | undefined {
-  const form = aggregate && forms.get(aggregate.add);
-  return form?.check === aggregate?.check ? form : undefined;
+/** The form of the built-in aggregate that this one is, or is a copy of. */
+export function originalFormOf(aggregate: Hooks): Measured | undefined {
+  return forms.factsOf(aggregate);
 }
 
 /** The form of a record of aggregates, if every member has one. */

@@ -1,6 +1,6 @@
 import { type Dependencies, isOneWay } from "../support/dependencies.ts";
 import type { Aggregate } from "./aggregate.ts";
-import { measuredFormOf, measuredOriginalOf } from "./measured.ts";
+import { measuredFormOf, originalFormOf } from "./measured.ts";
 
 /**
  * All that is left of an event that was stored as numbers: for each member of the aggregate that took it, by the member's
@@ -33,10 +33,9 @@ export function memberName(path: readonly string[], kind = "custom", settings: D
 
 /** Nothing unless every member is built in and measured, so that taking an event needs neither it nor the user's code. */
 export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): Columns | undefined {
-  const { members, merge, createAccumulator, kind, stateDependsOn } = aggregate;
-  const [form, original] = [measuredFormOf(aggregate), measuredOriginalOf(aggregate)];
-  if (!form || original?.merge !== merge || original?.createAccumulator !== createAccumulator) return undefined;
-  if (form.keepsEvents || form.keepsValues) return undefined;
+  const { members, kind, stateDependsOn } = aggregate;
+  const form = measuredFormOf(aggregate, "merge", "createAccumulator");
+  if (!form || form.keepsEvents || form.keepsValues) return undefined;
   if (!members) return [[memberName(path, kind, stateDependsOn), form.measures.length > 0]];
   const inner = Object.keys(members)
     .sort()
@@ -58,7 +57,7 @@ function addToMember(member: Aggregate, accumulator: unknown, named: NamedMeasur
       parts[index] = addToMember(members[name]!, parts[index], named, [...path, name]);
     return parts;
   }
-  const form = measuredOriginalOf(member)?.form;
+  const form = originalFormOf(member);
   if (!form) throw new Error(`${kind} is no longer the built-in aggregate that took the event`);
   const value = named[memberName(path, kind, stateDependsOn)] ?? Number.NaN;
   return form.add(accumulator, { measurement: () => value, event: undefined }, 0);

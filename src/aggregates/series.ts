@@ -1,3 +1,4 @@
+import { BuiltIns } from "../support/built-ins.ts";
 import type { Dependencies } from "../support/dependencies.ts";
 import { DefinitionError } from "../support/errors.ts";
 import type { Aggregate } from "./aggregate.ts";
@@ -30,16 +31,15 @@ export interface Series {
   measure(event: unknown): number | undefined;
 }
 
-/** By the `add` function, which a copy made by spreading shares. */
-const known = new WeakMap<object, Series & { original: Aggregate<never> }>();
+const known = new BuiltIns<Aggregate<never>, Series>();
 
 export function markAsSeries(aggregate: Aggregate<never>, series: Series): void {
-  known.set(aggregate.add, { ...series, original: aggregate });
+  known.mark(aggregate, series);
 }
 
 export function seriesOf(aggregate: Aggregate): Series | undefined {
-  const series = known.get(aggregate.add);
-  if (!series || series.original.getResult === aggregate.getResult) return series;
+  const series = known.factsOf(aggregate, "add");
+  if (!series || !known.isChangedCopy(aggregate, "getResult")) return series;
   throw new DefinitionError(
     `a copy of ${aggregate.kind} cannot change getResult; give .aggregate a function as its second argument`,
   );

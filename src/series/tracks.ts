@@ -1,5 +1,5 @@
 import { type Aggregate, toAggregate } from "../aggregates/aggregate.ts";
-import { measuredFormOf, measuredOriginalOf, UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
+import { measuredFormOf, originalFormOf, UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
 import { memberName } from "../aggregates/named-measurements.ts";
 import { type Series, seriesOf } from "../aggregates/series.ts";
 import type { Element } from "../engine/batch.ts";
@@ -95,7 +95,7 @@ function ofSeries(original: Aggregate, track: Track): Summarising {
     merge: (a, b) => mergeSummaries(rule, a, b),
     getResult: (summary) => [summary],
   };
-  const measures = measuredOriginalOf(original)?.form.measures;
+  const measures = originalFormOf(original)?.measures;
   return {
     aggregate: withMeasuredForm(aggregate, measures && { measures, add }),
     // Null stands for a window that had events before a deploy added the series.

@@ -1,3 +1,4 @@
+import { BuiltIns } from "../support/built-ins.ts";
 import { requireFunction, requireNoOptions, show } from "../support/errors.ts";
 import { START_OF_TIME } from "./clock.ts";
 import { type Duration, nonNegativeMs } from "./duration.ts";
@@ -34,17 +35,15 @@ export interface WatermarkGenerator<E = unknown, State = Record<string, unknown>
 
 export type WatermarkStrategy<E = unknown, State = unknown> = WatermarkRule<E> | WatermarkGenerator<E, State>;
 
-/** Kept by function, since a copy of a rule that is given another one still says `ignoresEvents`. */
-const timeOnly = new WeakSet<WatermarkRule["watermarkFor"]>();
+const timeOnly = new BuiltIns<WatermarkRule>();
 
-/** Whether it is a built-in rule that needs no event, and never throws. */
+/** Whether it is a built-in rule that needs no event, and never throws. A changed copy still says `ignoresEvents`. */
 export function needsOnlyTimes(rule: WatermarkRule | undefined): boolean {
-  return rule !== undefined && timeOnly.has(rule.watermarkFor);
+  return timeOnly.factsOf(rule, "watermarkFor") ?? false;
 }
 
 function byTimeAlone(watermarkFor: WatermarkRule["watermarkFor"]): WatermarkRule {
-  timeOnly.add(watermarkFor);
-  return { ignoresEvents: true, watermarkFor };
+  return timeOnly.mark({ ignoresEvents: true, watermarkFor }, true);
 }
 
 /** Waits `bound` for stragglers: the watermark is the largest timestamp seen, less the bound, less 1 ms. */
