@@ -4,7 +4,7 @@ import { DAY_MS } from "../time/civil.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { type AlignOptions, type Assigner, type Periods, type Steps, tumbling } from "../windows/assigners.ts";
 import { byZone } from "../windows/calendar/zoning.ts";
-import { withShortcuts } from "../windows/copies.ts";
+import { originalOfChanged, withShortcuts } from "../windows/copies.ts";
 import type { Window } from "../windows/window.ts";
 import { CumulatingOperator } from "./cumulating-operator.ts";
 
@@ -23,6 +23,9 @@ export function cumulating<E = unknown>(
   requireKnownOptions(options, "cumulating", ["offset"]);
   if (!isFixed && options.offset !== undefined) {
     throw new DefinitionError("cumulating over a calendar has no offset; give the calendar startsAt");
+  }
+  if (!isFixed && originalOfChanged(period)) {
+    throw new DefinitionError(`cumulating takes ${period.kind} as it is, not a copy with another assign or merge`);
   }
   const whole = isFixed ? tumbling(positiveMs(period, "the size of cumulating"), options) : period;
   const kind = `cumulating(${whole.kind}, ${stepMs} ms)`;

@@ -1,5 +1,6 @@
 import { evolving } from "../aggregates/evolution/evolving.ts";
 import { seriesIn } from "../aggregates/series.ts";
+import { formerGridOf } from "../pipeline/former-grid.ts";
 import { layoutOf, type Plan, takesInOrder, type Windowing } from "../pipeline/plan.ts";
 import { type Clock, EVENT_TIME, WALL_TIME } from "../time/clock.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
@@ -10,6 +11,7 @@ import { AsOfJoinOperator } from "./joins/as-of-join-operator.ts";
 import { ConnectOperator } from "./joins/connect-operator.ts";
 import { IntervalJoinOperator } from "./joins/interval-join-operator.ts";
 import { TwoSided } from "./joins/two-sided.ts";
+import { FormerSlicesOperator } from "./operators/former-slices.ts";
 import type { Operator, WindowsOperator } from "./operators/operator.ts";
 import { ProcessOperator } from "./operators/process-operator.ts";
 import { SliceOperator } from "./operators/slice-operator.ts";
@@ -48,6 +50,8 @@ export function operatorFor({ operation, time, watermarks }: Plan): Operator<obj
 function inLayout(layout: ReturnType<typeof layoutOf>, windowing: Windowing, clock: Clock): WindowsOperator<object> {
   if (layout === "shared slices") return new SliceOperator(windowing, clock);
   if (layout === "shared steps") return OWN_OPERATORS.steps.get(inZone(windowing.assigner).steps!)!(windowing, clock);
+  const formerGrid = formerGridOf(windowing);
+  if (formerGrid) return new FormerSlicesOperator(windowing, clock, formerGrid);
   return new WindowOperator(windowing, clock, windowing.hasSides ? new TwoSided() : undefined);
 }
 

@@ -4,6 +4,7 @@ import { type Members, membersOf } from "../aggregates/evolution/members.ts";
 import { type Dependencies, isOneWay, mayChange, UNSET } from "../support/dependencies.ts";
 import { Problem } from "../support/errors.ts";
 import { withShortDurations } from "../time/duration.ts";
+import { formerGridOf } from "./former-grid.ts";
 import { hasSeveralInputs, type Input, layoutOf, type Plan } from "./plan.ts";
 import { NO_JURISDICTION, regionOf } from "./region.ts";
 
@@ -66,7 +67,8 @@ function kindsOf(plan: Plan): Fingerprint {
       aggregate && !evictor
         ? (aggregate.kind ?? "custom aggregate")
         : `raw events${operation.hasSides ? " of two sides" : ""}`,
-    layout: layoutOf(operation),
+    // As format 1 named it, so that its slices open. The aspect `assign` tells the two apart since.
+    layout: formerGridOf(operation) ? "shared slices" : layoutOf(operation),
     emit: operation.emit,
   };
 }
@@ -98,6 +100,8 @@ function dependenciesOf({ upstream, operation, timeOptions, deduplicate }: Plan)
   const { assigner, trigger, aggregate, evictor } = operation;
   return {
     ...common,
+    ...(layoutOf(operation) === "shared slices" && { assign: "the built-in one" }),
+    ...(formerGridOf(operation) && { assign: "a copy's own" }),
     ...assigner.stateDependsOn,
     ...trigger?.stateDependsOn,
     evictor: evictor ? "custom" : UNSET,

@@ -22,15 +22,13 @@ export function session<E = unknown>(
   const gapOf = (event: E) => (typeof gap === "function" ? positiveMs(gap(event), "the session's gap") : gapMs!);
   const sessions = { gapMs, maxMs };
   if (maxMs !== undefined) OWN_OPERATORS.sessions.set(sessions, cappedSessions);
-  const assigner: Assigner<E> = {
+  return withShortcuts<Assigner<E>>({
     kind: `session(${gapMs === undefined ? "by event" : `${gapMs} ms`}${maxMs === undefined ? "" : `, max ${maxMs} ms`})`,
     merge: "touching",
     sessions,
     ignoresEvents: gapMs !== undefined,
     assign: (start, event) => [{ start, end: start + Math.min(gapOf(event), maxMs ?? NEVER) }],
-  };
-  // With a maximum, the operator always calls `assign`, and a copy must keep that maximum.
-  return maxMs === undefined ? withShortcuts(assigner) : assigner;
+  });
 }
 
 /** On the wall clock, events come in order as it is. */

@@ -1,6 +1,7 @@
 import type { Dependencies } from "../support/dependencies.ts";
 import { DefinitionError, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
 import { type Duration, positiveMs, toMs } from "../time/duration.ts";
+import { withShortcuts } from "./copies.ts";
 import { Grid } from "./grid.ts";
 import type { Trigger } from "./trigger.ts";
 import { GLOBAL_WINDOW, type Window } from "./window.ts";
@@ -86,7 +87,7 @@ export function sliding(size: Duration, slide: Duration, options: AlignOptions =
 /** One endless window for each key. It needs a trigger. */
 export function globalWindow(...surplus: []): Assigner {
   requireNoOptions(surplus, "globalWindow");
-  return { kind: "globalWindow()", isGlobal: true, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] };
+  return withShortcuts({ kind: "globalWindow()", isGlobal: true, ignoresEvents: true, assign: () => [GLOBAL_WINDOW] });
 }
 
 function onGrid(opening: string, size: number, slide: number, options: AlignOptions): Assigner {
@@ -99,7 +100,7 @@ function onGrid(opening: string, size: number, slide: number, options: AlignOpti
   }
   const grid = new Grid(size, slide, offset);
   const periodAt = (timestamp: number) => ({ start: grid.lastStart(timestamp), end: grid.lastEnd(timestamp) });
-  return {
+  return withShortcuts({
     kind: `${opening}${offset === 0 ? "" : `, offset ${offset} ms`})`,
     grid,
     periods: size === slide ? { lengthMs: size, at: periodAt } : undefined,
@@ -112,5 +113,5 @@ function onGrid(opening: string, size: number, slide: number, options: AlignOpti
       return windows;
     },
     next: ({ start, end }) => ({ start: start + slide, end: end + slide }),
-  };
+  });
 }

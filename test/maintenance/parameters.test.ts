@@ -34,6 +34,12 @@ const PARAMETERS = {
   "fold's initial value": [(initial) => windowed().fold(initial, (n) => n + 1), null, [0, 100]],
   "tumbling's offset": [(offset) => assigned(t.tumbling(100, { offset })), null, [0, 10]],
   "sliding's slide": [(slide) => assigned(t.sliding(100, slide)), null, [50, 25]],
+  "tumbling's assign": [
+    (own) => assigned({ ...t.tumbling(100), ...own }),
+    null,
+    [{}, { assign: () => [] }],
+    [{ assign: () => [] }, {}],
+  ],
   "session's gap": [(ms) => assigned(t.session(ms)), null, [5, 50]],
   "calendar's zone": [(zone) => assigned(t.calendar("day", { zone })), null, ["UTC", "Asia/Tokyo"]],
   "countTrigger's count": [(count) => triggered(t.countTrigger(count)), [6, 3]],

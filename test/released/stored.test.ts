@@ -70,6 +70,24 @@ for (const format of globSync("format-*", { cwd: import.meta.dirname })) {
       assertAlike(await goOn(server, log, { deliveries }), expected);
     }));
 
+  if (format === "format-1") {
+    test(`${format}: slices go on as windows under a copy of the assigner that has an assign of its own`, async () => {
+      const definitions = scratch();
+      const source = readFileSync(join(folder, "pipelines.ts"), "utf8");
+      writeFileSync(
+        join(definitions, "pipelines.ts"),
+        `const copyOf = (assigner) => ({ ...assigner, assign: (time) => assigner.assign(time) });
+        ${source.replace(/t\.(tumbling|sliding)\(.*?\)/g, "copyOf($&)")}`,
+      );
+      // A variance's last digits depend on whether it was merged from slices.
+      const rounded = (outcome) =>
+        JSON.parse(JSON.stringify(outcome), (name, value) => (name === "variance" ? value.toFixed(9) : value));
+      const check = async (server, log) =>
+        assertAlike(rounded(await goOn(server, log, { seen, deliveries })), rounded(expected));
+      await withServer(storedState(), check, definitions);
+    });
+  }
+
   for (const from of ["state", "savepoint"]) {
     test(`${format}: a record of aggregates in a ${from} may change in the deploy that upgrades it`, async () => {
       const definitions = scratch();

@@ -2,6 +2,7 @@ import { show } from "../../support/errors.ts";
 import { namesOf } from "../../support/field.ts";
 import { Zone } from "../../time/zones.ts";
 import type { Assigner, Zoning } from "../assigners.ts";
+import { withShortcuts } from "../copies.ts";
 
 /** There are about 600 names, but senders may spell them in any case, or give offsets. */
 const CACHED_ZONES = 1024;
@@ -31,12 +32,11 @@ export function byZone<E>(kind: string, { fields, zoneOf }: Zones<E>, make: (zon
     if (!made.has(zone)) made.set(zone, make(zone, name));
     return made.get(zone)!;
   };
-  const assigner: Assigner<E> = {
+  return withShortcuts<Assigner<E>>({
     kind,
     zoning: { fields, zoneOf, assignerIn },
     assign: (timestamp, event) => assignerIn(zoneOf(event)).assign(timestamp, undefined),
-  };
-  return assigner;
+  });
 }
 
 /** The assigner for one zone. Without a name it is any zone's, which tells the windows' shape. */
