@@ -1,4 +1,4 @@
-import { MAX_VALUES, patternOf, scanLine, scannedValue } from "./line-scan.ts";
+import { MAX_VALUES, type Pattern, patternOf, scanLine, scannedValue } from "./line-scan.ts";
 import type { InputHints } from "./records.ts";
 import { isObject } from "./shapes.ts";
 
@@ -17,7 +17,7 @@ interface Shape {
 
 /** How a line is written. It holds names, and no values. */
 export interface Layout {
-  pattern: Int32Array;
+  pattern: Pattern;
   shape: Shape;
 }
 
@@ -56,7 +56,8 @@ export class LineLayouts {
   learn(start: number, line: string, event: Record<string, unknown>): void {
     const gaps = [""];
     const shape = shapeOf(event, line.includes('": ') ? " " : "", gaps, MAX_DEPTH);
-    if (!shape || gaps.length > MAX_VALUES || gaps.join("").length > MAX_PATTERN_CHARS) return;
+    const written = gaps.join("");
+    if (!shape || gaps.length > MAX_VALUES || written.length > MAX_PATTERN_CHARS || /[^ -~]/.test(written)) return;
     const pattern = patternOf(gaps);
     if (scanLine(start, pattern) >= 0 && this.#layouts.unshift({ pattern, shape }) > MAX_LAYOUTS) this.#layouts.pop();
   }

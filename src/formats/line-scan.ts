@@ -4,16 +4,27 @@ export const NULL_PLACE = MAX_VALUES;
 
 const encoder = new TextEncoder();
 
-/** What `scanLine` compares: for each gap between values its length, its bytes by fours, and those left over. */
-export function patternOf(gaps: readonly string[]): Int32Array {
-  return Int32Array.from(
-    gaps.flatMap((gap) => {
-      const bytes = encoder.encode(gap);
-      const view = new DataView(bytes.buffer);
-      const fours = Array.from({ length: bytes.length >> 2 }, (_, at) => view.getInt32(4 * at, true));
-      return [bytes.length, ...fours, ...bytes.subarray(4 * fours.length)];
-    }),
-  );
+/** What is written between a line's values, in the pieces that `scanLine` compares. A gap's last piece may overlap. */
+export interface Pattern {
+  /** For each gap: its length, and then its bytes if it has under four, or two fours of them if it has under eight. */
+  gaps: Int32Array;
+  /** The longer gaps by eights. Printable ASCII never makes a zero or a NaN, so equal numbers mean equal bytes. */
+  eights: Float64Array;
+}
+
+/** The gaps must be printable ASCII. */
+export function patternOf(texts: readonly string[]): Pattern {
+  const gaps: number[] = [];
+  const eights: number[] = [];
+  for (const text of texts) {
+    const bytes = encoder.encode(text);
+    const [view, { length }] = [new DataView(bytes.buffer), bytes];
+    gaps.push(length);
+    if (length < 4) gaps.push(...bytes);
+    else if (length < 8) gaps.push(view.getInt32(0, true), view.getInt32(length - 4, true));
+    else for (let at = 0; at < length; at += 8) eights.push(view.getFloat64(Math.min(at, length - 8), true));
+  }
+  return { gaps: Int32Array.from(gaps), eights: Float64Array.from(eights) };
 }
 
 export const { openText, scanLine, scannedValue } = createScanner();
@@ -21,7 +32,7 @@ export const { openText, scanLine, scannedValue } = createScanner();
 /** A bundler turns a module's constants into variables, which V8 must load and check at each use. A function's stay. */
 function createScanner() {
   const [NEWLINE, QUOTE, MINUS, POINT, ZERO, NINE] = [0x0a, 0x22, 0x2d, 0x2e, 0x30, 0x39];
-  const BEYOND_ASCII = 0x80;
+  const BEYOND_ASCII = 0x7f;
   const TOP_BITS = 0x80808080 | 0;
   const NO_MATCH = -1;
   /** A double holds this many digits exactly, so one division by a power of ten rounds as `JSON.parse` does. */
@@ -30,9 +41,9 @@ function createScanner() {
   const STRETCH_CHARS = 96 * 1024;
   /** A longer line may run past the stretch, and then does not match. */
   const LINE_CHARS = 16 * 1024;
-  /** A stretch of the open text, with a byte for each character and a 0 after the last. */
+  /** A stretch of the open text, with a byte below 0x80 for each character. A 0 ends it, and stands for what is not plain. */
   const codes = new Uint8Array(STRETCH_CHARS + 8);
-  const fours = new DataView(codes.buffer);
+  const view = new DataView(codes.buffer);
   const open = { text: "", stretchStart: 0, stretchEnd: 0 };
 
   const [NUMBER, WORD] = [-1, -2];
@@ -53,16 +64,23 @@ function createScanner() {
    * Notes the values of the line at `start`, and returns its end. That is -1 unless the line has the pattern's gaps,
    * and plain values between them: no escapes, surrogates or exponents, and no whole number that a double might change.
    */
-  function scanLine(start: number, pattern: Int32Array): number {
+  function scanLine(start: number, { gaps, eights }: Pattern): number {
     if (start + LINE_CHARS > open.stretchEnd && open.stretchEnd < open.text.length) loadStretch(start);
     const offset = open.stretchStart;
     let at = start - offset;
-    for (let read = 0, place = 0; ; place++) {
-      const gapEnd = at + pattern[read++]!;
-      for (; at + 4 <= gapEnd; at += 4) if (fours.getInt32(at, true) !== pattern[read++]) return NO_MATCH;
-      for (; at < gapEnd; at++) if (codes[at] !== pattern[read++]) return NO_MATCH;
+    for (let read = 0, eight = 0, place = 0; ; place++) {
+      const length = gaps[read++]!;
+      const gapEnd = at + length;
+      if (length >= 8) {
+        for (; at < gapEnd - 8; at += 8) if (view.getFloat64(at, true) !== eights[eight++]) return NO_MATCH;
+        if (view.getFloat64(gapEnd - 8, true) !== eights[eight++]) return NO_MATCH;
+      } else if (length >= 4) {
+        if (view.getInt32(at, true) !== gaps[read++]) return NO_MATCH;
+        if (view.getInt32(gapEnd - 4, true) !== gaps[read++]) return NO_MATCH;
+      } else for (; at < gapEnd; at++) if (codes[at] !== gaps[read++]) return NO_MATCH;
+      at = gapEnd;
       const code = codes[at]!;
-      if (read === pattern.length) return code === NEWLINE || offset + at === open.text.length ? offset + at : NO_MATCH;
+      if (read === gaps.length) return code === NEWLINE || offset + at === open.text.length ? offset + at : NO_MATCH;
       at = code === QUOTE ? scanText(at + 1, place) : code <= NINE ? scanNumber(at, place) : scanWord(at, place);
       if (at === NO_MATCH) return NO_MATCH;
     }
@@ -84,17 +102,18 @@ function createScanner() {
         codes[at] = isSurrogate ? 0 : Math.min(code, BEYOND_ASCII);
       }
     }
+    for (let at = stretch.indexOf("\\"); at >= 0; at = stretch.indexOf("\\", at + 1)) codes[at] = 0;
     codes[stretch.length] = 0;
     open.stretchStart = start;
     open.stretchEnd = start + stretch.length;
   }
 
   function scanText(start: number, place: number): number {
-    for (let at = start; ; at += 4) {
-      const four = fours.getInt32(at, true);
-      // A subtraction borrows, and so sets a byte's top bit, at a control character, a quote and a backslash.
-      const borrows = (four - 0x20202020) | ((four ^ 0x22222222) - 0x01010101) | ((four ^ 0x5c5c5c5c) - 0x01010101);
-      const stops = borrows & ~four & TOP_BITS;
+    // The `| 0` spares a check for overflow.
+    for (let at = start; ; at = (at + 4) | 0) {
+      // Flipping a bit swaps the quote with the space. The subtraction then borrows, and so sets a byte's top bit, at a
+      // quote or a control character.
+      const stops = ((view.getInt32(at, true) ^ 0x02020202) - 0x21212121) & TOP_BITS;
       if (stops === 0) continue;
       const end = at + ((31 - Math.clz32(stops & -stops)) >> 3);
       starts[place] = start;
@@ -133,7 +152,7 @@ function createScanner() {
 
   /** The number that four digits spell, or -1 if they are not all digits. */
   function fourDigitsAt(at: number): number {
-    const digits = fours.getInt32(at, true) ^ 0x30303030;
+    const digits = view.getInt32(at, true) ^ 0x30303030;
     if (((digits + 0x76767676) | digits) & TOP_BITS) return -1;
     const pairs = Math.imul(digits, 10) + (digits >> 8);
     return 100 * (pairs & 0xff) + ((pairs >> 16) & 0xff);
