@@ -31,6 +31,7 @@ export type { WindowedStream } from "./pipeline/windowed.ts";
 export * from "./series/index.ts";
 export { session } from "./sessions/session.ts";
 export * from "./sinks/index.ts";
+export type { FieldValues } from "./support/conditions.ts";
 export { DefinitionError } from "./support/errors.ts";
 export type { Field } from "./support/field.ts";
 export type { Json } from "./support/json.ts";

@@ -7,6 +7,7 @@ import {
   mostFrequent,
   type PipelineOptions,
   pipeline,
+  type Stream,
   session,
   sliding,
   tumbling,
@@ -20,8 +21,9 @@ type Event = { Person?: Person; Auction?: Auction; Bid?: Bid };
 
 export const SOURCES = ["client-0", "client-1", "client-2", "client-3"];
 
-const events = (name: string, options: PipelineOptions<Event> = {}) =>
-  pipeline<Event>(name, options)
+const events = (name: string, options: PipelineOptions<Event> = {}) => dated(pipeline<Event>(name, options));
+const dated = (stream: Stream<Event>) =>
+  stream
     .eventTime(({ Person, Auction, Bid }) => (Bid ?? Auction ?? Person)?.date_time)
     .watermarks(boundedOutOfOrderness("4s"), { sources: SOURCES, idleAfter: "1h" });
 
@@ -59,7 +61,7 @@ export const q7 = events("q7")
   .windowAll(tumbling("10s"))
   .aggregate(maxBy(({ Bid }) => Bid?.price));
 
-const activity = events("q8-activity")
+const activity = dated(pipeline<Event>("q8-activity").filter({ Bid: null }))
   .flatMap<{ person: number; name?: string }>(({ Person, Auction }) =>
     Person ? [{ person: Person.id, name: Person.name }] : Auction ? [{ person: Auction.seller }] : [],
   )

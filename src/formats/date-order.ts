@@ -7,24 +7,24 @@ const SAMPLE_RECORDS = 20;
 
 /** Settles whether 03/04/2026 is in March or April by the input's other dates, and holds records until one tells. */
 export class DateOrder implements Stage {
+  isFinished: boolean;
   readonly #fields: { field: string; read(event: unknown): unknown }[];
   readonly #orders = new Set<"day" | "month">();
   #held: DecodedRecord[] = [];
-  #isUnused: boolean;
 
   constructor(fields: readonly string[]) {
     this.#fields = fields.map((field) => ({ field, read: readerOf(field, "eventTime") }));
-    this.#isUnused = fields.length === 0;
+    this.isFinished = fields.length === 0;
   }
 
   /** Dates that nothing settles pass unchanged, and the pipeline rejects them by name. */
   settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[] {
-    if (this.#isUnused) return records;
+    if (this.isFinished) return records;
     if (this.#held.length + this.#orders.size === 0) {
       const first = records.findIndex((record) => "event" in record);
-      this.#isUnused =
+      this.isFinished =
         first >= 0 && !records.slice(first, first + SAMPLE_RECORDS).some((record) => this.#dateOf(record));
-      if (first < 0 || this.#isUnused) return records;
+      if (first < 0 || this.isFinished) return records;
     }
     for (const record of records) {
       const date = this.#dateOf(record);

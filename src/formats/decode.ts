@@ -7,6 +7,7 @@ import { formatOf, needsMoreHead } from "./detect.ts";
 import { DisguisedDates } from "./disguised-dates.ts";
 import { JsonColumns } from "./json-columns.ts";
 import { JsonReader } from "./json-reader.ts";
+import type { LineFilter } from "./line-filter.ts";
 import type { DecodedRecord, Findings, InputHints, Reader, ReadOptions, Stage } from "./records.ts";
 import { RepeatedHour } from "./repeated-hour.ts";
 import { StatedNumbers } from "./stated-numbers.ts";
@@ -17,10 +18,11 @@ const spare = new Spare();
 
 /** Turns a file or a body into records, piece by piece. It finds the format from the content. */
 export class Decoder {
-  readonly #findings: Findings = { records: [], notes: [] };
+  readonly #findings: Findings = { records: [], notes: [], dropped: 0 };
   readonly #hints: InputHints;
   readonly #options: ReadOptions;
   readonly #now: number;
+  readonly #filter: LineFilter | undefined;
   readonly #text: TextReader;
   readonly #stages: Stage[];
   #reader: Reader | undefined;
@@ -28,13 +30,15 @@ export class Decoder {
   #hasYielded = false;
   #hasFailed = false;
 
-  constructor(hints: InputHints, options: ReadOptions = {}, now = Date.now()) {
+  /** Some of the lines that `filter` drops are only counted. That changes no other record, and no note. */
+  constructor(hints: InputHints, options: ReadOptions = {}, now = Date.now(), filter?: LineFilter) {
     if (![undefined, "comma", "point"].includes(options.decimal)) {
       throw new Problem(400, `decimal is ${show(options.decimal)}, but must be comma or point`);
     }
     this.#hints = hints;
     this.#options = options;
     this.#now = now;
+    this.#filter = filter;
     this.#text = new TextReader(options.charset ?? /;\s*charset="?([^\s";]+)/i.exec(options.contentType ?? "")?.[1]);
     this.#stages = timeStages(hints, options, this.notes, now);
   }
@@ -42,6 +46,10 @@ export class Decoder {
   /** Remarks for the sender that reject nothing. */
   get notes(): string[] {
     return this.#findings.notes;
+  }
+
+  get dropped(): number {
+    return this.#findings.dropped;
   }
 
   /** The records that these bytes complete. It throws a `Problem` only before the first record. */
@@ -79,6 +87,8 @@ export class Decoder {
       if (next === "end" && this.#head.trim() === "") return;
       this.#reader = this.#open();
     }
+    if (this.#filter && this.#reader instanceof JsonReader && this.#stages.every(({ isFinished }) => isFinished))
+      this.#reader.filter = this.#filter;
     this.#reader.read(this.#head || text, next === "end");
     this.#head = "";
   }
@@ -112,8 +122,9 @@ export function decodeBody(
   hints: InputHints,
   options?: ReadOptions,
   now?: number,
-): Iterable<DecodedRecord> & { notes: string[] } {
-  const decoder = new Decoder(hints, options, now);
+  filter?: LineFilter,
+): Iterable<DecodedRecord> & { notes: string[]; countDropped(): number } {
+  const decoder = new Decoder(hints, options, now, filter);
   let offset = 0;
   let ended = false;
   let records: DecodedRecord[] = [];
@@ -132,7 +143,7 @@ export function decodeBody(
   };
   refill();
   spare.renew(() => spareDecoder(bytes, hints, options));
-  return { [Symbol.iterator]: () => ({ next }), notes: decoder.notes };
+  return { [Symbol.iterator]: () => ({ next }), notes: decoder.notes, countDropped: () => decoder.dropped };
 }
 
 /** It reads a copy of the body's start, so that it has the reader and the layouts of this input, and keeps no more of it. */

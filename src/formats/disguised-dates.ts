@@ -11,12 +11,12 @@ const MAX_PACKED_DIGITS = 12;
 
 /** Looks at the first times for dates written as numbers, which as milliseconds would all fall in the 1970s. */
 export class DisguisedDates implements Stage {
+  isFinished = false;
   readonly #field: string;
   /** Otherwise a function may convert the number, so it is only remarked on. */
   readonly #isReadAsWritten: boolean;
   readonly #notes: string[];
   readonly #now: number;
-  #hasLooked = false;
 
   constructor(field: string, hints: InputHints, notes: string[], now: number) {
     this.#field = field;
@@ -26,8 +26,8 @@ export class DisguisedDates implements Stage {
   }
 
   settle(records: DecodedRecord[]): DecodedRecord[] {
-    if (this.#hasLooked || records.length === 0) return records;
-    this.#hasLooked = true;
+    if (this.isFinished || records.length === 0) return records;
+    this.isFinished = true;
     const read = readerOf(this.#field, "eventTime");
     const values = records.slice(0, SAMPLE_RECORDS).map((record) => String("event" in record && read(record.event)));
     const numbers = values.filter((value) => /^\d/.test(value));

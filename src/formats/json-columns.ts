@@ -5,6 +5,7 @@ import type { Members } from "./wrappers.ts";
 
 /** Makes events of a table that is one object: a list or an index for each column, or a member for each row. */
 export class JsonColumns implements Stage {
+  readonly isFinished = true;
   readonly #time: string;
   readonly #readTime: (event: unknown) => unknown;
   /** What stands beside the table, and each row gets. */

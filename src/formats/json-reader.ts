@@ -3,6 +3,7 @@ import { LIMITS } from "../support/limits.ts";
 import { JsonCursor, type Walk } from "./json-cursor.ts";
 import { JsonRows } from "./json-rows.ts";
 import { BROKEN, nextLongInteger, outlineOf } from "./json-scan.ts";
+import type { LineFilter } from "./line-filter.ts";
 import { LineLayouts, scannedEvent } from "./line-layout.ts";
 import { openText } from "./line-scan.ts";
 import {
@@ -22,6 +23,8 @@ const LAYOUT_TRIES = 4;
 
 /** Reads any mix of NDJSON, arrays, pretty-printed objects and objects that wrap an array, a record at a time. */
 export class JsonReader implements Reader {
+  /** While it is set, the lines that it drops may be only counted. */
+  filter: LineFilter | undefined;
   readonly #findings: Findings;
   readonly #hints: InputHints;
   readonly #cursor: JsonCursor;
@@ -91,7 +94,9 @@ export class JsonReader implements Reader {
 
   /** The hot path: takes lines for as long as each is one plain object. */
   #wholeLines(): void {
-    const [cursor, layouts, records] = [this.#cursor, this.#layouts, this.#findings.records];
+    const [cursor, layouts, findings] = [this.#cursor, this.#layouts, this.#findings];
+    const { records } = findings;
+    const filter = this.#hasCompared ? this.filter : undefined;
     const { text, maxChars } = cursor;
     let { at, line } = cursor;
     try {
@@ -100,6 +105,10 @@ export class JsonReader implements Reader {
         end = layout ? layouts.end : text.indexOf("\n", at);
         if (end === at) continue;
         if (end < 0 || end === text.length || end - at > maxChars) break;
+        if (layout && filter?.drops(layout)) {
+          findings.dropped++;
+          continue;
+        }
         const json = text.slice(at, end);
         const event = layout ? scannedEvent(layout.shape) : this.#plainObject(json, at);
         if (!event) break;

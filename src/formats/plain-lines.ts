@@ -1,7 +1,6 @@
-import { pathOf, readerOf } from "../support/field.ts";
 import { TextReader } from "./charset.ts";
+import { ByLayout, placesOf } from "./field-places.ts";
 import { type Layout, LineLayouts, placesIn } from "./line-layout.ts";
-import { NULL_PLACE } from "./line-scan.ts";
 import type { InputHints, ReadOptions } from "./records.ts";
 import { twinOf } from "./shapes.ts";
 
@@ -16,15 +15,12 @@ const PLAIN_TIME = { least: 1e12, text: /^\d{4}-\d\d-/ };
  */
 export class PlainLines {
   readonly #hints: InputHints;
-  readonly #fields: readonly string[];
   readonly #layouts: LineLayouts;
-  readonly #places = new WeakMap<Layout, number[] | undefined>();
-  #lastLayout: Layout | undefined;
-  #lastPlaces: number[] | undefined;
+  readonly #places;
 
   constructor(hints: InputHints, fields: readonly string[]) {
     this.#hints = hints;
-    this.#fields = fields;
+    this.#places = new ByLayout((layout) => this.#placesOf(layout, fields));
     this.#layouts = LineLayouts.for(hints);
   }
 
@@ -43,9 +39,7 @@ export class PlainLines {
   /** Scans a line of a layout that the `Decoder` has met, and gives each field's place. One that it lacks is null. */
   match(start: number): readonly number[] | undefined {
     const layout = this.#layouts.match(start);
-    if (layout !== this.#lastLayout) this.#lastPlaces = layout && this.#placesOf(layout);
-    this.#lastLayout = layout;
-    return this.#lastPlaces;
+    return layout && this.#places.get(layout);
   }
 
   /** Whether the `Decoder` would let this time pass, whatever the other lines have. */
@@ -54,17 +48,9 @@ export class PlainLines {
     return typeof value === "string" && PLAIN_TIME.text.test(value);
   }
 
-  #placesOf(layout: Layout): number[] | undefined {
-    if (!this.#places.has(layout)) this.#places.set(layout, this.#placesIn(placesIn(layout.shape)));
-    return this.#places.get(layout);
-  }
-
-  #placesIn(event: object): number[] | undefined {
-    const places = this.#fields.map((field) => readerOf(field, "a field")(event) ?? NULL_PLACE);
+  #placesOf(layout: Layout, fields: readonly string[]): readonly number[] | undefined {
+    const [event, places] = [placesIn(layout.shape), placesOf(layout, fields)];
     const earnsNote = this.#hints.fields?.some((field) => twinOf(event, field));
-    // A name such as "a.b" is read as a path whenever its own value is null.
-    const isAlsoPath = (field: string) => field in event && pathOf(field).length > 1 && pathOf(field)[0]! in event;
-    if (earnsNote || this.#fields.some(isAlsoPath)) return undefined;
-    return places.every((place) => typeof place === "number") ? places : undefined;
+    return !earnsNote && places?.every((place) => typeof place === "number") ? places : undefined;
   }
 }

@@ -71,10 +71,14 @@ export interface Findings {
   records: DecodedRecord[];
   /** Remarks for the sender that reject nothing. */
   notes: string[];
+  /** How many lines a `LineFilter` has dropped. They have no records. */
+  dropped: number;
 }
 
 /** Looks at the records on their way out of the decoder, and may hold some back to learn from later ones. */
 export interface Stage {
+  /** Whether it will neither learn from nor change any further record that has a time. */
+  readonly isFinished?: boolean;
   settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[];
 }
 

@@ -13,6 +13,7 @@ export const PART_RECORDS = 25_000;
 export class BatchPart {
   records = 0;
   chars = 0;
+  /** The last part reports these for all, since tries may differ in where they count a dropped line. */
   filtered = 0;
   readonly #plan: Plan;
   readonly #onlyKey: string | undefined;
@@ -41,7 +42,9 @@ export class BatchPart {
 
   next(): BatchPart {
     if (this.#plan.watermarks.scope === "key") for (const key of this.#keys.keys) this.#heldKeys.add(key);
-    return new BatchPart(this.#plan, this.#onlyKey, this.#number + 1, this.#heldKeys);
+    const next = new BatchPart(this.#plan, this.#onlyKey, this.#number + 1, this.#heldKeys);
+    next.filtered = this.filtered;
+    return next;
   }
 
   /** Takes one record's events out of `events`. */
@@ -71,7 +74,7 @@ export class BatchPart {
     const { shards } = this.#plan;
     // Rejections and filter counts go to the first key's shard. With no key, hash the sender, to spread the load.
     const group = groupOf(this.#keys.keys[0] ?? sender);
-    const extras = { group, emissions: this.#emissions, filtered: this.filtered };
+    const extras = { group, emissions: this.#emissions, filtered: isLast ? this.filtered : 0 };
     const extrasShard = extras.emissions.length + extras.filtered > 0 ? shardOfGroup(group, shards) : undefined;
     if (extrasShard !== undefined) this.#packerOf(extrasShard);
     return [...this.#packers].map(([shard, packer]) =>

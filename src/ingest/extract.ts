@@ -22,6 +22,8 @@ export type InputRecord = DecodedRecord & { timestamp?: number; nanos?: number }
 export type InputRecords = Iterable<InputRecord> & {
   /** The same records, already packed. */
   plain?: PlainBatch;
+  /** How many records the latest reading has left out, since the first step would drop them. */
+  countDropped?(): number;
 };
 
 export interface ExtractedEvent extends KeyedEvent {

@@ -128,6 +128,9 @@ export class Split {
       }
       this.#extract(record, event);
     }
+    const dropped = records.countDropped?.() ?? 0;
+    this.accepted += dropped;
+    this.#own.part.filtered += dropped;
     let piece: Piece = { shares: [], chars: 0 };
     for (const { part, rejections } of this.#targets) {
       rejections.flush();

@@ -1,4 +1,5 @@
 import type { Aggregate } from "../aggregates/aggregate.ts";
+import { LineFilter } from "../formats/line-filter.ts";
 import type { InputHints } from "../formats/records.ts";
 import { accessedName, type Field } from "../support/field.ts";
 import { originOf, stepsOf } from "./origins.ts";
@@ -17,11 +18,19 @@ export function requiring(sofar: Reading, names: readonly string[]): Reading {
 }
 
 const known = new WeakMap<Plan, InputHints>();
+const filters = new WeakMap<Plan, LineFilter>();
 const aggregated = new WeakMap<Plan, string[]>();
 
 export function inputHintsOf(plan: Plan): InputHints {
   if (!known.has(plan)) known.set(plan, viewsOf(plan).length > 0 ? hintsForViews(plan, viewsOf(plan)) : hintsOf(plan));
   return known.get(plan)!;
+}
+
+/** Absent unless the first thing that meets a posted event is a filter by values. */
+export function lineFilterOf(plan: Plan): LineFilter | undefined {
+  const conditions = plan.schema || plan.enrich ? undefined : plan.stepsBefore[0]?.conditions;
+  if (conditions && !filters.has(plan)) filters.set(plan, new LineFilter(conditions, inputHintsOf(plan)));
+  return filters.get(plan);
 }
 
 /** Each view knows its input's steps as well as its own. A field is required only if all of them need it. */
@@ -53,7 +62,7 @@ function hintsOf(plan: Plan): InputHints {
   const typed = (type: string) => Object.keys(types).filter((name) => types[name] === type);
   const named = [...Object.keys(types), ...plan.fields];
   const numbers = named.filter((field) => needsNumber(plan, field));
-  const exact = aggregateOf(plan)?.exactFields ?? [];
+  const exact = distinct(aggregateOf(plan)?.exactFields ?? [], plan.exactFields ?? []);
   const origins = originsIn(plan, { numbers, exact });
   const timeFields = (plan.timeFields ?? []).map((name, index) => origins.time[index] ?? name);
   const expectedFields = distinct(origins.time, [origins.key]);

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Aggregate } from "../aggregates/aggregate.ts";
 import type { RecordVersions } from "../aggregates/evolution/evolving.ts";
 import type { InputHints } from "../formats/records.ts";
+import type { Condition } from "../support/conditions.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
 import type { Assigner } from "../windows/assigners.ts";
 import { inZone } from "../windows/calendar/zoning.ts";
@@ -13,7 +14,11 @@ import type { PatternStep } from "./patterns/pattern.ts";
 import type { Sink } from "./sink.ts";
 
 /** A map, filter or flatMap: it hands `next` each event that comes of one. */
-export type Step = (event: unknown, next: (event: unknown) => void) => void;
+export interface Step {
+  (event: unknown, next: (event: unknown) => void): void;
+  /** Set if all that it does is drop the events that fail one of these. */
+  conditions?: readonly Condition[];
+}
 
 /** How long, and how much, the feed keeps of something. */
 export interface Retention {

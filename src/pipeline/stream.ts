@@ -1,3 +1,5 @@
+import { isObject } from "../formats/shapes.ts";
+import { type Condition, conditionsOf, type FieldValues, testOf } from "../support/conditions.ts";
 import { DefinitionError, requireFunction, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { membersMentioned } from "../support/function-reads.ts";
@@ -104,11 +106,20 @@ export class Stream<E, Input = E> {
 
   filter<Kept extends E>(keep: (event: E) => event is Kept): Stream<Kept, Input>;
   filter(keep: (event: E) => unknown): Stream<E, Input>;
-  filter(keep: (event: E) => unknown, ...surplus: []): Stream<E, Input> {
+  /**
+   * Keeps the events whose fields have these values. As the first step it is the quickest way to drop lines of NDJSON.
+   *
+   * @example
+   * pipeline<Log>("faults").filter({ level: ["error", "fatal"], "app.env": "live", test: null })
+   */
+  filter(values: FieldValues<E>): Stream<E, Input>;
+  filter(keep: ((event: E) => unknown) | object, ...surplus: []): Stream<E, Input> {
     requireNoOptions(surplus, "filter");
+    if (isObject(keep)) return this.#matching(conditionsOf(keep, "filter"));
     requireFunction(keep, "the argument of filter");
-    return this.#reading(keep, "filter").#step((event, next) => {
-      if (synchronous(keep(event as E), "filter")) next(event);
+    const test = keep as (event: E) => unknown;
+    return this.#reading(test, "filter").#step((event, next) => {
+      if (synchronous(test(event as E), "filter")) next(event);
     });
   }
 
@@ -233,6 +244,20 @@ export class Stream<E, Input = E> {
       expands: expands || kind === "flatMap",
     };
     return new Stream({ ...this.#draft, fields, ...reshaping });
+  }
+
+  #matching(conditions: readonly Condition[]): Stream<E, Input> {
+    const test = testOf(conditions, "filter");
+    const step: Step = (event, next) => {
+      if (test(event)) next(event);
+    };
+    step.conditions = conditions;
+    const { fields, exactFields = [] } = this.#draft;
+    return new Stream<E, Input>({
+      ...this.#draft,
+      fields: [...fields, ...conditions.map(({ field }) => field)],
+      exactFields: [...exactFields, ...conditions.flatMap(({ field, wantsText }) => (wantsText ? field : []))],
+    }).#step(step);
   }
 
   #step<Next>(step: Step): Stream<Next, Input> {

@@ -6,7 +6,7 @@ import type { InputRecords } from "../../ingest/extract.ts";
 import { packPlain } from "../../ingest/plain/plain-packer.ts";
 import { WatchedRequest } from "../../ingest/request-facts.ts";
 import { fitRows } from "../../pipeline/fit-rows.ts";
-import { inputHintsOf } from "../../pipeline/input-hints.ts";
+import { inputHintsOf, lineFilterOf } from "../../pipeline/input-hints.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { RequestFacts } from "../../protocol/coordinator-api.ts";
 
@@ -29,10 +29,12 @@ export function contentOf(
   const hints = inputHintsOf(plan);
   const arrival = () => new WatchedRequest({ request, receivedAt: now, skewMs: 0 }).arrival;
   function decode() {
-    const decoded = decodeBody(bytes, hints, options, now);
+    const hasEnvelopes = /cloudevents/i.test(contentType);
+    const decoded = decodeBody(bytes, hints, options, now, unread || hasEnvelopes ? undefined : lineFilterOf(plan));
     let records: Iterable<DecodedRecord> = unread ? relayedRecords(decoded, unread) : decoded;
     if (hints.computesKeys) records = fitRows(records, plan, arrival);
-    return { notes: decoded.notes, records: /cloudevents/i.test(contentType) ? cloudEvents(records) : records };
+    const { notes, countDropped } = decoded;
+    return { notes, countDropped, records: hasEnvelopes ? cloudEvents(records) : records };
   }
   const plain = packPlain(plan, bytes, options);
   // The first reading starts here, so that a body that cannot be read is refused before anything else happens.
@@ -42,6 +44,7 @@ export function contentOf(
     bytes,
     records: {
       plain,
+      countDropped: () => reading?.countDropped() ?? 0,
       [Symbol.iterator]() {
         if (readings++ > 0 || !reading) reading = decode();
         return reading.records[Symbol.iterator]();

@@ -42,6 +42,7 @@ export function unionInputsOf(union: Draft): Input[] {
       ...{ ...reader, ...union, inputs: undefined, stepsBefore: [], stepsAfter: steps },
       fields: [...reader.fields, ...union.fields],
       inputFields: reader.inputFields ?? (union.inputFields && [...reader.fields, ...union.inputFields]),
+      exactFields: [...(reader.exactFields ?? []), ...(union.exactFields ?? [])],
       expands: reader.expands || union.expands,
       keyFields: asPosted("keyFields"),
       requiredFields: asPosted("requiredFields"),

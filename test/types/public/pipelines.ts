@@ -23,6 +23,7 @@ import {
   type EvictorContext,
   eventTimeTrigger,
   type Field,
+  type FieldValues,
   type Frequency,
   first,
   globalWindow,
@@ -199,3 +200,12 @@ export const numbers: Pipeline<number, unknown>[] = [
 ];
 export const silent: Pipeline<string, Reading> = keyed.process(silence);
 export const isMistake = (error: unknown) => error instanceof DefinitionError;
+
+type Log = { level: "info" | "error"; code: number; app: { env: string }; test?: boolean };
+const faults: FieldValues<Log> = { level: "error", code: [500, 503], "app.env": "live", test: null };
+pipeline<Log>("faults").filter(faults);
+pipeline("untyped-faults").filter({ level: ["error", "fatal"] });
+// @ts-expect-error No event has this level.
+pipeline<Log>("misspelt-value").filter({ level: "eror" });
+// @ts-expect-error No event has this field.
+pipeline<Log>("misspelt-field").filter({ levl: "error" });
