@@ -253,6 +253,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     const updated = startsAfresh ? current : stored && updatedFingerprint(stored, current);
     if (!updated) return;
     journal.memo.fingerprint = updated;
+    this.schema.onDeploy?.(journal, this.plan);
     this.host.disk.atomically(() => journal.commit(this.host.now()));
   }
 

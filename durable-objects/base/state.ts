@@ -40,6 +40,8 @@ export interface StateSchema<Memo extends ActorMemo, Name extends string> {
   totals?(memo: Memo): Totals;
   /** Whether the state means the same under any definition. */
   fitsAny?(memo: Memo): boolean;
+  /** Changes what is stored with a new fingerprint. */
+  onDeploy?(journal: Journal<Memo, Name>, plan: Plan): void;
   /** Absent for a role that savepoints leave out. */
   savepoint?: RoleSavepoint<Memo, Name>;
 }

@@ -18,6 +18,7 @@ import { type ConsumerPosition, Outbox } from "../base/outbox.ts";
 import type { RoleSavepoint, Stored } from "../base/state.ts";
 import { consumersOf, pipelineConsumer } from "./consumers.ts";
 import { DOWNSTREAM, itemsIn, linesOf, REFUSED } from "./outbox-entry.ts";
+import { joinVersions } from "./record-versions.ts";
 import { batchesOf, entryFor, owedBlocks, owedEntry, SENT_AS, sentAsOf } from "./restored-output.ts";
 import type { ShardMemo, ShardTable } from "./state.ts";
 
@@ -125,7 +126,7 @@ function importEntry({ journal, plan, host }: StoredShard, record: EntryRecord, 
     const mine: SenderReceipts = JSON.parse(table.get(key) ?? '{"floor":0,"receipts":[]}');
     text = JSON.stringify(joinReceipts(mine, JSON.parse(text)));
     times = times.map((time) => Math.max(time, host.now() + SENDER_MEMORY_MS));
-  }
+  } else if (name === "records") text = joinVersions(table.get(key), text);
   table.set(key, slot, text, times);
 }
 

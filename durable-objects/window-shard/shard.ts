@@ -53,6 +53,7 @@ export const SHARD_SCHEMA: StateSchema<ShardMemo, ShardTable> = {
   totals: ({ engine: { counts } }) => ({ events: counts.events, late: counts.late, rejected: counts.rejected }),
   // A shared input sends its watermark to a view's shards even while the view is refused.
   fitsAny: ({ engine }) => engine.arrivals === 0,
+  onDeploy: ({ memo, tables }, plan) => StoredVersions.of(plan, memo.fingerprint, tables.records)?.store(),
   savepoint: shardSavepoint,
 };
 

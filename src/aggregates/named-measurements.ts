@@ -1,25 +1,40 @@
 import { type Dependencies, isOneWay } from "../support/dependencies.ts";
 import type { Aggregate } from "./aggregate.ts";
+import type { RecordVersions } from "./evolution/versions.ts";
 import { measuredFormOf, originalFormOf } from "./measured.ts";
 
 /**
  * All that is left of an event that was stored as numbers: for each member of the aggregate that took it, by the member's
- * name, its measurement or null. A later deploy, whose aggregate has other members, can still take that.
+ * name, its measurement or null. A later deploy, whose aggregate has other members, can still take that. For a
+ * record, `record` is the tag of the version that took it.
  */
 export type NamedMeasurements = Readonly<Record<string, number | null>>;
 
-/** Each member's name, and whether it has a measurement, in the order of the measurements. */
-export type Columns = readonly (readonly [name: string, isMeasured: boolean])[];
+/** Each member's name, and whether it has a measurement, in the order of the measurements. Then any record's tag. */
+export type Columns = readonly (readonly [name: string, isMeasured: boolean, constant?: number])[];
 
 /** How many measurements an event has. */
 export function widthOf(columns: Columns): number {
   return columns.filter(([, isMeasured]) => isMeasured).length;
 }
 
+export function withRecordTag(columns: Columns, versions: RecordVersions | undefined): Columns {
+  return versions ? [...columns, ["record", false, versions.tag]] : columns;
+}
+
+/** Nothing for a member that did not take the event, or that a deploy has dropped since. */
+export function measurementOf(
+  named: NamedMeasurements,
+  member: string,
+  versions: RecordVersions | undefined,
+): number | null | undefined {
+  return !versions || versions.hasRunSince(named.record, member) ? named[member] : undefined;
+}
+
 /** A record that knows which of its members have missed events. */
 export interface Evolving extends Aggregate {
-  /** Marks each member for which `has` is false as having missed an event. In the record that it returns, those give null. */
-  missing?(accumulator: unknown, has: (name: string) => boolean): [accumulator: unknown, record: Aggregate];
+  /** Marks each member that has no part in the event as having missed one. In the record that it returns, those give null. */
+  missing?(accumulator: unknown, named: NamedMeasurements): [accumulator: unknown, record: Aggregate];
 }
 
 /**
@@ -45,7 +60,7 @@ export function columnsOf(aggregate: Aggregate, path: readonly string[] = []): C
 
 /** The same as `add` with the event. */
 export function addNamed(aggregate: Evolving, accumulator: unknown, named: NamedMeasurements): unknown {
-  const [parts, record] = aggregate.missing?.(accumulator, (name) => name in named) ?? [accumulator, aggregate];
+  const [parts, record] = aggregate.missing?.(accumulator, named) ?? [accumulator, aggregate];
   return addToMember(record, parts, named, []);
 }
 

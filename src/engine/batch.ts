@@ -248,7 +248,7 @@ export class Element implements Stamp, Measurements {
   #namedBy(columns: Columns): NamedMeasurements {
     let index = 0;
     return Object.fromEntries(
-      columns.map(([name, isMeasured]) => [name, isMeasured ? this.measurement(index++) : null]),
+      columns.map(([name, isMeasured, constant = null]) => [name, isMeasured ? this.measurement(index++) : constant]),
     );
   }
 }

@@ -11,6 +11,8 @@ export interface PackedSeries {
   timelines: [id: number, ...PackedTimeline][];
   seenBy: number;
   zone?: unknown;
+  /** The tag of the record of aggregates that stored it. */
+  record?: number;
 }
 
 export function hasSeries(packed: unknown): packed is PackedSeries {

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Aggregate } from "../aggregates/aggregate.ts";
-import type { RecordVersions } from "../aggregates/evolution/evolving.ts";
+import type { RecordVersions } from "../aggregates/evolution/versions.ts";
 import type { InputHints } from "../formats/records.ts";
 import type { Condition } from "../support/conditions.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";

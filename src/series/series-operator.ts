@@ -50,7 +50,7 @@ export class SeriesOperator implements Operator<Head> {
   #lastVisit: Visit | undefined;
 
   constructor({ windowing, clock, watermarks, inner }: OperatorParts<WindowsOperator<object>>) {
-    const { aggregate, finish } = summarising(windowing.aggregate!, this.#tracks);
+    const { aggregate, finish } = summarising(windowing, this.#tracks);
     const process: WindowFunction<unknown, unknown> = (summaries, context) => {
       // An open window's last values are known to hold only until the present.
       const present = clock === EVENT_TIME ? context.watermark + 1 : context.processingTime;
@@ -82,13 +82,16 @@ export class SeriesOperator implements Operator<Head> {
       timelines: timelines.map((timeline, index) => [this.#tracks[index]!.id, ...timeline.pack()]),
       seenBy,
     };
-    return zone ? { ...packed, zone } : packed;
+    const { versions } = this.#windowing;
+    if (zone) packed.zone = zone;
+    if (versions) packed.record = versions.tag;
+    return packed;
   }
 
   /** A deploy may have added or removed series since the key was stored. */
   unpack(packed: unknown, state: CellStore): Head {
     if (!hasSeries(packed)) return this.#headOf(this.#windows.unpack(packed, state), state);
-    dropSeries(state, packed, (id) => this.#tracks.some((track) => track.id === id));
+    dropSeries(state, packed, (id) => this.#tracks.some((track) => track.owns(id, packed.record)));
     return this.#headOf(this.#windows.unpack(packed.windows, state), state, packed);
   }
 
@@ -155,8 +158,8 @@ export class SeriesOperator implements Operator<Head> {
   }
 
   #headOf(windows: object, state: CellStore, packed?: PackedSeries): Head {
-    const timelines = this.#tracks.map(({ id }) => {
-      const stored = packed?.timelines.find((each) => each[0] === id);
+    const timelines = this.#tracks.map((track) => {
+      const stored = packed?.timelines.find(([id]) => track.owns(id, packed.record));
       return new Timeline(state, stored?.slice(1) as PackedTimeline | undefined);
     });
     const zone = packed?.zone as KeyZone | undefined;

@@ -1,8 +1,10 @@
 import { type Aggregate, toAggregate } from "../aggregates/aggregate.ts";
+import type { RecordVersions } from "../aggregates/evolution/versions.ts";
 import { measuredFormOf, originalFormOf, UNMEASURED, withMeasuredForm } from "../aggregates/measured.ts";
-import { memberName } from "../aggregates/named-measurements.ts";
+import { measurementOf, memberName } from "../aggregates/named-measurements.ts";
 import { type Series, seriesOf } from "../aggregates/series.ts";
 import type { Element } from "../engine/batch.ts";
+import type { Windowing } from "../pipeline/plan.ts";
 import { hashText } from "../support/hash.ts";
 import { addReading, mergeSummaries, type Reading, resultOf, type Summary } from "./summary.ts";
 import type { Timeline } from "./timeline.ts";
@@ -18,15 +20,22 @@ export class Track {
   readonly #measurement: number;
   readonly #width: number;
   readonly #memberName: string;
+  readonly #versions: RecordVersions | undefined;
 
-  constructor(series: Series, path: readonly string[], { kind, stateDependsOn }: Aggregate, whole: Aggregate) {
+  constructor(series: Series, path: readonly string[], { kind, stateDependsOn }: Aggregate, windowing: Windowing) {
     const name = path.map((step) => `/${JSON.stringify(step)}`).join("");
-    const measures: readonly unknown[] = measuredFormOf(whole)?.measures ?? [];
+    const measures: readonly unknown[] = measuredFormOf(windowing.aggregate)?.measures ?? [];
     this.series = series;
     this.id = hashText(JSON.stringify([name, series.kind, series.rule.stateDependsOn]));
     this.#measurement = measures.indexOf(series.measure);
     this.#width = measures.length;
     this.#memberName = memberName(path, kind, stateDependsOn);
+    this.#versions = windowing.versions;
+  }
+
+  /** Whether readings that were stored under an id, by a version of the record, are its own. */
+  owns(id: number, record: number | undefined): boolean {
+    return id === this.id && (this.#versions?.hasRunSince(record, this.#memberName) ?? true);
   }
 
   /** Makes an event's reading the one that accumulators take. */
@@ -47,7 +56,7 @@ export class Track {
   }
 
   #namedIn({ named }: Element): number {
-    return named ? (named[this.#memberName] ?? Number.NaN) : UNMEASURED;
+    return named ? (measurementOf(named, this.#memberName, this.#versions) ?? Number.NaN) : UNMEASURED;
   }
 }
 
@@ -60,17 +69,17 @@ export interface Summarising {
 
 /** Adds a track to `tracks` for each series. */
 export function summarising(
-  aggregate: Aggregate,
+  windowing: Windowing,
   tracks: Track[],
-  whole = aggregate,
+  aggregate = windowing.aggregate!,
   path: string[] = [],
 ): Summarising {
   const { members } = aggregate;
   const series = seriesOf(aggregate);
-  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, path, aggregate, whole)) - 1]!);
+  if (series) return ofSeries(aggregate, tracks[tracks.push(new Track(series, path, aggregate, windowing)) - 1]!);
   if (!members) return { aggregate, finish: (value) => value };
   const parts = Object.entries(members).map(
-    ([name, member]) => [name, summarising(member, tracks, whole, [...path, name])] as const,
+    ([name, member]) => [name, summarising(windowing, tracks, member, [...path, name])] as const,
   );
   return {
     aggregate: toAggregate(Object.fromEntries(parts.map(([name, part]) => [name, part.aggregate]))),

@@ -1,6 +1,8 @@
+import { StoredVersions } from "../../durable-objects/window-shard/record-versions.ts";
+import { SHARD_TABLES } from "../../durable-objects/window-shard/state.ts";
 import { measuredFormOf } from "../../src/aggregates/measured.ts";
 import { Packer } from "../../src/engine/batch.ts";
-import { ENGINE_TABLES, Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
+import { Engine, emptyEngineMemo } from "../../src/engine/engine.ts";
 import { createCaches } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
 import { Journal } from "../../src/storage/journal.ts";
@@ -14,10 +16,20 @@ export function shardOf(pipeline, isQuick) {
     wake(deployed = pipeline) {
       pipeline = deployed;
       const caches = createCaches();
-      shard.journal = new Journal(disk, caches.pages, ENGINE_TABLES, emptyEngineMemo);
+      shard.journal = new Journal(disk, caches.pages, SHARD_TABLES, emptyEngineMemo);
       const { memo, tables, appendix } = shard.journal;
       const deferral = isQuick ? { appendix, fewestEvents: 1 } : undefined;
-      shard.engine = new Engine(pipeline.plan, memo, tables, caches.keys, deferral);
+      const { plan } = pipeline;
+      const versions = StoredVersions.of(plan, undefined, tables.records);
+      versions?.store();
+      if (versions) shard.journal.commit(NOW);
+      shard.engine = new Engine(
+        { ...plan, operation: { ...plan.operation, versions } },
+        memo,
+        tables,
+        caches.keys,
+        deferral,
+      );
     },
     /** Returns each key's output, in order. */
     run(work, next) {

@@ -1,12 +1,16 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
+import { gunzipSync } from "node:zlib";
 import * as t from "tidegate";
 import { membersInKind } from "../../src/aggregates/evolution/format-1.ts";
 import { membersOf } from "../../src/aggregates/evolution/members.ts";
+import { shardOf } from "../../src/protocol/key-groups.ts";
 import { serveLocally } from "../support/local.ts";
 import { seeded } from "../support/random.ts";
 import { restore, save } from "../support/savepoints.ts";
 import { rows } from "../support/server.ts";
+import format1 from "./fixtures/pipelines.ts";
 
 const keyed = (shards = 2) => t.pipeline("p", { shards }).eventTime("t").watermarks(t.sourceWatermarks()).keyBy("k");
 const tens = (record, shards) => keyed(shards).window(t.tumbling(10)).aggregate(record);
@@ -30,7 +34,7 @@ test("members are added, removed, reordered and changed, and only the new ones g
   assert.equal(JSON.stringify(await values(p)), JSON.stringify([open, { total: 100, peak: 3, n: 1 }]));
 });
 
-test("a member that comes back has its figure only where it missed no event", async () => {
+test("a member that comes back is new: null in every window that had events before, also one that got none meanwhile", async () => {
   const both = () => tens({ n: t.count(), total: t.sum("v") });
   const server = serveLocally(both());
   const p = server.pipeline("p");
@@ -38,12 +42,97 @@ test("a member that comes back has its figure only where it missed no event", as
   server.deploy(tens({ n: t.count() }));
   await sent(p, at(2));
   server.deploy(both());
-  await sent(p, at(3), at(12));
+  await sent(p, at(3), at(12), at(21));
   await p.advance("end");
   assert.deepEqual(await values(p), [
     { n: 3, total: null },
-    { n: 2, total: 2 },
+    { n: 2, total: null },
+    { n: 1, total: 1 },
   ]);
+});
+
+test("a shard that was only read under a deploy has dropped its members, whether or not its events were deferred", async () => {
+  for (const n of [1, 100]) {
+    const both = () => tens({ n: t.count(), total: t.sum("v") });
+    const server = serveLocally(both());
+    const p = server.pipeline("p");
+    await sent(p, ...Array(n).fill(at(1)));
+    server.deploy(tens({ n: t.count() }));
+    await p.call("GET", "/windows?key=a");
+    server.deploy(both());
+    await p.advance("end");
+    assert.deepEqual(await values(p), [{ n, total: null }]);
+  }
+});
+
+test("a limit that has fallen makes a new member when it rises, though not as high as it was", async () => {
+  const top = (n) => tens({ top: t.topN(n, "v") });
+  const server = serveLocally(top(5));
+  const p = server.pipeline("p");
+  await sent(p, at(1));
+  server.deploy(top(1));
+  await sent(p, at(11));
+  server.deploy(top(3));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [{ top: null }, { top: null }]);
+});
+
+test("a series that comes back carries in no reading from before", async () => {
+  const both = () => tens({ n: t.count(), used: t.increase("v") }, 1);
+  const server = serveLocally(both());
+  const p = server.pipeline("p");
+  await sent(p, at(1, 5));
+  server.deploy(tens({ n: t.count() }, 1));
+  await p.status();
+  server.deploy(both());
+  await sent(p, at(11, 20), at(12, 23));
+  await p.advance("end");
+  assert.deepEqual(await values(p), [
+    { n: 1, used: null },
+    { n: 2, used: 3 },
+  ]);
+});
+
+test("a member of format 1 that comes back is new too", async () => {
+  const { plan } = format1[0];
+  const { members } = plan.operation.aggregate;
+  const windows = t
+    .pipeline(plan.name)
+    .eventTime("t")
+    .watermarks(t.sourceWatermarks())
+    .keyBy("k")
+    .window(plan.operation.assigner);
+  const server = serveLocally(windows.aggregate({ n: members.n }));
+  const p = server.pipeline(plan.name);
+  const saved = String(gunzipSync(readFileSync(`${import.meta.dirname}/fixtures/sliding-1.savepoint`)));
+  await restore(p, [saved.split("\n")[0], ...saved.match(/^\[.*/gm)]);
+  server.deploy(windows.aggregate(members));
+  const [{ value }] = (await p.call("GET", "/windows?key=b")).json.items.slice(-1);
+  assert.deepEqual(value, { n: 1, total: null, times: null, last: null });
+});
+
+test("a move or a restore keeps a member's figures from a shard that never ran the deploy that dropped it", async () => {
+  const both = (shards) => tens({ n: t.count(), total: t.sum("v") }, shards);
+  const keys = [..."abcdefgh"];
+  for (const woken of [0, 1]) {
+    const server = serveLocally(both(2));
+    const p = server.pipeline("p");
+    await sent(p, ...keys.map((k) => ({ ...at(1), k })));
+    server.deploy(tens({ n: t.count() }));
+    await p.call("GET", `/windows?key=${keys.find((key) => shardOf(key, 2) === woken)}`);
+    server.deploy(both(2));
+    await sent(p, ...keys.map((k) => ({ ...at(11), k })));
+    const restored = serveLocally(both(1)).pipeline("p");
+    await restore(restored, await save(p));
+    server.deploy(both(1));
+    await p.status();
+    await server.elapse(60_000);
+    for (const each of [p, restored]) {
+      await each.advance("end");
+      const later = (await each.read()).filter(({ start }) => start === 10).map(({ value }) => value);
+      assert.deepEqual(later, Array(keys.length).fill({ n: 1, total: 1 }));
+    }
+  }
 });
 
 test("a large accumulator's parts still join after a member that cannot merge is added", async () => {
@@ -163,7 +252,7 @@ const MEMBERS = [
 ];
 
 for (const [name, windowed] of Object.entries(WINDOWS)) {
-  test(`${name}: through random deploys, a member is exact if it saw every event, and otherwise null`, async () => {
+  test(`${name}: through random deploys, a member is exact if it has run since the first event, and otherwise null`, async () => {
     const seen = { exact: 0, null: 0 };
     for (let seed = 0; seed < 8; seed++) {
       const random = seeded(seed);
@@ -186,10 +275,8 @@ for (const [name, windowed] of Object.entries(WINDOWS)) {
           for (const member of members) {
             const [label, , compute] = member;
             const since = events.filter((event) => event.round >= own[0].round);
-            if (!own.every((event) => event.members.includes(member))) assert.equal(value[label], null);
-            // One that was away only while the window got no event may give either.
-            else if (value[label] !== null || since.every((event) => event.members.includes(member)))
-              assert.equal(value[label], compute(own), `seed ${seed}: ${label} of [${start}, ${end})`);
+            const expected = since.every((event) => event.members.includes(member)) ? compute(own) : null;
+            assert.equal(value[label], expected, `seed ${seed}: ${label} of [${start}, ${end})`);
             seen[value[label] === null ? "null" : "exact"]++;
           }
         }

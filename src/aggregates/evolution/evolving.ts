@@ -1,17 +1,8 @@
 import { type Aggregate, toAggregate } from "../aggregate.ts";
 import { measuredFormOf, withMeasuredForm } from "../measured.ts";
-import { type Evolving, memberName } from "../named-measurements.ts";
+import { type Evolving, measurementOf, memberName } from "../named-measurements.ts";
 import { listMembers, type Members, originsOf } from "./members.ts";
-
-/** The records that stored accumulators may have been written under. */
-export interface RecordVersions {
-  readonly current: Members;
-  /** Stands for `current` in an accumulator. */
-  readonly tag: number;
-  /** The record of accumulators that have no tag. */
-  readonly untagged: Members | undefined;
-  membersTagged(tag: number): Members | undefined;
-}
+import type { RecordVersions } from "./versions.ts";
 
 /** Each member's accumulator; then, if some members have missed events, their indexes; and last the record's tag. */
 type Parts = unknown[];
@@ -25,6 +16,7 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
   const { current, tag } = versions;
   const size = current.length;
   const listed = listMembers(current);
+  const names = listed.map(({ path, kind, settings }) => memberName(path, kind, settings));
   const origins = new WeakMap<Members, number[]>();
   const variants = new Map([["", record]]);
 
@@ -82,9 +74,9 @@ export function evolving(aggregate: Aggregate, versions: RecordVersions): Aggreg
       const parts = upToDate(stored);
       return recordFor(parts).getResult(parts);
     },
-    missing(stored, has) {
+    missing(stored, named) {
       const before = upToDate(stored as Parts);
-      const own = listed.map(({ path, kind, settings }, index) => (has(memberName(path, kind, settings)) ? index : -1));
+      const own = names.map((name, index) => (measurementOf(named, name, versions) === undefined ? -1 : index));
       const parts = rearranged(before, current, missingIn(before), own);
       return [parts, recordFor(parts)];
     },

@@ -15,6 +15,9 @@ export interface NamedMember extends Member {
   path: string[];
 }
 
+/** Keeps the place of a member whose state no later one may go on with. */
+const DROPPED: Member = { kind: "dropped by a deploy" };
+
 export function membersOf({ members = {} }: Aggregate): Members {
   return Object.keys(members)
     .sort()
@@ -40,6 +43,24 @@ export function hasSamePath(a: NamedMember, b: NamedMember): boolean {
 /** For each of the members `after`, the index in `before` of the one whose state it goes on with, or -1. */
 export function originsOf(before: readonly NamedMember[], after: readonly NamedMember[]): number[] {
   return after.map((member) => before.findIndex((old) => hasSamePath(old, member) && canGoOn(old, member)));
+}
+
+/** An earlier record after a deploy: each member is the one of `current` that goes on with its state, or is dropped. */
+export function carriedInto(current: Members, earlier: Members): Members {
+  return earlier.map(([name, member]) => {
+    const heir = current.find(([other]) => other === name)?.[1];
+    if (Array.isArray(member)) return [name, carriedInto(Array.isArray(heir) ? heir : [], member)];
+    return [name, heir && !Array.isArray(heir) && canGoOn(member, heir) ? heir : DROPPED];
+  });
+}
+
+/** Of one record that has been carried through different deploys. */
+export function keptByEither(a: Members, b: Members): Members {
+  return a.map(([name, member], at) => {
+    const other = b[at]![1];
+    if (Array.isArray(member)) return [name, keptByEither(member, other as Members)];
+    return [name, member.kind === DROPPED.kind ? other : member];
+  });
 }
 
 function canGoOn({ kind, settings = {} }: Member, next: Member): boolean {

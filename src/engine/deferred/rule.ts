@@ -1,4 +1,4 @@
-import { type Columns, columnsOf } from "../../aggregates/named-measurements.ts";
+import { type Columns, columnsOf, withRecordTag } from "../../aggregates/named-measurements.ts";
 import { seriesIn } from "../../aggregates/series.ts";
 import { layoutOf, type Plan, type Windowing } from "../../pipeline/plan.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
@@ -22,7 +22,7 @@ export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
   if (!columns || !firstEnd) return undefined;
   const hasGaps = assigner.grid !== undefined && assigner.grid.size < assigner.grid.slide;
   return {
-    columns,
+    columns: withRecordTag(columns, plan.operation.versions),
     dueAt: (timestamp) => firstEnd(timestamp) - 1,
     // Sessions end all the time, and an event extends only one that lasts until its time. Other windows end together.
     neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
