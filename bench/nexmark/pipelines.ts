@@ -62,23 +62,17 @@ export const q7 = events("q7")
   .aggregate(maxBy(({ Bid }) => Bid?.price));
 
 const activity = dated(pipeline<Event>("q8-activity").filter({ Bid: null }))
-  .flatMap<{ person: number; name?: string }>(({ Person, Auction }) =>
-    Person ? [{ person: Person.id, name: Person.name }] : Auction ? [{ person: Auction.seller }] : [],
-  )
+  .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { seller: Auction?.seller }))
   .share();
 
 /** New users: those who signed up and opened an auction in the same 10 s. */
 export const q8 = pipeline("q8")
   .from(activity)
-  .filter(({ name }) => name !== undefined)
-  .keyBy("person")
-  .coGroup(
-    activity,
-    { where: ({ name }) => name === undefined, on: "person", window: tumbling("10s") },
-    (signUps, auctions, { emit }) => {
-      if (auctions.length > 0) for (const { name } of signUps) emit(name);
-    },
-  );
+  .filter({ seller: null })
+  .keyBy("id")
+  .coGroup(activity, { where: { id: null }, on: "seller", window: tumbling("10s") }, (signUps, auctions, { emit }) => {
+    if (auctions.length > 0) for (const { name } of signUps) emit(name);
+  });
 
 /** User sessions: how many bids each bidder made, until a pause of 10 s. */
 export const q11 = events("q11")

@@ -25,12 +25,25 @@ export class JsonColumns implements Stage {
   }
 
   settle(records: DecodedRecord[]): DecodedRecord[] {
-    const lacksTime = (record: DecodedRecord) => "event" in record && !isCell(this.#readTime(record.event));
-    if (!records.some(lacksTime)) return records;
+    const isSuspect = (record: DecodedRecord) =>
+      "event" in record && !isCell(this.#readTime(record.event)) && this.mayBeTable(record.event);
+    if (!records.some(isSuspect)) return records;
     return records.flatMap((record): DecodedRecord[] => {
-      const rows = lacksTime(record) && "event" in record && this.#rowsIn(record.event);
+      const rows = isSuspect(record) && "event" in record && this.#rowsIn(record.event);
       return rows ? rows.map((event) => ({ line: record.line, event })) : [record];
     });
+  }
+
+  /** Whether it, or a member, has a column of times or a row with a time. */
+  mayBeTable(value: unknown, mayHoldTable = true): boolean {
+    if (!isObject(value)) return false;
+    if (placesIn(value[this.#time])) return true;
+    for (const name of Object.keys(value)) {
+      const member = value[name];
+      if (typeof member !== "object") continue;
+      if (isCell(this.#readTime(member)) || (mayHoldTable && this.mayBeTable(member, false))) return true;
+    }
+    return false;
   }
 
   #rowsIn(value: unknown): Members[] | undefined {

@@ -1,35 +1,31 @@
 import type { Condition } from "../support/conditions.ts";
 import { ByLayout, placesOf } from "./field-places.ts";
 import { JsonColumns } from "./json-columns.ts";
-import type { Layout } from "./line-layout.ts";
+import { type Layout, placesIn } from "./line-layout.ts";
 import { scannedValue } from "./line-scan.ts";
 import type { InputHints } from "./records.ts";
 
 /** Tells from a scanned line's values that a pipeline's first step would drop it, so that no event need be built. */
 export class LineFilter {
   readonly #conditions: readonly Condition[];
-  /** Whether a line with no time may be a table of events. The time's place then follows those of the conditions. */
-  readonly #needsTime: boolean;
   readonly #places;
 
   constructor(conditions: readonly Condition[], hints: InputHints) {
+    const [fields, columns] = [conditions.map(({ field }) => field), JsonColumns.for(hints)];
     this.#conditions = conditions;
-    this.#needsTime = JsonColumns.for(hints) !== undefined;
-    const fields = [...conditions.map(({ field }) => field), ...(this.#needsTime ? [hints.timeFields![0]!] : [])];
-    this.#places = new ByLayout((layout) => placesOf(layout, fields));
+    // The step sees a table's rows, and not its line.
+    this.#places = new ByLayout((layout) =>
+      columns?.mayBeTable(placesIn(layout.shape)) ? undefined : placesOf(layout, fields),
+    );
   }
 
   /** Of the line that has just matched `layout`. */
   drops(layout: Layout): boolean {
-    const [conditions, places] = [this.#conditions, this.#places.get(layout)];
+    const places = this.#places.get(layout);
     if (!places) return false;
-    if (this.#needsTime) {
-      const place = places[conditions.length];
-      if (typeof place !== "number" || scannedValue(place) === null) return false;
-    }
-    for (let index = 0; index < conditions.length; index++) {
+    for (let index = 0; index < places.length; index++) {
       const place = places[index];
-      if (typeof place !== "number" || !conditions[index]!.values.has(scannedValue(place))) return true;
+      if (typeof place !== "number" || !this.#conditions[index]!.values.has(scannedValue(place))) return true;
     }
     return false;
   }

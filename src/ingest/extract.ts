@@ -6,7 +6,7 @@ import type { DecodedRecord } from "../formats/records.ts";
 import { aggregatedFieldsOf } from "../pipeline/input-hints.ts";
 import { isCoordinated, type Plan, type Side, type Step } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
-import { encode } from "../support/codec.ts";
+import { decode, encode } from "../support/codec.ts";
 import { show } from "../support/errors.ts";
 import { LIMITS } from "../support/limits.ts";
 import { START_OF_TIME } from "../time/clock.ts";
@@ -41,6 +41,7 @@ export class Extractor {
   watermark = START_OF_TIME;
   readonly arrival: Arrival;
   readonly absentFields: AbsentFields;
+  readonly stepsMayChangeEvents: boolean;
   readonly #timestamps: number[] = [];
   #plainTimestamps: Float64Array | undefined;
   readonly #texts: string[] = [];
@@ -70,8 +71,8 @@ export class Extractor {
     this.#onlyKey = onlyKey;
     this.#measures = measuredFormOf(aggregate)?.measures;
     this.#check = this.#measures ? undefined : aggregate?.check?.bind(aggregate);
-    const steps = plan.stepsBefore.length + plan.stepsBetween.length + plan.stepsAfter.length;
-    this.#keepsText = !plan.schema && !plan.enrich && steps === 0;
+    this.stepsMayChangeEvents = [plan.stepsBefore, plan.stepsBetween, plan.stepsAfter].some(mayChangeEvents);
+    this.#keepsText = !plan.schema && !plan.enrich && !this.stepsMayChangeEvents;
     const mayAsk = plan.views ? plan.keep || plan.views.some(readsEvents) : readsEvents(plan);
     this.#nanosOf = mayAsk && plan.time.timestampOf ? plan.time.nanosOf : undefined;
     this.#keepsSightings = plan.watermarks.generator !== undefined && isCoordinated(plan);
@@ -126,7 +127,7 @@ export class Extractor {
 
   #eventsOf(record: InputRecord & { event: unknown }, event: unknown): ExtractedEvent[] {
     const events: ExtractedEvent[] = [];
-    this.extract(record, event, events);
+    this.extract(record, this.stepsMayChangeEvents ? decode(record.text ?? encode(event)) : event, events);
     return events;
   }
 
@@ -217,6 +218,11 @@ export class Extractor {
     const id = deduplicate?.idOf(event);
     return { key, event, timestamp, nanos: this.#nanos, line: record.line, text, id, measurements, side };
   }
+}
+
+/** Any function may, even a filter's. */
+function mayChangeEvents(steps: readonly Step[]): boolean {
+  return steps.some(({ conditions }) => !conditions);
 }
 
 /** Whether the pipeline has an aggregate that is handed events and their stamps, and not just numbers. */

@@ -200,7 +200,7 @@ export class Split {
     const extracted: ExtractedEvent[] = [];
     try {
       // A view's own steps may change the event, which the other views must not see.
-      view.extractor.extract(record, view.plan.stepsAfter.length > 0 ? decode(text) : event, extracted);
+      view.extractor.extract(record, view.extractor.stepsMayChangeEvents ? decode(text) : event, extracted);
       view.part.take(extracted);
     } catch (error) {
       this.viewFault ??= `view "${view.plan.name}" could not use line ${line}: ${messageOf(error)}`;

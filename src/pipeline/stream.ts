@@ -1,5 +1,5 @@
 import { isObject } from "../formats/shapes.ts";
-import { type Condition, conditionsOf, type FieldValues, testOf } from "../support/conditions.ts";
+import type { FieldValues } from "../support/conditions.ts";
 import { DefinitionError, requireFunction, requireKnownOptions, requireNoOptions, show } from "../support/errors.ts";
 import { accessedName, type Field, type FieldName, labelOf, namesOf, readerOf } from "../support/field.ts";
 import { membersMentioned } from "../support/function-reads.ts";
@@ -23,6 +23,7 @@ import type { Pipeline } from "./pipeline.ts";
 import { type Draft, inputOf, type Step, type Timekeeping } from "./plan.ts";
 import { type PipelineOptions, settingsOf } from "./settings.ts";
 import { SharedInput, sharedPlanOf } from "./shared.ts";
+import { valueFilterOf } from "./value-filter.ts";
 import type { WindowedStream } from "./windowed.ts";
 
 /**
@@ -115,7 +116,10 @@ export class Stream<E, Input = E> {
   filter(values: FieldValues<E>): Stream<E, Input>;
   filter(keep: ((event: E) => unknown) | object, ...surplus: []): Stream<E, Input> {
     requireNoOptions(surplus, "filter");
-    if (isObject(keep)) return this.#matching(conditionsOf(keep, "filter"));
+    if (isObject(keep)) {
+      const { step, draft } = valueFilterOf(this.#draft, keep, "filter");
+      return new Stream<E, Input>(draft).#step(step);
+    }
     requireFunction(keep, "the argument of filter");
     const test = keep as (event: E) => unknown;
     return this.#reading(test, "filter").#step((event, next) => {
@@ -244,20 +248,6 @@ export class Stream<E, Input = E> {
       expands: expands || kind === "flatMap",
     };
     return new Stream({ ...this.#draft, fields, ...reshaping });
-  }
-
-  #matching(conditions: readonly Condition[]): Stream<E, Input> {
-    const test = testOf(conditions, "filter");
-    const step: Step = (event, next) => {
-      if (test(event)) next(event);
-    };
-    step.conditions = conditions;
-    const { fields, exactFields = [] } = this.#draft;
-    return new Stream<E, Input>({
-      ...this.#draft,
-      fields: [...fields, ...conditions.map(({ field }) => field)],
-      exactFields: [...exactFields, ...conditions.flatMap(({ field, wantsText }) => (wantsText ? field : []))],
-    }).#step(step);
   }
 
   #step<Next>(step: Step): Stream<Next, Input> {

@@ -117,7 +117,7 @@ for (const [seed, [name, values]] of Object.entries(FILTERS).entries()) {
       const time = random.pick([["t"], ["t"], ["t", { zone: "Europe/Berlin" }], [({ t }) => t ?? NOW]]);
       const [body, options] = [someBody(random), random.chance(0.3) ? random.pick(OPTIONS) : {}];
       const given = await read(summed(pipeline("p").filter(values), ...time), body, options);
-      const start = pipeline("p").filter(() => true);
+      const start = pipeline("p").filter({ absent: null });
       const built = await read(summed(start.filter(values), ...time), body, options);
       assert.deepEqual(given.outcome, built.outcome, `round ${round}`);
       assert.equal(built.unbuilt, 0);
@@ -126,6 +126,12 @@ for (const [seed, [name, values]] of Object.entries(FILTERS).entries()) {
     assert.ok(unbuilt > 2000, `only ${unbuilt} lines were left unbuilt`);
   });
 }
+
+test("a filter by values passes an event's text on as it came", async () => {
+  const line = `{"t": ${NOW}, "k": 0, "a": 1.0}`;
+  const { outcome } = await read(summed(pipeline("p").filter({ a: 1 })), line);
+  assert.equal(outcome.pieces[0].shares[0].events.text, line);
+});
 
 test("a schema or enrich sees every event before the filter does", async () => {
   const body = Array.from({ length: 3000 }, () => `{"t":${NOW},"k":0,"a":"y"}`).join("\n");

@@ -53,6 +53,27 @@ test("one input can be on both sides, with a key and a filter for each", async (
   assert.deepEqual([pairs(await run.results()), await run.rejected()], [["-,4", "1,3"], []]);
 });
 
+test("both sides can be chosen by values", async () => {
+  const clicks = input("clicks");
+  const ads = pipeline("p").from(clicks).filter({ kind: "ad" }).keyBy("k");
+  const run = testPipeline(
+    ads.coGroup(clicks, { on: "k", where: { kind: ["buy", null] }, window: tumbling(10) }, lengths),
+  );
+  await run.send(["ad", "buy", undefined, "other"].map((kind) => ({ kind, k: 1, t: 1 })));
+  await run.advance("end");
+  assert.deepEqual(values(await run.results()), [[1, 2]]);
+});
+
+test("what the other side's where changes in an event, this side does not see", async () => {
+  const clicks = input("clicks");
+  const where = (click) => Object.assign(click, { kind: "changed" });
+  const keyed = pipeline("p").from(clicks).keyBy("kind");
+  const run = testPipeline(keyed.coGroup(clicks, { on: "k", where, window: tumbling(10) }, lengths));
+  await run.send([{ kind: "a", k: "a", t: 1 }]);
+  await run.advance("end");
+  assert.deepEqual(values(await run.results()), [[1, 1]]);
+});
+
 test("a pipeline's results can be on both sides, and an event then pairs with itself too", async () => {
   const results = passing("passed", input("raw"));
   const run = testPipeline(

@@ -1,3 +1,4 @@
+import type { FieldValues } from "../../support/conditions.ts";
 import type { Json } from "../../support/json.ts";
 import type { Duration } from "../../time/duration.ts";
 import type { Assigner } from "../../windows/assigners.ts";
@@ -25,7 +26,7 @@ export interface JoinOptions<Other> extends FromOptions {
   /** The other side's key. */
   on: KeyField<Other>;
   /** Keeps only some of the other side's events, as `filter` does for this side. */
-  where?: (event: Other) => unknown;
+  where?: ((event: Other) => unknown) | FieldValues<Other>;
 }
 
 export interface WindowJoinOptions<E, Other> extends JoinOptions<Other> {

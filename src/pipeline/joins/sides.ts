@@ -1,9 +1,11 @@
+import { isObject } from "../../formats/shapes.ts";
 import { DefinitionError, requireFunction, requireKnownOptions } from "../../support/errors.ts";
 import { draftFrom } from "../inputs/inputs.ts";
 import { unionInputsOf, withOwnIds } from "../inputs/readers.ts";
 import { keyedDraftOf } from "../keyed-draft.ts";
 import { type Draft, type Input, inputOf, type Step } from "../plan.ts";
 import { settingsOf } from "../settings.ts";
+import { valueFilterOf } from "../value-filter.ts";
 import type { JoinOptions } from "./options.ts";
 
 /** The keyed draft, with `other` as its second side. `more` names the options that only this step has. */
@@ -25,7 +27,7 @@ export function withOtherSide<Other>(
   if (options.on === undefined) throw mistake(`${step} needs the other side's key, as in { on: "id" }`);
   const blank = { ...settingsOf(draft.name, {}), stepsBefore: [], stepsBetween: [], stepsAfter: [], fields: [] };
   const start = draftFrom(blank, other, options.updates ? { updates: options.updates } : {}, step);
-  const right = inputFor(keyedDraftOf({ ...start, stepsAfter: stepsOf(options.where) }, options.on, "on"));
+  const right = inputFor(keyedDraftOf(filtered(start, options.where), options.on, "on"));
   const lefts = draft.inputs ? unionInputsOf(draft) : [inputFor(draft)];
   const twin = lefts.find(({ plan }) => plan.name === right.plan.name);
   if (twin && (!twin.reader.deduplicate !== !right.reader.deduplicate || twin.updates !== right.updates)) {
@@ -39,14 +41,17 @@ function inputFor(reader: Draft): Input {
   return { plan: inputOf(reader)!, updates: reader.upstream?.updates ?? "late", reader };
 }
 
-function stepsOf(where: JoinOptions<never>["where"]): Step[] {
-  if (where === undefined) return [];
+function filtered(start: Draft, where: unknown): Draft {
+  if (where === undefined) return start;
+  if (isObject(where)) {
+    const { step, draft } = valueFilterOf(start, where, "where");
+    return { ...draft, stepsAfter: [step] };
+  }
   requireFunction(where, "where");
-  return [
-    (event, next) => {
-      const verdict = where(event as never);
-      if (verdict instanceof Promise) throw new Error("where returned a promise; its function cannot be async");
-      if (verdict) next(event);
-    },
-  ];
+  const step: Step = (event, next) => {
+    const verdict = (where as (event: unknown) => unknown)(event);
+    if (verdict instanceof Promise) throw new Error("where returned a promise; its function cannot be async");
+    if (verdict) next(event);
+  };
+  return { ...start, stepsAfter: [step] };
 }

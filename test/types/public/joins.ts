@@ -35,6 +35,7 @@ const orders = pipeline<Order>("orders").eventTime("at").watermarks(monotonous()
 const payments = pipeline<Payment>("payments").eventTime("at").watermarks(monotonous()).share();
 const keyed = pipeline("p").from(orders).keyBy("id");
 const on: JoinOptions<EventOf<typeof payments>> = { on: "order", where: ({ cents }) => cents > 0 };
+keyed.intervalJoin(payments, { on: "order", where: { cents: [1, 2] }, between: [0, 1] });
 
 const hourly = pipeline("hourly").from([orders, payments]).keyBy("at").window(tumbling("1h")).aggregate(count());
 // @ts-expect-error: only one input of the union has this field.
