@@ -7,15 +7,14 @@ import { delegating } from "../protocol/delegation.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { Problem, requireFunction, requireKnownOptions, show } from "../support/errors.ts";
 import { problemResponse } from "../support/problems.ts";
-import { checkToken } from "./access/bearer.ts";
-import { BEFORE_TOKEN } from "./access/before-token.ts";
 import { enforceOnRequest } from "./access/enforce-grant.ts";
+import { behindGate } from "./access/gate.ts";
 import { checkRateLimit, limitRate, type RateLimitOptions } from "./access/rate-limit.ts";
 import { requireUnexpired } from "./access/tokens.ts";
-import type { EdgeContext, EdgeEnv, Grant, Route, Scope } from "./http/context.ts";
-import { privateAnswers } from "./http/headers.ts";
+import { addToAnswer } from "./http/additions.ts";
+import type { EdgeContext, EdgeEnv, Grant, Handler, Route, Scope } from "./http/context.ts";
 import { ownParameter, ownPath, withOwnParameters } from "./http/mounting.ts";
-import { hintAtUnknownParameters } from "./http/unknown-parameters.ts";
+import { hintAtUnknown } from "./http/unknown-parameters.ts";
 import { OPENAPI_PATH, openApiDocument } from "./openapi/document.ts";
 import { OPERATIONS } from "./openapi/operations.ts";
 import { PIPELINES_PATH, ROUTES } from "./routes/index.ts";
@@ -33,7 +32,6 @@ export interface AppOptions<Env = unknown> {
 }
 
 type Middleware = MiddlewareHandler<EdgeEnv>;
-type Handler = Route["handle"];
 
 /**
  * The routes. They keep no state: `runtimeOf` gives each request its way to the objects. Each carries its own
@@ -42,37 +40,40 @@ type Handler = Route["handle"];
 export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOptions = {}): Hono<EdgeEnv> {
   requireKnownOptions(options, "createWorker", ["auth", "rateLimit"]);
   const { auth, rateLimit } = options;
-  const beforeToken = auth === undefined ? BEFORE_TOKEN : ([auth].flat() as unknown as Middleware[]);
-  const gate = auth === undefined ? [...beforeToken, checkToken] : beforeToken;
-  for (const middleware of gate) requireFunction(middleware, "auth, or each item in it,");
+  const hostChecks = auth === undefined ? [] : ([auth].flat() as unknown as Middleware[]);
+  for (const middleware of hostChecks) requireFunction(middleware, "auth, or each item in it,");
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
   const app = new HonoBase<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
   // Of Hono's routers this one alone takes every path that a user may add, and the others need not be bundled.
   app.router = new TrieRouter();
-  function add(method: string, path: string, scope: Scope | undefined, handle: Handler, guards = gate): void {
-    const begin: Middleware = (c, next) => {
+  // Two handlers of our own and no more: Hono matches, sorts and wraps each one anew for every request.
+  function add(method: string, path: string, scope: Scope | undefined, handle: Handler, needsToken = true): void {
+    const frame: Middleware = async (c, next) => {
+      const additions = {};
       c.set("runtime", delegating(runtimeOf(c.env)));
       c.set("needs", scope ? { scope, pipeline: ownParameter(c, "pipeline") } : {});
       c.set("grant", undefined);
-      return next();
+      c.set("additions", additions);
+      await next();
+      return addToAnswer(c, additions);
     };
-    for (const handler of [privateAnswers, begin, ...guards, handle]) app.on(method, path, handler);
+    const last = auth === undefined ? behindGate(handle, { needsToken }) : handle;
+    for (const handler of [frame, ...hostChecks, last]) app.on(method, path, handler);
   }
 
   const addressOf = (path: string) => ownPath(`${PIPELINES_PATH}/:pipeline${path}`);
   add("GET", PIPELINES_PATH, undefined, listPipelines);
   for (const route of ROUTES) {
     const parameters = Object.keys(OPERATIONS[`${route.method} ${route.path}`]?.query ?? {});
-    const handle: Handler = (c) => withOwnParameters(c, () => serve(c, route, rateLimit));
-    add(route.method, addressOf(route.path), route.scope, handle, [
-      ...gate,
-      hintAtUnknownParameters(parameters, auth !== undefined),
-    ]);
+    add(route.method, addressOf(route.path), route.scope, (c) => {
+      c.get("additions").hint = hintAtUnknown(Object.keys(c.req.query()), parameters, auth !== undefined);
+      return withOwnParameters(c, () => serve(c, route, rateLimit));
+    });
   }
   // The document is the same for every Worker, so it needs no token.
   const describe: Handler = (c) => c.json(openApiDocument(c.req.path.slice(0, -OPENAPI_PATH.length)));
-  add("GET", OPENAPI_PATH, undefined, describe, beforeToken);
+  add("GET", OPENAPI_PATH, undefined, describe, false);
   // A mounted app loses its `notFound`, so these are routes too.
   for (const path of [PIPELINES_PATH, OPENAPI_PATH]) add("ALL", path, undefined, wrongMethod(["GET"]));
   for (const [path, routes] of Map.groupBy(ROUTES, (route) => route.path)) {
@@ -83,7 +84,8 @@ export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOpti
 }
 
 async function serve(c: EdgeContext, route: Route, rateLimit: RateLimitOptions | undefined): Promise<Response> {
-  const { runtime, grant } = c.var;
+  // `c.var` would copy them all.
+  const [runtime, grant] = [c.get("runtime"), c.get("grant")];
   const name = c.req.param("pipeline")!;
   requireUnexpired(grant?.expiresAt, runtime.now());
   // Before the look-up, so that no caller learns which other pipelines there are.

@@ -1,24 +1,19 @@
-import type { MiddlewareHandler } from "hono";
 import { Problem, show } from "../../support/errors.ts";
-import type { EdgeContext, EdgeEnv } from "../http/context.ts";
+import type { EdgeContext } from "../http/context.ts";
 import { grantOf } from "./claims.ts";
-import { modeOf } from "./mode.ts";
 import { readToken } from "./tokens.ts";
 
-/** Lets a request in by its token, unless the server is open. */
-export const checkToken: MiddlewareHandler<EdgeEnv> = async (c, next) => {
-  const { secrets, open } = modeOf(c.env);
-  if (open) return next();
-  const { claims, expiresAt } = await readToken(tokenOf(c), secrets, c.var.runtime.now());
+/** Refuses a request that its token does not allow, and otherwise sets its grant. */
+export async function checkToken(c: EdgeContext, secrets: readonly string[]): Promise<void> {
+  const { claims, expiresAt } = await readToken(tokenOf(c), secrets, c.get("runtime").now());
   const { scopes, origins } = claims;
   if (origins) requireOrigin(c, origins);
-  const { scope } = c.var.needs;
+  const { scope } = c.get("needs");
   if (scope && !scopes.includes(scope) && !scopes.includes("admin")) {
     throw new Problem(403, `this needs the scope "${scope}", but the token has only ${scopes.map(show).join(" and ")}`);
   }
   c.set("grant", grantOf(claims, expiresAt));
-  return next();
-};
+}
 
 function tokenOf(c: EdgeContext): string {
   const token = /^Bearer +(.+)$/i.exec(c.req.header("authorization") ?? "")?.[1] ?? c.req.query("token");

@@ -1,12 +1,14 @@
 import { Problem, show } from "../../support/errors.ts";
 
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/;
+/** These need no parsing. */
+const USUAL_HOST = /^(localhost|127\.0\.0\.1)(:\d+)?$/;
 const REMEDY = "to serve others, set TIDEGATE_SECRET (`tidegate dev --secret`) and use tokens";
 
 /** Lets in only this machine's programs and pages. Any site can make a browser call 127.0.0.1, or rebind a name to it. */
 export function requireLocal({ url, headers }: Request): void {
-  const hosts = [new URL(url).host, headers.get("host") ?? "localhost"];
-  const foreign = hosts.find((host) => !isLocal(`http://${host}`));
+  const hosts = [url.split("/", 3)[2]!, headers.get("host") ?? "localhost"];
+  const foreign = hosts.find((host) => !USUAL_HOST.test(host) && !isLocal(`http://${host}`));
   if (foreign !== undefined) {
     throw new Problem(403, `an open server answers only as localhost, not as ${show(foreign)}; ${REMEDY}`);
   }

@@ -18,6 +18,18 @@ export interface Token {
   expiresAt?: number;
 }
 
+/** What checks tokens against one secret. */
+interface Verifier {
+  key: CryptoKey;
+  /** The secret, signed with itself. */
+  ownSignature: ArrayBuffer;
+}
+
+/** By secret. To make one costs more than to check a token. */
+const verifiers = new Map<string, Verifier>();
+const MAX_VERIFIERS = 16;
+const encoder = new TextEncoder();
+
 /**
  * Signs a token with one of the Worker's secrets.
  *
@@ -37,8 +49,9 @@ export async function mintToken(secret: string, options: TokenOptions): Promise<
 /** What a token allows, if it is one of the secrets or one of them signed it. Otherwise it throws 401. */
 export async function readToken(text: string, secrets: readonly string[], now: number): Promise<Token> {
   for (const secret of secrets) {
-    const key = await keyOf(secret);
-    if (await isSecret(text, secret, key)) return { claims: EVERYTHING };
+    const { key, ownSignature } = verifiers.get(secret) ?? (await prepareVerifier(secret));
+    // Through an HMAC, so that the time of the comparison tells nothing of the secret.
+    if (await crypto.subtle.verify("HMAC", key, ownSignature, encoder.encode(text))) return { claims: EVERYTHING };
     // The library would check times before the signature, and by another clock than the runtime's.
     const payload = await verify(text, key, { alg: "HS256", exp: false, nbf: false, iat: false }).catch(() => {});
     if (payload) return tokenOf(payload, now);
@@ -73,14 +86,16 @@ function timeOf(payload: Record<string, unknown>, name: string): number | undefi
 
 /** Given text, the library would take a secret that holds the word PRIVATE or PUBLIC for a PEM key. */
 function keyOf(secret: string): Promise<CryptoKey> {
-  return crypto.subtle.importKey("raw", bytesOf(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign", "verify"]);
+  return crypto.subtle.importKey("raw", encoder.encode(secret), { name: "HMAC", hash: "SHA-256" }, false, [
+    "sign",
+    "verify",
+  ]);
 }
 
-/** Compares through an HMAC, so that the time it takes tells nothing of the secret. */
-async function isSecret(text: string, secret: string, key: CryptoKey): Promise<boolean> {
-  return crypto.subtle.verify("HMAC", key, await crypto.subtle.sign("HMAC", key, bytesOf(secret)), bytesOf(text));
-}
-
-function bytesOf(text: string) {
-  return new TextEncoder().encode(text);
+async function prepareVerifier(secret: string): Promise<Verifier> {
+  const key = await keyOf(secret);
+  const verifier = { key, ownSignature: await crypto.subtle.sign("HMAC", key, encoder.encode(secret)) };
+  if (verifiers.size >= MAX_VERIFIERS) verifiers.clear();
+  verifiers.set(secret, verifier);
+  return verifier;
 }

@@ -36,17 +36,25 @@ export interface EdgeEnv {
     grant: Grant | undefined;
     /** Whose rate limit the request has counted against. */
     allowance?: Allowance;
+    additions: Additions;
   };
 }
 
+/** What the answer is to get, whether it comes from the route or from an error. */
+export interface Additions {
+  headers?: Record<string, string>;
+  hint?: string;
+}
+
 export type EdgeContext = Context<EdgeEnv>;
+export type Handler = (c: EdgeContext) => Response | Promise<Response>;
 
 /** One route under a pipeline's address, with the scope that it needs. */
 export interface Route {
   method: "GET" | "POST" | "PUT" | "DELETE";
   path: string;
   scope: Scope;
-  handle(c: EdgeContext): Response | Promise<Response>;
+  handle: Handler;
 }
 
 /** Whose rate limit to count against, in a form that can be kept with a socket. */

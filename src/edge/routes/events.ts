@@ -10,7 +10,7 @@ import type { EdgeContext, Route } from "../http/context.ts";
 export const eventRoutes: Route[] = [{ method: "POST", path: "/events", scope: "ingest", handle: postEvents }];
 
 async function postEvents(c: EdgeContext): Promise<Response> {
-  const { runtime, plan, grant } = c.var;
+  const [runtime, plan, grant] = [c.get("runtime"), c.get("plan"), c.get("grant")];
   const query = c.req.query();
   const lease = ISOLATE_ROOM.lease(runtime.now());
   const request = plan.enrich && factsOfRequest(c.req.raw);
@@ -20,7 +20,7 @@ async function postEvents(c: EdgeContext): Promise<Response> {
     body = await readContent(c.req.raw, lease);
     const structured = structuredFrom(headers, body);
     const contentType = structured ? "application/cloudevents+json" : (headers.get("content-type") ?? "");
-    const options = { ...query, missing: c.req.queries("missing"), contentType };
+    const options = { ...query, missing: "missing" in query ? c.req.queries("missing") : undefined, contentType };
     return contentOf(structured ?? body, plan, options, runtime.now(), request);
   };
   try {
