@@ -7,19 +7,22 @@ import { invariant, Problem } from "../../src/support/errors.ts";
 import { NEVER } from "../../src/time/clock.ts";
 import { activityIn, type Totals, withActivity } from "./activity.ts";
 import { AlarmPacer } from "./alarm-pacer.ts";
-import { backOffMs } from "./background-task.ts";
+import { BackgroundTask, backOffMs } from "./background-task.ts";
 import type { Host } from "./host.ts";
 import { maintenanceOf } from "./maintenance.ts";
 import type { ActorMemo, StateSchema } from "./state.ts";
 
 /** A change that waits for the next commit waits no longer than this. */
 export const UNSAVED_MS = 20_000;
+/** Paced transactions are stored at most this often, and at most this much later. */
+export const PACED_MS = 100;
 
 /** What the parts of an object may do with its state. Each is the `Actor` member of that name. */
 export interface StateAccess<Parts> {
   parts(): Parts;
   transact<T>(work: (parts: Parts, now: number) => T): T;
   amend<T>(work: (parts: Parts, now: number) => T): T;
+  transactPaced<T>(work: (parts: Parts, now: number) => T): T;
   save(): void;
   dispatch(): void;
 }
@@ -33,6 +36,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
   protected readonly host: Host;
   protected readonly index: number;
   protected readonly pacer: AlarmPacer;
+  readonly #pacedSave: BackgroundTask;
   #loaded: { journal: Journal<Memo, Name>; parts: Parts } | undefined;
   /** Undefined until this instance has set the alarm, or has been woken by it. */
   #alarmAt: number | undefined;
@@ -46,6 +50,8 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     this.plan = plan;
     this.index = index;
     this.pacer = new AlarmPacer(host.isMetered);
+    const saving = { paceMs: PACED_MS, isDue: () => this.#isAmended, work: async () => this.save() };
+    this.#pacedSave = new BackgroundTask(host, saving);
   }
 
   protected abstract readonly schema: StateSchema<Memo, Name>;
@@ -134,6 +140,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
       parts: () => this.parts,
       transact: (work) => this.transact(work),
       amend: (work) => this.amend(work),
+      transactPaced: (work) => this.transactPaced(work),
       save: () => this.save(),
       dispatch: () => this.dispatch(this.parts),
     };
@@ -151,12 +158,19 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
 
   /** State, output and the alarm change together, or not at all. */
   protected transact<T>(work: (parts: Parts, now: number) => T): T {
-    return this.#change(work, true);
+    return this.#change(work, "now");
   }
 
   /** A transaction that is stored with the next one, at no row of its own. If it is lost, the alarm must redo it. */
   protected amend<T>(work: (parts: Parts, now: number) => T): T {
-    return this.#change(work, !this.host.isMetered);
+    return this.#change(work, "byAlarm");
+  }
+
+  /** A transaction whose loss would do no harm, so that many can share a commit and no alarm need guard them. */
+  protected transactPaced<T>(work: (parts: Parts, now: number) => T): T {
+    const result = this.#change(work, "paced");
+    this.#pacedSave.startIfDue();
+    return result;
   }
 
   /** Stores what has been amended. Call it before another object can learn of that. */
@@ -194,7 +208,8 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
     return isNew ? !this.#isAmended : !memo.hold && (memo.deleteAt ?? NEVER) <= this.host.now();
   }
 
-  #change<T>(work: (parts: Parts, now: number) => T, commits: boolean): T {
+  #change<T>(work: (parts: Parts, now: number) => T, stored: "now" | "paced" | "byAlarm"): T {
+    const commits = stored === "now" || !this.host.isMetered;
     const { journal, parts } = this.#open();
     const now = this.host.now();
     const refusal = refusalUnder(journal.memo.hold, this.plan, now);
@@ -216,7 +231,7 @@ export abstract class Actor<Memo extends ActorMemo, Name extends string, Parts> 
         if (commits && journal.hasUncommittedEntries) this.#noteActivity(journal.memo, now);
         if (commits) journal.commit(now);
         this.#isAmended = !commits;
-        this.#ensureAlarm(commits ? dueAt : Math.min(dueAt, now + UNSAVED_MS), now);
+        this.#ensureAlarm(commits || stored === "paced" ? dueAt : Math.min(dueAt, now + UNSAVED_MS), now);
         return outcome;
       });
     } catch (error) {

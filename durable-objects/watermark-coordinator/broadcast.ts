@@ -76,7 +76,7 @@ export class Broadcast {
 
   /** Some shards have had this watermark with a group of batches. Sends it to the others, if it matters. */
   spread(watermark: number, reached: readonly ShardPlace[]): void {
-    if (!this.#canRide || !this.#matters(this.#owner.memo().sent, watermark)) return;
+    if (!this.#canRide || !this.matters(this.#owner.memo().sent, watermark)) return;
     const names = new Set(reached.map(placeName));
     const others = this.#shards.filter(({ plan, shard }) => !names.has(placeName({ pipeline: plan.name, shard })));
     const spreading = this.#advance(others, { watermark, patient: true }).then(
@@ -85,6 +85,14 @@ export class Broadcast {
     );
     // The watermark still counts as unsent, so it is sent again.
     this.#host.background(spreading.catch(() => {}));
+  }
+
+  /** Whether a rise of the watermark could change what any shard does. */
+  matters(from: number, to: number): boolean {
+    if (to <= from) return false;
+    if (this.#chained || from === START_OF_TIME || to === END_OF_TIME) return true;
+    if (this.#plan.followers?.some((view) => nextWatermarkFor(this.#host.topology, view, from) <= to)) return true;
+    return this.#targets.some((target) => canChange(target, from, to));
   }
 
   schedule(now: number): number {
@@ -112,18 +120,11 @@ export class Broadcast {
   #neededAt(now: number): number {
     const { sent, sentQuiet, earliest } = this.#owner.memo();
     const offset = this.#owner.quietOffset();
-    if (offset === null) return this.#matters(sent, this.#owner.watermarkAt(now)) ? now : NEVER;
+    if (offset === null) return this.matters(sent, this.#owner.watermarkAt(now)) ? now : NEVER;
     if (!sentQuiet && this.#plan.time.domain === "event") return now;
     if (earliest === null || earliest >= END_OF_TIME || sent === END_OF_TIME) return NEVER;
     const awaited = Math.max(earliest, sent + 1);
     return this.#owner.watermarkAt(now) >= awaited ? now : awaited - offset;
-  }
-
-  #matters(from: number, to: number): boolean {
-    if (to <= from) return false;
-    if (this.#chained || from === START_OF_TIME || to === END_OF_TIME) return true;
-    if (this.#plan.followers?.some((view) => nextWatermarkFor(this.#host.topology, view, from) <= to)) return true;
-    return this.#targets.some((target) => canChange(target, from, to));
   }
 
   async #send(): Promise<void> {

@@ -60,7 +60,8 @@ export abstract class Collector<
 
   async report({ progress, earliest, finished, urgent = false }: Report): Promise<ReportReply> {
     this.#admit(finished?.sequence);
-    const earlier = this.transact((parts, now) => {
+    const isRoutine = !finished && !urgent && this.plan.gatherMs > 0 && this.isRoutine?.(progress);
+    const earlier = this[isRoutine ? "transactPaced" : "transact"]((parts, now) => {
       const outcome = finished && this.gathering.recovery.finish(finished, progress, now);
       if (outcome instanceof Problem) return outcome;
       this.accept(parts, outcome?.released ?? (progress ? [progress] : []), earliest, now);
@@ -81,6 +82,7 @@ export abstract class Collector<
   }
 
   protected timekeeper?(): Timekeeper;
+  protected isRoutine?(progress: SourceProgress | undefined): boolean;
   protected hostForShards?(): Host;
   protected output?(): OutboxSender;
   protected abstract accept(parts: Parts, reports: SourceProgress[], earliest: number, now: number): void;

@@ -24,6 +24,7 @@ import { progressOfInput } from "./input-progress.ts";
 import { MoveList } from "./rescaling/move-list.ts";
 import { callingStartedShards } from "./rescaling/started-shards.ts";
 import { UpstreamShards } from "./rescaling/upstream-shards.ts";
+import { isRoutine } from "./routine-progress.ts";
 import { coordinatorSavepoint } from "./savepoint.ts";
 import type { Senders } from "./senders.ts";
 import {
@@ -209,8 +210,17 @@ export class Coordinator extends Collector<CoordinatorMemo, CoordinatorTable, Pa
     return {
       runsOn: () => this.parts.memo.frontier.quietOffset !== null,
       watermark: () => this.standing().watermark,
+      isRoutine: (progress) => this.isRoutine(progress),
       spread: (watermark, reached) => this.#broadcast.spread(watermark, reached),
     };
+  }
+
+  protected override isRoutine(progress: SourceProgress | undefined): boolean {
+    if (!progress || this.#announcer) return false;
+    const { sources, memo } = this.parts;
+    const matters = (from: number, to: number) => this.#broadcast.matters(from, to);
+    const standing = { source: sources.get(progress.source), watermark: memo.frontier.watermark, now: this.host.now() };
+    return isRoutine(progress, standing, this.plan.watermarks, matters);
   }
 
   protected override onAlarm(parts: Parts, now: number): void {

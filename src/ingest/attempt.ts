@@ -1,5 +1,6 @@
 import { Packer } from "../engine/batch.ts";
 import { isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { type GroupedSize, groupedSizeOf } from "../protocol/batch-sizes.ts";
 import type { Arrival, RequestFacts, Sequence, SourceProgress } from "../protocol/coordinator-api.ts";
 import type { Runtime } from "../protocol/runtime.ts";
 import { type BatchId, idOfSender, TRY_MS } from "../protocol/shard-api.ts";
@@ -31,11 +32,6 @@ export interface Batch {
 
 /** Enough to tell one batch's tries apart. It is stored for every batch. */
 const NAME_CHARS = 4;
-/** A batch is of the first size whose limits it keeps, or else large. */
-const SIZES = [
-  { size: "small", records: 100, chars: 64 * 1024 },
-  { size: "medium", records: 2000, chars: 256 * 1024 },
-] as const;
 
 const spare = new Spare();
 
@@ -84,10 +80,10 @@ export class Attempt {
   }
 
   /** The whole batch, unless it is too large to go with others. */
-  get whole(): { shares: Share[]; size: "small" | "medium" } | undefined {
+  get whole(): { shares: Share[]; size: GroupedSize } | undefined {
     const { isComplete, accepted, events, rejectedCount } = this.#split;
-    const [records, { shares, chars }] = [Math.max(accepted, events) + rejectedCount, this.#first];
-    const size = SIZES.find((most) => records <= most.records && chars <= most.chars)?.size;
+    const { shares, chars } = this.#first;
+    const size = groupedSizeOf(Math.max(accepted, events) + rejectedCount, chars);
     return isComplete && size ? { shares, size } : undefined;
   }
 

@@ -1,4 +1,5 @@
 import { inputsOf, isCoordinated, type Plan } from "../pipeline/plan.ts";
+import { policyOf } from "../protocol/batch-sizes.ts";
 import { collectorOf, coordinatorOf, isUnknownMethod, verify } from "../protocol/calls.ts";
 import {
   type Claim,
@@ -65,8 +66,8 @@ async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
   const { runtime, plan, batch, sender, whole } = attempt;
   const { source, sequence } = batch;
   if (!whole || plan.gatherMs === 0) return undefined;
-  const isMedium = whole.size === "medium";
-  if (isMedium && runtime.now() < (runtime.notes.declinedUntil.get(plan.name) ?? 0)) return undefined;
+  const mayBeDeclined = policyOf(whole).whenBusy === "decline";
+  if (mayBeDeclined && runtime.now() < (runtime.notes.declinedUntil.get(plan.name) ?? 0)) return undefined;
   // With no relays, the coordinator sees the batch itself.
   if (plan.relays > 0) await askAdmission(attempt);
   const submit = (heldBack: SourceProgress[]) =>
@@ -76,14 +77,14 @@ async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
       id: sequence ? undefined : attempt.ownId,
       attempt: attempt.name,
       urgent: batch.wait,
-      isMedium,
+      size: whole.size,
       shares: whole.shares,
       keyWatermark: attempt.statedWatermark,
       progress: attempt.progress,
       arrival: attempt.split.extractor.arrivalAsRead,
       heldBack: hasSources(plan) ? heldBack : [],
     });
-  const reply = await (isMedium ? submit([]) : withinCapacity(runtime, plan, { sender, source }, submit)).catch(
+  const reply = await (mayBeDeclined ? submit([]) : withinCapacity(runtime, plan, { sender, source }, submit)).catch(
     (error) => {
       // The collector still runs an older release.
       if (!isUnknownMethod(error)) throw error;

@@ -2,6 +2,7 @@ import type { Culprit } from "../engine/culprits.ts";
 import type { Fingerprint } from "../pipeline/fingerprint.ts";
 import { encode } from "../support/codec.ts";
 import type { Frontier, Progress, Source } from "../time/sources.ts";
+import type { GroupedSize } from "./batch-sizes.ts";
 import type { ArrivalStatus, ListedMove } from "./rescale-api.ts";
 import type { RetryState } from "./runtime.ts";
 import type { BatchId } from "./shard-api.ts";
@@ -79,6 +80,7 @@ export function isSameArrival(a: Arrival, b: Arrival): boolean {
 
 /** A small or medium batch, split by shard. It has a `sequence`, or else an `id` of the edge's making. */
 export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "shares"> {
+  size: GroupedSize;
   sequence?: Sequence;
   id?: BatchId;
   arrival: Arrival;
@@ -87,8 +89,6 @@ export interface Submission extends Pick<Delivery, "source" | "keyWatermark" | "
   progress?: SourceProgress;
   /** Wait for no company, and answer with the watermark that follows. */
   urgent?: boolean;
-  /** It is worth a commit of its own, so it waits only briefly. */
-  isMedium?: boolean;
   /** Sources that the edge has turned away since it last called. */
   heldBack?: SourceProgress[];
 }

@@ -32,7 +32,7 @@ for (const assigner of [tumbling("1m"), sliding("10m", "10s"), session("1m")]) {
       const perShard = cloud.usage(({ address }) => address.role === "shard").rowsWritten / (70 * 4);
       const others = cloud.usage(({ address }) => address.role !== "shard").rowsWritten / 70;
       t.diagnostic(`batches of ${size}: ${perShard.toFixed(2)} rows a shard, ${others.toFixed(2)} beside them`);
-      assert.deepEqual([perShard, others].map(Math.round), [1, size === 40 ? 1 : 2]);
+      assert.deepEqual([perShard, others].map(Math.round), [1, 1]);
     }
   });
 }

@@ -1,4 +1,5 @@
 import { isCoordinated, type Plan } from "../../../src/pipeline/plan.ts";
+import { policyOf } from "../../../src/protocol/batch-sizes.ts";
 import { type Claim, isSameArrival, type Submission, type SubmitReply } from "../../../src/protocol/coordinator-api.ts";
 import { type Delivered, deliver } from "../../../src/protocol/delivery.ts";
 import type { Delivery, ShardPlace } from "../../../src/protocol/shares.ts";
@@ -9,7 +10,7 @@ import { UNSAVED_MS } from "../../base/actor.ts";
 import type { Host } from "../../base/host.ts";
 import { Groups } from "./groups.ts";
 import type { GatheringOwner } from "./owner.ts";
-import { Recovery } from "./recovery.ts";
+import { isRecoverable, Recovery } from "./recovery.ts";
 import { Settlements } from "./settlements.ts";
 
 /** While groups come at least this often, each one's end is stored with the next one's claims. */
@@ -54,9 +55,6 @@ export class Gathering {
   async #take(batches: Submission[], hasWaited: boolean): Promise<(SubmitReply | Problem)[]> {
     const owner = this.#owner;
     const isUrgent = batches.some(({ urgent }) => urgent);
-    // Without numbers there is nothing to store beforehand, so the group's one commit comes at its end.
-    // A medium batch's timestamps would be too many to store with its claim.
-    const isRecoverable = ({ sequence, isMedium }: Submission) => sequence && !isMedium;
     const mayEndUnsaved = this.#isSteady && !isUrgent && !!owner.timekeeper && batches.every(isRecoverable);
     this.#lastGroupAt = this.#host.now();
     const { claims, unconfirmed, endsUnsaved } = this.#claim(batches, mayEndUnsaved);
@@ -64,7 +62,8 @@ export class Gathering {
     let replies: (SubmitReply | Problem)[];
     try {
       const delivered = await this.#deliver(batches, claims, hasWaited);
-      replies = owner[endsUnsaved ? "amend" : "transact"](({ memo }, now) => {
+      const isRoutine = !isUrgent && this.#isRoutine(batches, delivered);
+      replies = owner[endsUnsaved ? "amend" : isRoutine ? "transactPaced" : "transact"](({ memo }, now) => {
         if (unconfirmed) this.recovery.confirm(memo, unconfirmed);
         return this.#finish(batches, claims, delivered, now);
       });
@@ -110,9 +109,8 @@ export class Gathering {
     const [host, { timekeeper, parts, wake }] = [this.#host, this.#owner];
     const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
     const wanted = deliveries.filter((delivery) => delivery !== undefined);
-    const stored = timekeeper?.watermark();
-    // Groups of medium batches leave the watermark to the paced broadcast, since each closing costs a delivery to the feed.
-    const watermark = hasWaited || !batches.some(({ isMedium }) => isMedium) ? stored : undefined;
+    const bringsWatermark = hasWaited || !batches.some((batch) => policyOf(batch).isPaced);
+    const watermark = bringsWatermark ? timekeeper?.watermark() : undefined;
     const reached: ShardPlace[] = [];
     const optionsFor = (place: ShardPlace) => ({
       settled: this.#settlements.takeFor(place, parts().senders, host.now()),
@@ -122,6 +120,14 @@ export class Gathering {
     const outcomes = await deliver(host, wanted, { wake, watermark, optionsFor, onCommit });
     if (hasWaited) timekeeper?.spread(watermark!, reached);
     return deliveries.map((delivery) => delivery && outcomes.shift());
+  }
+
+  /** Whether all that the group's end would store could be lost, and no result would change. */
+  #isRoutine(batches: Submission[], delivered: (Delivered | Problem | undefined)[]): boolean {
+    const { timekeeper } = this.#owner;
+    const isPlain = (batch: Submission, index: number) =>
+      policyOf(batch).isPaced && !batch.sequence && !(delivered[index] instanceof Problem);
+    return batches.every((batch, index) => isPlain(batch, index) && timekeeper?.isRoutine(batch.progress));
   }
 
   #finish(

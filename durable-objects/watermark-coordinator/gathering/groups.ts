@@ -1,3 +1,4 @@
+import { policyOf } from "../../../src/protocol/batch-sizes.ts";
 import type { Submission, SubmitReply } from "../../../src/protocol/coordinator-api.ts";
 import { Problem } from "../../../src/support/errors.ts";
 import type { Host } from "../../base/host.ts";
@@ -15,17 +16,16 @@ interface Group {
   batches: Submission[];
   bytes: number;
   isHurried: boolean;
-  hurried: PromiseWithResolvers<void>;
-  /** Resolves once it has `FEW` batches, which ends a brief wait. */
-  hasFew: PromiseWithResolvers<void>;
+  /** Lets the wait that is under way, if any, see whether it is over. */
+  onArrival?(): void;
   replies: PromiseWithResolvers<(SubmitReply | Problem)[]>;
 }
 
 const GROUP = { batches: 500, bytes: 1024 * 1024 };
 /** What may be unanswered at once, in all groups. */
 const UNANSWERED_BYTES = 8 * 1024 * 1024;
-/** Past this, medium batches are declined, which leaves room for small ones. They then go straight to the shards. */
-const MEDIUM_BYTES = UNANSWERED_BYTES / 2;
+/** Past this, batches that may be declined are, which leaves room for those that have no other way. */
+const DECLINING_BYTES = UNANSWERED_BYTES / 2;
 /** What a batch and each of its shares take in memory, beside their events. */
 const OVERHEAD_BYTES = 1024;
 /** In a crowd, a group goes after the one before, so that arrivals pile up. A slow shard holds it only this long. */
@@ -59,7 +59,8 @@ export class Groups {
 
   async add(batch: Submission): Promise<SubmitReply> {
     const [now, bytes, sender] = [this.#host.now(), bytesOf(batch), batch.sequence?.sender];
-    if (batch.isMedium && this.#unansweredBytes + bytes > MEDIUM_BYTES) return { state: "declined" };
+    const { whenBusy, waitsForCompany } = policyOf(batch);
+    if (whenBusy === "decline" && this.#unansweredBytes + bytes > DECLINING_BYTES) return { state: "declined" };
     if (this.#unansweredBytes + bytes > UNANSWERED_BYTES) {
       throw new Problem(429, "too many batches wait for the shards; send again shortly", { retryAfter: 1 });
     }
@@ -71,11 +72,8 @@ export class Groups {
     this.#unansweredBatches++;
     const isFull = group.batches.length >= GROUP.batches || group.bytes >= GROUP.bytes;
     if (isFull) this.#open = undefined;
-    if (group.batches.length === FEW) group.hasFew.resolve();
-    if (isFull || batch.urgent || batch.isMedium || this.#company.isStraightBack(sender, now)) {
-      group.isHurried = true;
-      group.hurried.resolve();
-    }
+    if (isFull || batch.urgent || !waitsForCompany || this.#company.isStraightBack(sender, now)) group.isHurried = true;
+    group.onArrival?.();
     if (place === 0) this.#run(group).then(group.replies.resolve, group.replies.reject);
     const reply = (await group.replies.promise)[place]!;
     if (reply instanceof Problem) throw reply;
@@ -83,12 +81,7 @@ export class Groups {
   }
 
   #begin(): Group {
-    this.#open = {
-      ...{ batches: [], bytes: 0, isHurried: false },
-      hurried: Promise.withResolvers(),
-      hasFew: Promise.withResolvers(),
-      replies: Promise.withResolvers(),
-    };
+    this.#open = { batches: [], bytes: 0, isHurried: false, replies: Promise.withResolvers() };
     return this.#open;
   }
 
@@ -98,7 +91,7 @@ export class Groups {
     const hasWaited = waits && (await this.#waitForCompany(group));
     if (this.#last && this.#unansweredBatches > FEW) await Promise.race([this.#last, host.sleep(TURN_MS)]);
     else if (!waits && !group.batches[0]!.urgent && this.#briefWaits.isWorthTrying()) {
-      await Promise.race([host.sleep(BRIEF_WAIT_MS), group.hasFew.promise]);
+      await this.#pause(group, BRIEF_WAIT_MS, () => group.batches.length >= FEW);
       this.#briefWaits.note(group.batches.slice(1).flatMap(({ shares }) => shares).length);
     }
     if (this.#open === group) this.#open = undefined;
@@ -126,13 +119,22 @@ export class Groups {
     // By the sum of its pauses as well as by the clock, which need not move.
     for (let leftMs = this.#maxWaitMs; leftMs > 0 && !isSilent; ) {
       const [pauseMs, before] = [Math.min(leftMs, silenceMs), group.batches.length];
-      await Promise.race([host.sleep(pauseMs), group.hurried.promise]);
+      await this.#pause(group, pauseMs, () => group.isHurried);
       if (group.isHurried) return false;
       leftMs = Math.min(leftMs - pauseMs, began + this.#maxWaitMs - host.now());
       isSilent = pauseMs === silenceMs && group.batches.length === before;
     }
     this.#company.noteWait(host.now() - began, group.batches.length, isSilent, host.now());
     return !isSilent;
+  }
+
+  /** Waits for so long, or until `isOver`, which only an arrival can change. */
+  #pause(group: Group, ms: number, isOver: () => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      group.onArrival = () => isOver() && resolve();
+      group.onArrival();
+      this.#host.sleep(ms).then(resolve, reject);
+    });
   }
 
   async #awaitNext(): Promise<void> {

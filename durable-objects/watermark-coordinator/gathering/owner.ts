@@ -23,6 +23,8 @@ export interface Timekeeper {
   /** Whether the watermark follows the wall clock, which a batch must stop before it meets the watermark. */
   runsOn(): boolean;
   watermark(): number;
+  /** Whether this progress, which is yet to be accepted, could be lost with no effect on any result. */
+  isRoutine(progress: SourceProgress | undefined): boolean;
   /** Sends the watermark that a group carried to the shards that the group did not reach. */
   spread(watermark: number, reached: readonly ShardPlace[]): void;
 }

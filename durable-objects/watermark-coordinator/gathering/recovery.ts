@@ -14,6 +14,14 @@ import type { Finished } from "../senders.ts";
 import type { CollectorMemo, UnconfirmedBatch, UnconfirmedGroup } from "../state.ts";
 import type { GatheringOwner } from "./owner.ts";
 
+/** More would cost as much to store with a claim as the commit that this spares. */
+const MAX_LISTED_EVENTS = 100;
+
+/** Without a number a batch has no claim to be listed with, and a custom generator must see all of its events. */
+export function isRecoverable({ sequence, progress }: Submission): boolean {
+  return sequence !== undefined && (progress?.events?.length ?? 0) <= MAX_LISTED_EVENTS;
+}
+
 /**
  * Lets a group be answered before its end is stored. The group is listed along with its claims; if the object is
  * evicted while it is still listed, the shards' receipts tell which of its batches were taken.
@@ -42,7 +50,7 @@ export class Recovery {
         shards,
         ...(via && { via }),
       }));
-      const plain = progress && { progress: { ...progress, timestamps: Array.from(progress.timestamps ?? []) } };
+      const plain = progress && { progress: { ...progress, timestamps: timestampsToList(progress) } };
       return [{ sequence: sequence!, attempt, ticket: delivery.id.ticket, places, ...plain }];
     });
     if (listed.length === 0) return undefined;
@@ -168,4 +176,10 @@ export class Recovery {
     const byShard = [...Map.groupBy(owners, placeName).values()];
     return byShard.map((own) => ({ ...own[0]!, groups: own.map(({ groups }) => groups) }));
   }
+}
+
+/** Of many, only the newest. If the batch must be recovered, the statistics of disorder then lack the others. */
+function timestampsToList({ timestamps = [] }: Progress): number[] {
+  const all = Array.from(timestamps);
+  return all.length <= MAX_LISTED_EVENTS ? all : [all.reduce((newest, each) => Math.max(newest, each))];
 }

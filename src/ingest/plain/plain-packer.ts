@@ -5,8 +5,8 @@ import type { Plan } from "../../pipeline/plan.ts";
 import { shardOfHash } from "../../protocol/key-groups.ts";
 import { KeyPlaces } from "../../support/key-places.ts";
 import { PART_CHARS, PART_RECORDS } from "../batch-part.ts";
-import { type Columns, columnsOf } from "./columns.ts";
 import type { PlainBatch } from "./plain-batch.ts";
+import { type PlainForm, plainFormOf } from "./plain-form.ts";
 
 const MAX_MEASUREMENTS = 4 * PART_RECORDS;
 
@@ -22,15 +22,15 @@ class PlainPacker {
   readonly #keyShards = new Int32Array(PART_RECORDS);
   readonly #next = new Int32Array(PART_RECORDS);
 
-  pack(text: string, columns: Columns, shards: number): PlainBatch | undefined {
-    const hasValue = columns.measures.map(() => false);
+  pack(text: string, form: PlainForm, shards: number): PlainBatch | undefined {
+    const hasValue = form.measures.map(() => false);
     openText(text);
     try {
-      const lines = this.#read(text, columns, hasValue);
+      const lines = this.#read(text, form, hasValue);
       if (lines === undefined) return undefined;
       const byShard = this.#groupKeys(shards, hasValue.length);
       this.#fill(text, lines, shards, byShard);
-      const valued = columns.measures.filter((_, index) => hasValue[index]).map(({ name }) => [name, true]);
+      const valued = form.measures.filter((_, index) => hasValue[index]).map(({ name }) => [name, true]);
       return { byShard, timestamps: this.#timestamps.slice(0, lines), valued: Object.fromEntries(valued) };
     } catch {
       // A line must be rejected, and the general path says why.
@@ -43,7 +43,7 @@ class PlainPacker {
   }
 
   /** Returns the number of lines, if all are plain and there is room for them. */
-  #read(text: string, { lines, measures, time, key }: Columns, hasValue: boolean[]): number | undefined {
+  #read(text: string, { lines, measures, time, key }: PlainForm, hasValue: boolean[]): number | undefined {
     const width = measures.length;
     const maxLines = Math.min(PART_RECORDS, Math.floor(MAX_MEASUREMENTS / width));
     let line = 0;
@@ -123,9 +123,9 @@ let packer: PlainPacker | undefined;
 
 /** Packs a body straight from its text, with no object for any event. It gives nothing if any line needs more care. */
 export function packPlain(plan: Plan, bytes: Uint8Array, options: ReadOptions): PlainBatch | undefined {
-  const columns = bytes.length < PART_CHARS ? columnsOf(plan) : undefined;
-  const text = columns?.lines.textOf(bytes, options);
+  const form = bytes.length < PART_CHARS ? plainFormOf(plan) : undefined;
+  const text = form?.lines.textOf(bytes, options);
   if (text === undefined) return undefined;
   packer ??= new PlainPacker();
-  return packer.pack(text, columns!, plan.shards);
+  return packer.pack(text, form!, plan.shards);
 }

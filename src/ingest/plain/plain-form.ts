@@ -6,7 +6,7 @@ import { type ValueForm, valueFormOf } from "../../support/value-form.ts";
 import { needsOnlyTimes } from "../../time/watermarks.ts";
 
 /** All that the edge does with a pipeline's events, as functions of single values. */
-export interface Columns {
+export interface PlainForm {
   /** Its fields are those of the measures, and then of the time and the key where the pipeline has them. */
   lines: PlainLines;
   measures: ValueForm<number | undefined>[];
@@ -14,10 +14,10 @@ export interface Columns {
   key: ValueForm<string> | undefined;
 }
 
-const known = new WeakMap<Plan, Columns | undefined>();
+const known = new WeakMap<Plan, PlainForm | undefined>();
 
 /** Absent if anything at the edge needs an event whole. */
-export function columnsOf(plan: Plan): Columns | undefined {
+export function plainFormOf(plan: Plan): PlainForm | undefined {
   if (!known.has(plan)) known.set(plan, showsEvents(plan) ? undefined : valueFormsOf(plan));
   return known.get(plan);
 }
@@ -27,7 +27,7 @@ function showsEvents({ schema, enrich, views, deduplicate, watermarks, ...plan }
   return steps > 0 || Boolean(schema || enrich || views || deduplicate) || !needsOnlyTimes(watermarks.rule);
 }
 
-function valueFormsOf(plan: Plan): Columns | undefined {
+function valueFormsOf(plan: Plan): PlainForm | undefined {
   const { operation, keyOf } = plan;
   const { timestampOf } = plan.time;
   const aggregate = operation.type === "window" ? operation.aggregate : undefined;
