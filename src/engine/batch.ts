@@ -30,7 +30,7 @@ export interface PackedEvents {
   /** Nanoseconds past the timestamp, for the events that have any. */
   nanos?: number[];
   /** Each event's side, in a join. */
-  sides?: Side[];
+  sides?: ArrayLike<Side>;
   /** Set where the events lie sorted by key, and need no `order`. They have only timestamps and measurements. */
   columns?: Columns;
 }

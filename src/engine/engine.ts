@@ -85,7 +85,9 @@ export class Engine {
     const stamp = this.#stampAt(now);
     const isFirstSight = (key: string, each: Element) => this.#ids.add(key, each, stamp ?? each.timestamp, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
-    const intake = this.#deferred?.take(events, now) ? undefined : this.#feed({ ...batch, events }, stamp, now);
+    const intake = this.#deferred?.take(events, batch.source, now)
+      ? undefined
+      : this.#feed({ ...batch, events }, stamp, now);
     if (intake?.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
     else delete this.#memo.waited;
     this.#memo.counts.duplicates += (allEnds.at(-1) ?? 0) - (events.keyEnds.at(-1) ?? 0);
@@ -116,8 +118,7 @@ export class Engine {
       this.#visits.catchUp(visit, now);
       fired += this.#fireTimers(visit, EVENT_TIME, TIMERS_PER_KEY);
     };
-    if (this.#memo.deferred && this.#needsDeferred(next))
-      this.#deferred!.feed(now, next === "reader" ? undefined : fireAlso);
+    if (this.#memo.deferred) this.#feedDeferred(now, next, fireAlso);
     if (next === "reader") return this.#resumeSome(now);
     for (let clock = this.#dueClock(now); clock !== undefined; clock = this.#dueClock(now)) {
       for (const key of this.#tables.keys.due(clock, this.#through(clock, now), TIMERS_PER_SLICE)) {
@@ -205,10 +206,11 @@ export class Engine {
     return intake;
   }
 
-  #needsDeferred(next: PackedEvents | "reader" | undefined): boolean {
+  #feedDeferred(now: number, next: PackedEvents | "reader" | undefined, fire: (visit: Visit) => void): void {
     const deferred = this.#deferred!;
-    if (next === "reader" || deferred.areNeededBy(this.nextTimer(EVENT_TIME))) return true;
-    return next !== undefined && !deferred.canTake(next);
+    if (next === "reader") deferred.feed(now);
+    else if (next && !deferred.canTake(next)) deferred.feed(now, fire);
+    else if (deferred.areNeededBy(this.nextTimer(EVENT_TIME))) deferred.feed(now, fire, true);
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {

@@ -3,6 +3,7 @@ import { START_OF_TIME } from "../time/clock.ts";
 import type { DelaySketch } from "../time/delays.ts";
 import type { Pauses } from "../time/pauses.ts";
 import type { Culprit } from "./culprits.ts";
+import type { WHOLE } from "./deferred/whole-batches.ts";
 import type { VisitTimes } from "./intake/waiting-events.ts";
 import type { KeyFailure } from "./key-clock.ts";
 import { type Counts, emptyCounts } from "./output.ts";
@@ -15,6 +16,17 @@ interface Filing {
   filedBy?: string;
   /** A pass over the keys that is under way: its settings, and its place in the table. */
   refiling?: [filedBy: string, from: number];
+}
+
+export interface DeferredMemo {
+  columns: Columns | typeof WHOLE;
+  /** The clocks that the first of them met. */
+  times: VisitTimes;
+  /** The earliest timestamp. Whole events before it have been fed, though the appendix may still have them. */
+  earliest?: number;
+  /** What their rule says of the earliest. */
+  dueAt: number;
+  neededFrom: number;
 }
 
 /** What the engine keeps beside its tables. */
@@ -34,8 +46,8 @@ export interface EngineMemo extends Filing {
   generatorFailure?: KeyFailure;
   /** Some events of the last batch had to wait. This is what has come of them so far. */
   waited?: { late: number; setAside: number; culprit?: Culprit };
-  /** Set while events are deferred: the clocks that the first of them met, and what their rule says of the earliest. */
-  deferred?: { columns: Columns; times: VisitTimes; dueAt: number; neededFrom: number };
+  /** Set while events are deferred. */
+  deferred?: DeferredMemo;
 }
 
 export function emptyEngineMemo(): EngineMemo {

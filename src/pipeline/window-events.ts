@@ -1,26 +1,12 @@
 import type { EventsContext, TimedEvents, WindowEvents, WindowFunction } from "./functions.ts";
 
-const LOADING_TRAPS = [
-  "has",
-  "set",
-  "ownKeys",
-  "defineProperty",
-  "deleteProperty",
-  "getOwnPropertyDescriptor",
-] as const;
-
 /** Lets a window's function treat its stored events as an array. */
 export function overArray<E>(process: WindowFunction<E[], unknown>): WindowFunction<WindowEvents<E>, unknown> {
   return (stored, context) => {
-    let returned = false;
-    const events = lazyArray(() => {
-      // By then the window may have been cleared.
-      if (returned) throw new Error("a window's events cannot be kept past its function; keep a copy: [...events]");
-      return stored;
-    });
-    const value = process(events, context);
+    const events = new LazyArray(stored);
+    const value = process(events.open(), context);
     if (value !== undefined) context.emit(value);
-    returned = true;
+    events.close();
   };
 }
 
@@ -40,24 +26,57 @@ export function overTimedArray<E>(
 }
 
 /** An array that loads itself when it must. `length` and iteration load nothing, so a window may outgrow memory. */
-function lazyArray<E>(stored: () => WindowEvents<E>): E[] {
-  const events: E[] = [];
-  let loaded = false;
-  const load = (): E[] => {
-    if (!loaded) for (const event of stored()) events.push(event);
-    loaded = true;
-    return events;
-  };
-  const traps: ProxyHandler<E[]> = {
-    get(_events, name) {
-      if (!loaded && name === "length") return stored().length;
-      if (!loaded && name === Symbol.iterator) return () => stored()[Symbol.iterator]();
-      const member: unknown = Reflect.get(load(), name);
-      return typeof member === "function" && name !== "constructor" ? member.bind(events) : member;
-    },
-  };
-  for (const trap of LOADING_TRAPS) {
-    traps[trap] = (_events: E[], ...rest: unknown[]) => Reflect.apply(Reflect[trap], undefined, [load(), ...rest]);
+export class LazyArray<E> implements ProxyHandler<E[]> {
+  #stored: WindowEvents<E> | undefined;
+  #isLoaded = false;
+
+  constructor(stored: WindowEvents<E>) {
+    this.#stored = stored;
   }
-  return new Proxy(events, traps);
+
+  open(): E[] {
+    return new Proxy([], this);
+  }
+
+  /** Call it once the window's function has returned, since the window may then be cleared. */
+  close(): void {
+    this.#stored = undefined;
+  }
+
+  get(events: E[], name: string | symbol): unknown {
+    if (!this.#isLoaded && name === "length") return this.#events.length;
+    if (!this.#isLoaded && name === Symbol.iterator) return () => this.#events[Symbol.iterator]();
+    const member: unknown = Reflect.get(this.#load(events), name);
+    return typeof member === "function" && name !== "constructor" ? member.bind(events) : member;
+  }
+
+  static {
+    for (const trap of [
+      "has",
+      "set",
+      "ownKeys",
+      "defineProperty",
+      "deleteProperty",
+      "getOwnPropertyDescriptor",
+    ] as const) {
+      (LazyArray.prototype as ProxyHandler<unknown[]>)[trap] = function (
+        this: LazyArray<unknown>,
+        events: unknown[],
+        ...rest: unknown[]
+      ) {
+        return Reflect.apply(Reflect[trap], undefined, [this.#load(events), ...rest]);
+      };
+    }
+  }
+
+  get #events(): WindowEvents<E> {
+    if (this.#stored) return this.#stored;
+    throw new Error("a window's events cannot be kept past its function; keep a copy: [...events]");
+  }
+
+  #load(events: E[]): E[] {
+    if (!this.#isLoaded) for (const event of this.#events) events.push(event);
+    this.#isLoaded = true;
+    return events;
+  }
 }

@@ -73,10 +73,11 @@ export function chooseExtras({ keepsEvents, ending }, random) {
   };
 }
 
-/** Most of the scenarios that could defer events get aggregates that let them, from batches of `fewestDeferred` on. */
+/** Most of the scenarios that could defer events do, with aggregates that let them, from batches of `fewestDeferred` on. */
 export function withDeferral(scenario, random) {
-  const { time, scope, keepsEvents } = scenario;
-  const defers = time === "event" && scope === "pipeline" && !keepsEvents && random.chance(0.7);
+  const { time, scope, keepsEvents, window } = scenario;
+  const canDefer = !keepsEvents || (window.size !== undefined && window.size === window.slide);
+  const defers = time === "event" && scope === "pipeline" && canDefer && random.chance(0.7);
   return defers ? { ...scenario, fewestDeferred: random.pick([1, 1, 1, 3]) } : scenario;
 }
 

@@ -4,14 +4,16 @@ import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER } from "../../time/clock.ts";
-import { Element, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
-import { Intake } from "../intake/intake.ts";
+import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 import type { EngineMemo } from "../memo.ts";
 import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
 import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
+import { feedKeys, leaveWithKeys } from "./feeding.ts";
 import { type DeferralRule, deferralRuleOf } from "./rule.ts";
-import { elementsOf, takeDeferred } from "./taking.ts";
+import { takeDeferred } from "./taking.ts";
+import { UnstoredWindows } from "./unstored-windows.ts";
+import { encodeWhole, sizeOfWhole, WHOLE } from "./whole-batches.ts";
 
 export interface Deferral {
   appendix: Appendix;
@@ -30,8 +32,6 @@ const FEWEST_EVENTS = 16;
 /** These bound the memory, and the work of feeding all at once. */
 const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
-/** So many of a key's deferred events cannot fill a visit, so they need no check between them. */
-const MAX_AT_ONCE = 2048;
 /** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
 const MAX_TIMESTAMP = 2 ** 47;
 
@@ -42,6 +42,7 @@ const MAX_TIMESTAMP = 2 ** 47;
  */
 export class DeferredEvents {
   readonly #rule: DeferralRule | undefined;
+  readonly #isWhole: boolean;
   readonly #width: number;
   readonly #memo: EngineMemo;
   readonly #visits: Visits;
@@ -55,12 +56,14 @@ export class DeferredEvents {
 
   constructor(plan: Plan, memo: EngineMemo, visits: Visits, { appendix, fewestEvents = FEWEST_EVENTS }: Deferral) {
     this.#rule = deferralRuleOf(plan);
-    this.#width = widthOf(this.#rule?.columns ?? []);
+    const columns = this.#rule?.columns;
+    this.#isWhole = columns === WHOLE;
+    this.#width = columns === WHOLE ? 0 : widthOf(columns ?? []);
     this.#memo = memo;
     this.#visits = visits;
     this.#appendix = appendix;
     this.#fewestEvents = fewestEvents;
-    this.#isCurrent = !memo.deferred || JSON.stringify(memo.deferred.columns) === JSON.stringify(this.#rule?.columns);
+    this.#isCurrent = !memo.deferred || JSON.stringify(memo.deferred.columns) === JSON.stringify(columns);
   }
 
   /** Whether a timer that the watermark has passed depends on the deferred events. `timer` is the shard's earliest. */
@@ -75,53 +78,53 @@ export class DeferredEvents {
   }
 
   /** Returns whether it has deferred them. */
-  take(events: PackedEvents, now: number): boolean {
+  take(events: PackedEvents, source: string, now: number): boolean {
     const earliest = this.#earliestIfFit(events);
     this.#survey = undefined;
     if (earliest === undefined) return false;
     if (earliest === NEVER) return true;
+    this.#note(earliest, now);
+    this.#appendix.add(this.#isWhole ? encodeWhole(events, source) : encodeBatch(events, this.#knownKeys));
+    return true;
+  }
+
+  /**
+   * Given `fire`, which runs a key's due timers, windows may also fire. With `onlyDue`, the events of windows that are
+   * still open may stay deferred.
+   */
+  feed(now: number, fire?: (visit: Visit) => void, onlyDue = false): void {
+    const { deferred, watermark } = this.#memo;
+    if (!deferred) return;
+    const events = takeDeferred(this.#memo, this.#appendix, this.#keys, onlyDue ? this.#openFrom : NEVER);
+    if (events.next < NEVER) this.#note(events.next, now);
+    const windowing = fire && this.#rule?.firesUnstored;
+    const unstored = windowing && new UnstoredWindows(windowing, watermark, events.elementAt);
+    const feeding = { events, times: deferred.times, now, afterwards: fire, unstored };
+    // After a deploy the columns may be in other places, so the events wait instead, with their measurements by name.
+    if (this.#isCurrent) feedKeys(this.#visits, feeding);
+    else leaveWithKeys(this.#visits, feeding);
+    this.#isCurrent = true;
+    this.#keys?.clear();
+  }
+
+  /** Enters events in the memo. They must be on time. */
+  #note(earliest: number, now: number): void {
     const { columns, dueAt, neededFrom } = this.#rule!;
     const { watermark, deferred } = this.#memo;
     this.#memo.deferred = {
       columns,
       times: deferred?.times ?? { now, watermark, expiredThrough: this.#visits.expiredThrough },
+      earliest: Math.min(deferred?.earliest ?? NEVER, earliest),
       dueAt: Math.min(deferred?.dueAt ?? NEVER, dueAt(earliest)),
       neededFrom: Math.min(deferred?.neededFrom ?? NEVER, neededFrom(earliest)),
     };
-    this.#appendix.add(encodeBatch(events, this.#knownKeys));
-    return true;
   }
 
-  /**
-   * What does not fit in this slice of work waits with its key. `afterwards` goes on with a visit that has fed all of a
-   * key's events. If either fails, both are undone, and only the events are tried again.
-   */
-  feed(now: number, afterwards?: (visit: Visit) => void): void {
-    if (!this.#memo.deferred) return;
-    const visits = this.#visits;
-    const { events, times } = takeDeferred(this.#memo, this.#appendix, this.#keys);
-    const [intake, element] = [new Intake(visits, now, times), new Element(events, "", 0)];
-    const elementAt = (index: number) => element.moveTo(index);
-    const fedAtOnce = (key: string, from: number, to: number) => {
-      if (to - from > MAX_AT_ONCE || visits.isSliceFull) return false;
-      element.runEnd = to;
-      const failure = visits.attempt(visits.begin(key, now, times), (visit) => {
-        for (let index = from; index < to; index = element.index + 1)
-          visits.operator.onElement(visit, elementAt(index));
-        afterwards?.(visit);
-      });
-      element.runEnd = 0;
-      return !failure;
-    };
-    visits.prefetch(events.keys);
-    for (let place = 0, from = 0; place < events.keys.length; from = events.keyEnds[place++]!) {
-      const [key, to] = [events.keys[place]!, events.keyEnds[place]!];
-      // After a deploy the columns may be in other places, so the events wait instead, with their measurements by name.
-      if (!this.#isCurrent) intake.leave(key, elementsOf(events, place));
-      else if (!fedAtOnce(key, from, to)) intake.feed(key, elementAt, from, to);
-    }
-    this.#isCurrent = true;
-    this.#keys?.clear();
+  /** The events from this timestamp on are not needed yet. */
+  get #openFrom(): number {
+    const { watermark } = this.#memo;
+    const startOf = this.#isCurrent && watermark < MAX_TIMESTAMP ? this.#rule?.startOf : undefined;
+    return startOf?.(watermark + 1) ?? NEVER;
   }
 
   get #knownKeys(): KeyPlaces {
@@ -136,20 +139,23 @@ export class DeferredEvents {
     if (count === 0) return deferred && NEVER;
     if (!this.#rule || !this.#isCurrent || events.width !== this.#width) return undefined;
     if (!deferred && count < this.#fewestEvents) return undefined;
-    if (this.#survey?.events !== events) this.#survey = surveyOf(events);
+    if (this.#survey?.events !== events) this.#survey = surveyOf(events, this.#isWhole);
     const { earliest, bytes } = this.#survey;
-    const hasRoom =
-      this.#knownKeys.keys.length + events.keys.length <= MAX_KEYS && this.#appendix.bytes + bytes <= MAX_BYTES;
-    if (earliest === undefined || !hasRoom) return undefined;
+    if (earliest === undefined || this.#appendix.bytes + bytes > MAX_BYTES) return undefined;
+    // Whole events are large enough for their bytes to bound their keys.
+    if (!this.#isWhole && this.#knownKeys.keys.length + events.keys.length > MAX_KEYS) return undefined;
     const isOnTime = this.#rule.refusesStragglers ? earliest > watermark : this.#rule.dueAt(earliest) > watermark;
     return isOnTime ? earliest : undefined;
   }
 }
 
-function surveyOf(events: PackedEvents): Survey {
+function surveyOf(events: PackedEvents, isWhole: boolean): Survey {
   let keyChars = 0;
   for (const key of events.keys) keyChars += key.length;
-  return { events, earliest: earliestOfMeasured(events), bytes: sizeOf(events.order.length, events.width, keyChars) };
+  const bytes = isWhole ? sizeOfWhole(events, keyChars) : sizeOf(events.order.length, events.width, keyChars);
+  // Half of a surrogate pair would not come back from UTF-8.
+  const isFit = !isWhole || events.text.isWellFormed();
+  return { events, earliest: isFit ? earliestOfMeasured(events) : undefined, bytes };
 }
 
 /** Nothing if an event needs more than its numbers. */

@@ -2,22 +2,29 @@ import { type Columns, columnsOf, withRecordTag } from "../../aggregates/named-m
 import { seriesIn } from "../../aggregates/series.ts";
 import { layoutOf, type Plan, type Windowing } from "../../pipeline/plan.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
+import { WHOLE } from "./whole-batches.ts";
 
 /** How a pipeline's events are deferred. */
 export interface DeferralRule {
-  columns: Columns;
+  /** What is kept of each. */
+  columns: Columns | typeof WHOLE;
   /** The first watermark that would close a window of an event at this time, or of a later one. */
   dueAt(timestamp: number): number;
   /** The first watermark at which a timer that is already set could depend on such an event. */
   neededFrom(timestamp: number): number;
   /** Whether an event behind the watermark can be late, though no window has closed since its time. */
   refusesStragglers: boolean;
+  /** Where events may stay deferred while earlier windows close: the start of the window that a timestamp is in. */
+  startOf?(timestamp: number): number;
+  /** Set if a window may fire straight from its deferred events. */
+  firesUnstored?: Windowing;
 }
 
-/** Nothing unless taking an event that is on time gives no output, runs no code of the user's, and needs only numbers. */
+/** Nothing unless taking an event that is on time gives no output and runs no code of the user's. */
 export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
-  if (!hasPlainWindows(plan) || !plan.operation.aggregate) return undefined;
+  if (!hasPlainWindows(plan)) return undefined;
   const { aggregate, assigner } = plan.operation;
+  if (!aggregate) return ruleForWholeEvents(plan.operation);
   const [columns, firstEnd] = [columnsOf(aggregate), firstEndIn(plan.operation)];
   if (!columns || !firstEnd) return undefined;
   const hasGaps = assigner.grid !== undefined && assigner.grid.size < assigner.grid.slide;
@@ -28,6 +35,16 @@ export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
     neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
     refusesStragglers: hasGaps || seriesIn(aggregate).length > 0,
   };
+}
+
+/** Only where each event is in one window, so that a window's events keep their order when they are fed by window. */
+function ruleForWholeEvents(windowing: Windowing): DeferralRule | undefined {
+  const { periods, zoning } = windowing.assigner;
+  if (!periods || zoning) return undefined;
+  const dueAt = (timestamp: number) => periods.at(timestamp).end - 1;
+  const startOf = (timestamp: number) => periods.at(timestamp).start;
+  const firesUnstored = windowing.latenessMs === 0 ? windowing : undefined;
+  return { columns: WHOLE, dueAt, neededFrom: dueAt, refusesStragglers: false, startOf, firesUnstored };
 }
 
 /** Whether the windows depend only on the events' times, and only the pipeline's watermark fires them. */

@@ -3,31 +3,36 @@ import type { Table } from "../../storage/table.ts";
 import { ByKey } from "../../support/by-key.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER, START_OF_TIME } from "../../time/clock.ts";
-import { Element, type PackedEvents } from "../batch.ts";
+import { Element } from "../batch.ts";
 import { noProgress } from "../intake/run.ts";
-import { startWaiting, type VisitTimes } from "../intake/waiting-events.ts";
+import { addWaiting } from "../intake/waiting-events.ts";
 import { type HeadCodec, KeyState } from "../key-state.ts";
 import type { EngineMemo } from "../memo.ts";
 import { joinBatches } from "./columns.ts";
+import { elementsOf, type TakenEvents } from "./taken-events.ts";
+import { WHOLE } from "./whole-batches.ts";
+import { takeWhole } from "./whole-events.ts";
 
 const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => head, unpack: (packed) => packed };
 
-/** Removes the deferred events, of which there must be some, and gives them as one batch. */
-export function takeDeferred(
-  memo: EngineMemo,
-  appendix: Appendix,
-  keys?: KeyPlaces,
-): { events: PackedEvents; times: VisitTimes } {
-  const { columns, times } = memo.deferred!;
-  const events = joinBatches(appendix.chunks, columns, keys);
-  appendix.clear();
+/** Removes the deferred events, of which there must be some. Whole events from `before` on stay in the appendix. */
+export function takeDeferred(memo: EngineMemo, appendix: Appendix, keys?: KeyPlaces, before = NEVER): TakenEvents {
+  const { columns, earliest } = memo.deferred!;
   delete memo.deferred;
-  return { events, times };
-}
-
-export function* elementsOf(events: PackedEvents, place: number): Generator<Element> {
-  const element = new Element(events, "", 0);
-  for (let index = events.keyEnds[place - 1] ?? 0; index < events.keyEnds[place]!; index++) yield element.moveTo(index);
+  if (columns === WHOLE) return takeWhole(appendix, earliest!, before);
+  const joined = joinBatches(appendix.chunks, columns, keys);
+  appendix.clear();
+  const [single, inRuns] = [new Element(joined, "", 0), new Element(joined, "", 0)];
+  return {
+    keys: joined.keys,
+    keyEnds: joined.keyEnds,
+    elementAt: (index) => single.moveTo(index),
+    feed(operator, visit, from, to) {
+      inRuns.runEnd = to;
+      for (let index = from; index < to; index = inRuns.index + 1) operator.onElement(visit, inRuns.moveTo(index));
+    },
+    next: NEVER,
+  };
 }
 
 /**
@@ -36,10 +41,11 @@ export function* elementsOf(events: PackedEvents, place: number): Generator<Elem
  */
 export function fileDeferred(memo: EngineMemo, appendix: Appendix, keys: Table): void {
   if (!memo.deferred) return;
-  const { events, times } = takeDeferred(memo, appendix);
+  const { times } = memo.deferred;
+  const events = takeDeferred(memo, appendix);
   for (const [place, key] of events.keys.entries()) {
     const state = new KeyState(key, keys, AS_STORED, new ByKey());
-    startWaiting(state, times, elementsOf(events, place), noProgress());
+    addWaiting(state, times, elementsOf(events, place), noProgress());
     state.save(AS_STORED, () => [START_OF_TIME, NEVER]);
   }
 }

@@ -3,10 +3,9 @@ import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import type { Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import type { CellStore } from "../cell-store.ts";
-import { evaluate } from "../operators/evaluate.ts";
+import { fireOnce } from "../operators/evaluate.ts";
 import type { Operator, SkippedTimer } from "../operators/operator.ts";
-import { SortedMap, type SortedRoot } from "../sorted-map.ts";
-import type { Firing, Visit } from "../visit.ts";
+import type { Visit } from "../visit.ts";
 import { flatHeadsOf } from "./flat-heads.ts";
 import { FlatWindows, isPackedFlat, type PackedFlat } from "./flat-windows.ts";
 
@@ -52,14 +51,10 @@ export class FlatOperator implements Operator<object> {
     const { state } = visit;
     const { head } = state;
     if (!(head instanceof FlatWindows)) return this.#general.fire(visit, clock, through, limit);
-    const { process, assigner } = this.#windowing;
     let fired = 0;
     for (; this.nextTimer(head, clock) <= through && fired < limit && !visit.isFull; fired++) {
       const [window, input] = head.close(visit);
-      const firing: Firing = { window, timing: "onTime", revision: 0, timestamp: window.end - 1, role: "new" };
-      const variables: SortedRoot | undefined = assigner.merge ? undefined : [];
-      evaluate(visit, firing, input, process, variables);
-      if (variables?.length) new SortedMap(state, variables).clear();
+      fireOnce(visit, this.#windowing, window, input);
       state.headChanged = true;
     }
     return fired;

@@ -6,7 +6,7 @@ import { Rejections } from "../rejections.ts";
 import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
 import { noProgress, type Progress, Run, type RunHost } from "./run.ts";
-import { chunksOf, inChunks, startWaiting, type VisitTimes, type WaitingEvent } from "./waiting-events.ts";
+import { addWaiting, chunksOf, inChunks, type VisitTimes, type WaitingEvent } from "./waiting-events.ts";
 
 /** Feeds events to their keys for one slice of work. What does not fit waits with its key, which is then due at once. */
 export class Intake implements RunHost {
@@ -42,13 +42,13 @@ export class Intake implements RunHost {
     this.#rejections.flush();
     if (run.isDone) return;
     this.hasLeftSome = true;
-    this.#store((visit) => startWaiting(visit.state, visit, run.left(), run.progress));
+    this.#store((visit) => addWaiting(visit.state, visit, run.left(), run.progress));
   }
 
   /** Stores a key's events as waiting, and feeds none of them. */
   leave(key: string, elements: Iterable<Element>): void {
     this.#key = key;
-    this.#store((visit) => startWaiting(visit.state, visit, elements, noProgress()));
+    this.#store((visit) => addWaiting(visit.state, visit, elements, noProgress()));
   }
 
   /** Goes on with the events that a key has waiting. */

@@ -29,17 +29,18 @@ export function chunksOf(state: CellStore, { chunks }: WaitingEvents): SortedMap
   return new SortedMap(state, chunks);
 }
 
-/** Stores events in the state of their key, which must have no waiting events yet. */
-export function startWaiting(
+/** Stores events in the state of their key. If others wait there, these must be on time, and go by the others' clocks. */
+export function addWaiting(
   state: CellStore & { waiting: WaitingEvents | undefined },
   { now, watermark, expiredThrough }: VisitTimes,
   elements: Iterable<Element>,
   progress: unknown,
 ): void {
-  state.waiting = { times: { now, watermark, expiredThrough }, chunks: [], progress };
+  state.waiting ??= { times: { now, watermark, expiredThrough }, chunks: [], progress };
   state.headChanged = true;
-  let number = 0;
-  for (const chunk of inChunks(elements)) chunksOf(state, state.waiting).set(number++, chunk);
+  const chunks = chunksOf(state, state.waiting);
+  let number = chunks.last()?.[0] ?? -1;
+  for (const chunk of inChunks(elements)) chunks.set(++number, chunk);
 }
 
 export function* inChunks(elements: Iterable<Element>): Generator<WaitingEvent[]> {

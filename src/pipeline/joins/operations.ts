@@ -3,7 +3,7 @@ import { LIMITS, LimitError } from "../../support/limits.ts";
 import { type Duration, toMs } from "../../time/duration.ts";
 import type { WindowEvents, WindowFunction } from "../functions.ts";
 import type { IntervalJoining } from "../plan.ts";
-import { overArray } from "../window-events.ts";
+import { LazyArray } from "../window-events.ts";
 import type { CoGroupFunction, IntervalJoinOptions } from "./options.ts";
 
 /** What the function of a window with two sides gets. */
@@ -31,11 +31,14 @@ export function intervalJoiningOf<Other>(pipeline: string, options: IntervalJoin
 
 export function overBothSides(coGroup: CoGroupFunction<never, never, unknown>): WindowFunction<Sides, unknown> {
   requireFunction(coGroup, "the last argument of coGroup");
-  return ([storedLefts, storedRights], context) =>
-    overArray<never>((lefts) => overArray<never>((rights) => coGroup(lefts, rights, context))(storedRights, context))(
-      storedLefts,
-      context,
-    );
+  return (sides, context) => {
+    const lefts = new LazyArray(sides[0]);
+    const rights = new LazyArray(sides[1]);
+    const value = coGroup(lefts.open(), rights.open(), context);
+    if (value !== undefined) context.emit(value);
+    lefts.close();
+    rights.close();
+  };
 }
 
 /** Emits every pair of a window, with the left side in the outer loop. */

@@ -34,6 +34,8 @@ export function rescalingScenarioOf(seed) {
 export async function simulate(seed, scenario = scenarioOf(seed)) {
   const caches = createCaches(scenario.cacheBytes, scenario.cacheBytes);
   const cloud = new Cloud(definePipelines(scenario), { seed, caches });
+  // Its batches are small, and would seldom be deferred.
+  if (seed % 3 > 0) cloud.fewestDeferred = 1;
   watchWatermarks(cloud);
   cloud.faults = scenario.faults;
   cloud.scheduler.after(scenario.faultsEndMs, () => {
