@@ -182,6 +182,12 @@ test("a batch rewrites only the newest of a sliding window's slices", () => {
   assert.ok(changedChars > 0 && changedChars < 100, `${changedChars} characters`);
 });
 
+test("a sliding window's older slices are stored in a few characters each", () => {
+  const { keys } = withFullWindow().shard.journal.tables;
+  const chars = Array.from({ length: 100 }, (_, slot) => keys.get("a", slot) ?? "").join("").length;
+  assert.ok(chars > 2 * 120 && chars < 6 * 120, `${chars} characters`);
+});
+
 test("a straggler in one of the older slices outlasts an eviction", () => {
   const { shard, feed } = withFullWindow();
   feed(2400, 1);

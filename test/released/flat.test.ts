@@ -1,4 +1,4 @@
-// Flat keys as format 2 stores them. `--record` made the fixture, and never overwrites it.
+// Flat keys as format 2 stores them. `--record` made the last fixture, and never overwrites it.
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
@@ -7,7 +7,9 @@ import { pack } from "../engine/shard.ts";
 import { keyed, NOW, times } from "../windows/common.ts";
 import { openEngine } from "./engine-rows.ts";
 
-const FIXTURE = `${import.meta.dirname}/format-2/flat.json`;
+/** They differ in the form of a sliding window's chunks. */
+const FIXTURES = ["flat.json", "flat-short-chunks.json"];
+const pathOf = (fixture) => `${import.meta.dirname}/format-2/${fixture}`;
 
 /** A key has a 2 at each of the `times`, and the watermark is 249. The `values` are those of its open windows. */
 const CASES = {
@@ -39,11 +41,14 @@ function record({ define, times }) {
 
 if (process.argv.includes("--record")) {
   const fixture = Object.fromEntries(Object.entries(CASES).map(([name, each]) => [name, record(each)]));
-  writeFileSync(FIXTURE, `${JSON.stringify(fixture, null, 2)}\n`, { flag: "wx" });
+  writeFileSync(pathOf(FIXTURES.at(-1)), `${JSON.stringify(fixture, null, 2)}\n`, { flag: "wx" });
 }
 
-for (const [name, stored] of Object.entries(JSON.parse(readFileSync(FIXTURE, "utf8")))) {
-  test(`format-2: a key's flat ${name} give their results, also under the general operator`, () => {
+const storedIn = (fixture) =>
+  Object.entries(JSON.parse(readFileSync(pathOf(fixture), "utf8"))).map((entry) => [fixture, ...entry]);
+
+for (const [fixture, name, stored] of FIXTURES.flatMap(storedIn)) {
+  test(`format-2, ${fixture}: a key's flat ${name} give their results, also under the general operator`, () => {
     for (const latenessMs of [0, 5]) {
       const { journal, resultsBy } = openEngine(CASES[name].define(latenessMs), stored);
       assert.match(journal.tables.keys.get("a"), /^\[\["f"/);

@@ -9,17 +9,16 @@ import type { Accumulated } from "../operators/accumulated.ts";
 import type { Visit } from "../visit.ts";
 import { FLAT, FlatWindows, MAX_LISTED, type PackedFlat } from "./flat-windows.ts";
 
-/** Slices in order of start. */
-interface SliceList {
-  starts: number[];
-  accumulators: unknown[];
-}
+/**
+ * Earlier slices, in a cell. Their starts are counted from `origin` in the grid's units, and `total` is all of them
+ * merged. Chunks are most of what a checkpoint rewrites, so they are kept short.
+ */
+type Chunk = [starts: number[], accumulators: unknown[], origin: number, total: unknown];
+/** Format 2 may also hold this, with starts in milliseconds. */
+type NamedChunk = { starts: number[]; accumulators: unknown[]; origin: number; total: unknown };
 
-/** Earlier slices, in a cell. Their starts are counted from `origin`, and `total` is all of them merged. */
-interface Chunk extends SliceList {
-  origin: number;
-  total: unknown;
-}
+const ORIGIN = 2;
+const TOTAL = 3;
 
 /** Once so many slices have been in a result they move to a chunk, so that a batch does not rewrite them. */
 const MOVED_SLICES = 4;
@@ -29,7 +28,9 @@ const CHUNK_SLICES = 16;
 export class FlatSlices extends FlatWindows {
   readonly #grid: Grid;
   readonly #accumulated: Accumulated;
-  readonly #newest: SliceList = { starts: [], accumulators: [] };
+  /** Of the newest slices, in order. */
+  readonly #starts: number[] = [];
+  readonly #accumulators: unknown[] = [];
   /** Oldest first. The next window to fire has some of the first one's slices, and all of the others'. */
   readonly #chunks: { lastStart: number; slot: number }[] = [];
   #nextEnd = NEVER;
@@ -39,12 +40,11 @@ export class FlatSlices extends FlatWindows {
     this.#grid = grid;
     this.#accumulated = accumulated;
     if (packed.length === 1) return;
-    const { starts, accumulators } = this.#newest;
     let time = grid.offset + (packed[1] as number) * grid.unit;
     this.#nextEnd = time;
     for (let at = 3; at < packed.length; at += 2) {
       time += (packed[at] as number) * grid.unit;
-      if (this.#chunks.length === packed[2]) accumulators[starts.push(time) - 1] = packed[at + 1];
+      if (this.#chunks.length === packed[2]) this.#accumulators[this.#starts.push(time) - 1] = packed[at + 1];
       else this.#chunks.push({ lastStart: time, slot: packed[at + 1] as number });
     }
   }
@@ -56,7 +56,8 @@ export class FlatSlices extends FlatWindows {
   pack(): PackedFlat {
     if (this.#nextEnd === NEVER) return [FLAT];
     const { unit, offset } = this.#grid;
-    const { starts, accumulators } = this.#newest;
+    const starts = this.#starts;
+    const accumulators = this.#accumulators;
     const packed: PackedFlat = [FLAT, (this.#nextEnd - offset) / unit, this.#chunks.length];
     let previous = this.#nextEnd;
     for (const { lastStart, slot } of this.#chunks) {
@@ -78,7 +79,7 @@ export class FlatSlices extends FlatWindows {
     const chunk = this.#chunks.at(-1);
     let uncounted = chunk ? grid.lastEnd(chunk.lastStart) + grid.slide : this.#nextEnd;
     let spanMs = chunk ? uncounted - this.#nextEnd : 0;
-    for (const start of this.#newest.starts) {
+    for (const start of this.#starts) {
       const from = Math.max(uncounted, grid.firstEnd(start));
       uncounted = grid.lastEnd(start) + grid.slide;
       spanMs += uncounted - from;
@@ -91,7 +92,8 @@ export class FlatSlices extends FlatWindows {
   }
 
   add(visit: Visit, element: Element): boolean {
-    const { starts, accumulators } = this.#newest;
+    const starts = this.#starts;
+    const accumulators = this.#accumulators;
     if (starts.length >= MAX_LISTED) return false;
     const { watermark, state } = visit;
     const { start, end, firstEnd, lastEnd } = this.#grid.sliceAt(element.timestamp);
@@ -106,7 +108,7 @@ export class FlatSlices extends FlatWindows {
       this.#addToChunk(state, start, element);
       return true;
     }
-    const at = this.#placeIn(this.#newest, start);
+    const at = this.#placeIn(starts, accumulators, start);
     let accumulator = accumulators[at];
     do accumulator = this.#accumulated.addTo(accumulator, element);
     while (element.followsWithin(start, end));
@@ -117,7 +119,8 @@ export class FlatSlices extends FlatWindows {
   close({ state }: Visit): [Window, unknown] {
     const { size, slide } = this.#grid;
     const window = { start: this.#nextEnd - size, end: this.#nextEnd };
-    const { starts, accumulators } = this.#newest;
+    const starts = this.#starts;
+    const accumulators = this.#accumulators;
     const accumulator = size <= slide ? accumulators[0] : this.#merge(state, window);
     this.#nextEnd = this.#endAfter(window.end);
     const keptFrom = window.start + slide;
@@ -128,14 +131,14 @@ export class FlatSlices extends FlatWindows {
   }
 
   /** Gives up each slice that is still needed, and deletes the chunks. Do not use it afterwards. */
-  *takeSlices(state: CellStore): Generator<[start: number, accumulator: unknown]> {
-    const chunks = this.#chunks.map(({ slot }) => state.get<Chunk>(slot));
-    for (const { slot } of this.#chunks) state.delete(slot);
-    for (const { origin, starts, accumulators } of [...chunks, { origin: 0, ...this.#newest }]) {
-      for (const [at, start] of starts.entries()) {
-        if (origin + start >= this.#nextEnd - this.#grid.size) yield [origin + start, accumulators[at]];
-      }
-    }
+  takeSlices(state: CellStore): [start: number, accumulator: unknown][] {
+    const slices = this.#chunks.flatMap(({ slot }) => {
+      const [starts, accumulators, origin] = this.#chunkIn(state, slot);
+      state.delete(slot);
+      return starts.map((start, at): [number, unknown] => [origin + start * this.#grid.unit, accumulators[at]]);
+    });
+    for (const [at, start] of this.#starts.entries()) slices.push([start, this.#accumulators[at]]);
+    return slices.filter(([start]) => start >= this.#nextEnd - this.#grid.size);
   }
 
   /** The start of the last slice that is in a chunk. */
@@ -144,7 +147,7 @@ export class FlatSlices extends FlatWindows {
   }
 
   /** It enters a slice that is new. */
-  #placeIn({ starts, accumulators }: SliceList, start: number): number {
+  #placeIn(starts: number[], accumulators: unknown[], start: number): number {
     let at = starts.length;
     while (at > 0 && starts[at - 1]! >= start) at--;
     if (at === starts.length || starts[at] !== start) {
@@ -154,40 +157,59 @@ export class FlatSlices extends FlatWindows {
     return at;
   }
 
+  #chunkIn(state: CellStore, slot: number): Chunk {
+    const stored = state.get<Chunk | NamedChunk>(slot);
+    if (Array.isArray(stored)) return stored;
+    const { starts, accumulators, origin, total } = stored;
+    const chunk: Chunk = [starts.map((start) => start / this.#grid.unit), accumulators, origin, total];
+    state.set(slot, chunk);
+    return chunk;
+  }
+
+  #unitsInto(chunk: Chunk, time: number): number {
+    return (time - chunk[ORIGIN]) / this.#grid.unit;
+  }
+
   #moveToChunk(state: CellStore): void {
-    const { starts, accumulators } = this.#newest;
+    const starts = this.#starts;
+    const accumulators = this.#accumulators;
     let last = this.#chunks.at(-1);
-    if (!last || state.get<Chunk>(last.slot).starts.length >= CHUNK_SLICES) {
-      last = { lastStart: 0, slot: state.add({ origin: starts[0], starts: [], accumulators: [] }) };
+    if (!last || this.#chunkIn(state, last.slot)[0].length >= CHUNK_SLICES) {
+      last = { lastStart: 0, slot: state.add([[], [], starts[0]]) };
       this.#chunks.push(last);
       state.keepCellsApart();
     }
     const chunk = state.change(last.slot).value as Chunk;
+    const [chunkStarts, chunkAccumulators] = chunk;
     last.lastStart = starts[MOVED_SLICES - 1]!;
-    chunk.total = this.#join(chunk.total, this.#newest, -NEVER, last.lastStart + 1);
-    for (const start of starts.splice(0, MOVED_SLICES)) chunk.starts.push(start - chunk.origin);
-    chunk.accumulators.push(...accumulators.splice(0, MOVED_SLICES));
+    chunk[TOTAL] = this.#join(chunk[TOTAL], starts, accumulators, -NEVER, last.lastStart + 1);
+    for (const start of starts.splice(0, MOVED_SLICES)) chunkStarts.push(this.#unitsInto(chunk, start));
+    chunkAccumulators.push(...accumulators.splice(0, MOVED_SLICES));
   }
 
   #addToChunk(state: CellStore, start: number, element: Element): void {
-    const chunk = state.change(this.#chunks.find(({ lastStart }) => start <= lastStart)!.slot).value as Chunk;
-    const at = this.#placeIn(chunk, start - chunk.origin);
-    chunk.accumulators[at] = this.#accumulated.addTo(chunk.accumulators[at], element);
-    chunk.total = this.#accumulated.addTo(chunk.total, element);
+    const { slot } = this.#chunks.find(({ lastStart }) => start <= lastStart)!;
+    const chunk = this.#chunkIn(state, slot);
+    const [starts, accumulators] = chunk;
+    const at = this.#placeIn(starts, accumulators, this.#unitsInto(chunk, start));
+    accumulators[at] = this.#accumulated.addTo(accumulators[at], element);
+    chunk[TOTAL] = this.#accumulated.addTo(chunk[TOTAL], element);
+    state.set(slot, chunk);
   }
 
   #merge(state: CellStore, { start, end }: Window): unknown {
     let sofar: unknown;
     for (const { slot } of this.#chunks) {
-      const chunk = state.get<Chunk>(slot);
-      if (sofar === undefined) sofar = this.#join(sofar, chunk, start - chunk.origin, NEVER);
-      else sofar = merged(this.#accumulated.aggregate, sofar, chunk.total);
+      const chunk = this.#chunkIn(state, slot);
+      const [starts, accumulators] = chunk;
+      if (sofar === undefined) sofar = this.#join(sofar, starts, accumulators, this.#unitsInto(chunk, start), NEVER);
+      else sofar = merged(this.#accumulated.aggregate, sofar, chunk[TOTAL]);
     }
-    return this.#join(sofar, this.#newest, start, end);
+    return this.#join(sofar, this.#starts, this.#accumulators, start, end);
   }
 
   /** Merges the slices that start in a range into `sofar`, or into a copy of the first. */
-  #join(sofar: unknown, { starts, accumulators }: SliceList, from: number, to: number): unknown {
+  #join(sofar: unknown, starts: number[], accumulators: unknown[], from: number, to: number): unknown {
     const { aggregate } = this.#accumulated;
     for (let at = 0; at < starts.length && starts[at]! < to; at++) {
       if (starts[at]! < from) continue;
@@ -201,8 +223,7 @@ export class FlatSlices extends FlatWindows {
     const { slide, size } = this.#grid;
     const from = end + slide - size;
     if (from <= this.#chunkedThrough) return end + slide;
-    for (const start of this.#newest.starts)
-      if (start >= from) return Math.max(end + slide, this.#grid.firstEnd(start));
+    for (const start of this.#starts) if (start >= from) return Math.max(end + slide, this.#grid.firstEnd(start));
     return NEVER;
   }
 }
