@@ -249,7 +249,9 @@ export class Table {
   }
 
   #recent(key: string, slot: number): RecentEntry | undefined {
-    return slot === 0 ? this.#heads.get(key) : this.#cells.get(key)?.get(slot);
+    if (slot > 0) return this.#cells.get(key)?.get(slot);
+    // Even an empty Map is slow to ask for text that has just arrived.
+    return this.#heads.size > 0 ? this.#heads.get(key) : undefined;
   }
 
   #remember(entry: RecentEntry): void {

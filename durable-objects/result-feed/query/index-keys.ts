@@ -62,7 +62,7 @@ export function windowOf({ time, key, rest }: Place): Place {
 }
 
 /** The value of an entry in `NEWEST`. */
-export function pointerTo({ time, rest }: Place, end: number): string {
+export function pointerTo(time: string, rest: string, end: number): string {
   return timeCode(end) + time + rest;
 }
 

@@ -1,15 +1,11 @@
 // A page is sorted lines, each a key, a tab and a value. It is searched as text, so opening one parses nothing.
 import type { Entry, Layer, Range } from "./entries.ts";
 
-const PAGE_CHARS = 128 * 1024;
-
-export function lineOf(key: string, value: string): string {
-  return `${key}\t${value}\n`;
-}
+export const PAGE_CHARS = 128 * 1024;
 
 /** A tab is below every character of a key, so lines sort as their keys do. */
-export function pageOf(unsortedLines: string[]): string {
-  return unsortedLines.sort().join("");
+export function lineOf(key: string, value: string): string {
+  return `${key}\t${value}\n`;
 }
 
 export function layerOf(page: string): Layer {
@@ -28,18 +24,6 @@ export function* cutPage(page: string): Generator<string> {
   }
 }
 
-/** Sorted entries, as pages of the stored size. */
-export function* pagesOf(entries: Iterable<Entry>): Generator<string> {
-  let page = "";
-  for (const { key, value } of entries) {
-    page += lineOf(key, value);
-    if (page.length < PAGE_CHARS) continue;
-    yield page;
-    page = "";
-  }
-  if (page !== "") yield page;
-}
-
 export function* entriesIn(page: string, range?: Range): Generator<Entry, undefined> {
   let [start, end] = range ? [offsetOf(page, range.from), offsetOf(page, range.to)] : [0, page.length];
   while (start < end) {
@@ -53,7 +37,7 @@ export function* entriesIn(page: string, range?: Range): Generator<Entry, undefi
 }
 
 /** Where the first line starts whose key is at least `key`. */
-function offsetOf(page: string, key: string): number {
+export function offsetOf(page: string, key: string): number {
   let [low, high] = [0, page.length];
   while (low < high) {
     const lineStart = page.lastIndexOf("\n", ((low + high) >>> 1) - 1) + 1;

@@ -1,7 +1,7 @@
 import { partitionPoint } from "../../../src/support/sorted.ts";
 import type { Blobs } from "./blobs.ts";
 import type { Entry, Range } from "./entries.ts";
-import { entriesIn, firstKeyOf, lineOf, pageOf } from "./page.ts";
+import { entriesIn, firstKeyOf, lineOf, offsetOf } from "./page.ts";
 
 export interface SegmentMemo {
   /** The row of its directory. A later segment has a higher one. */
@@ -26,15 +26,27 @@ export class Segment {
     this.#memo = memo;
   }
 
-  /** A scan that is `once` leaves the cache to others. */
-  *scan(range: Range, once = false): Generator<Entry, undefined> {
+  *scan(range: Range): Generator<Entry, undefined> {
     const directory = this.#directory;
-    const pagesBefore = (key: string) => partitionPoint(directory.length, (index) => directory[index]![0] < key);
-    const [first, end] = [Math.max(0, pagesBefore(range.from) - 1), pagesBefore(range.to)];
+    const [first, end] = [Math.max(0, this.#pagesBefore(range.from) - 1), this.#pagesBefore(range.to)];
     for (let step = 0; first + step < end; step++) {
       const [, row] = directory[range.descending ? end - 1 - step : first + step]!;
-      yield* entriesIn(once ? this.#blobs.read(row) : this.#blobs.cached(row, String), range);
+      yield* entriesIn(this.#blobs.cached(row, String), range);
     }
+  }
+
+  /** Its lines from a key on, a page at a time. It leaves the cache to queries. */
+  *pagesFrom(key: string): Generator<string> {
+    for (const [, row] of this.#directory.slice(Math.max(0, this.#pagesBefore(key) - 1))) {
+      const page = this.#blobs.read(row);
+      yield page.slice(offsetOf(page, key));
+    }
+  }
+
+  get lastKey(): string | undefined {
+    const listing = this.#directory.at(-1);
+    const page = listing && this.#blobs.read(listing[1]);
+    return page && firstKeyOf(page.slice(page.lastIndexOf("\n", page.length - 2) + 1));
   }
 
   /** Adds pages after the last, until `maxBytes` are written. Returns whether it took them all. */
@@ -72,7 +84,7 @@ export class Segment {
       this.#blobs.remove(row);
       this.#memo.bytes -= bytes;
       const lines = kept.map(({ key, value }) => lineOf(key, value));
-      if (lines.length > 0) directory.push(this.#writePage(row, pageOf(lines)));
+      if (lines.length > 0) directory.push(this.#writePage(row, lines.join("")));
     }
     if (hasChanged) this.#writeDirectory(directory);
     return next;
@@ -85,6 +97,11 @@ export class Segment {
 
   get #directory(): readonly Listing[] {
     return this.#memo.bytes === 0 ? [] : this.#blobs.cached<Listing[]>(this.#memo.id, JSON.parse);
+  }
+
+  #pagesBefore(key: string): number {
+    const directory = this.#directory;
+    return partitionPoint(directory.length, (index) => directory[index]![0] < key);
   }
 
   #writeDirectory(directory: readonly Listing[]): void {

@@ -3,7 +3,8 @@ import type { StoreUse } from "../../../src/protocol/feed-api.ts";
 import { NEVER } from "../../../src/time/clock.ts";
 import type { Blobs } from "./blobs.ts";
 import { type Entry, type Layer, merged, type Resolve } from "./entries.ts";
-import { cutPage, pagesOf } from "./page.ts";
+import { mergedPages } from "./merge.ts";
+import { cutPage } from "./page.ts";
 import { Segment, type SegmentMemo } from "./segment.ts";
 
 export interface SortedMemo {
@@ -30,7 +31,6 @@ const FAN_IN = 4;
 /** Retention drops whole segments, so none spans more than this share of the age or the size. */
 export const SEGMENT_SHARE = 1 / 8;
 const MIN_MERGE_STEP_BYTES = 4 * 1024 * 1024;
-const EVERYTHING = { from: "", to: "~" };
 
 /**
  * Entries in order of their keys, as a log-structured merge tree: each write is a new segment, and four segments of
@@ -51,7 +51,11 @@ export class SortedStore {
 
   /** All that it holds now. Do not keep it across a change. */
   get layer(): Layer {
-    return this.#layerOf(this.#memo.segments, false);
+    const layers = this.#memo.segments.map((memo): Layer => {
+      const segment = this.#open(memo);
+      return (range) => segment.scan(range);
+    });
+    return merged(layers, this.#resolve);
   }
 
   /** Each write also moves the merges on, faster than it adds to them, so they need no alarm. */
@@ -126,20 +130,12 @@ export class SortedStore {
     const { segments } = this.#memo;
     const inputs = segments.filter(({ id }) => merge.inputs.includes(id));
     const output = this.#open(merge.output);
-    const last = output.scan({ ...EVERYTHING, descending: true }, true).next().value;
-    const rest = this.#layerOf(inputs, true)({ ...EVERYTHING, from: last ? `${last.key}\0` : "" });
-    if (!output.extend(pagesOf(rest), this.#newRow, maxBytes)) return;
+    const { lastKey } = output;
+    const rest = inputs.map((input) => this.#open(input).pagesFrom(lastKey ? `${lastKey}\0` : ""));
+    if (!output.extend(mergedPages(rest, this.#resolve), this.#newRow, maxBytes)) return;
     for (const input of inputs) this.#open(input).remove();
     segments.splice(segments.indexOf(inputs[0]!), inputs.length, merge.output);
     this.#memo.merges = this.#memo.merges.filter((other) => other !== merge);
-  }
-
-  #layerOf(segments: readonly SegmentMemo[], once: boolean): Layer {
-    const layers = segments.map((memo): Layer => {
-      const segment = this.#open(memo);
-      return (range) => segment.scan(range, once);
-    });
-    return merged(layers, this.#resolve);
   }
 
   #open(memo: SegmentMemo): Segment {
