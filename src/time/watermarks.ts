@@ -37,9 +37,14 @@ export type WatermarkStrategy<E = unknown, State = unknown> = WatermarkRule<E> |
 
 const timeOnly = new BuiltIns<WatermarkRule>();
 
-/** Whether it is a built-in rule that needs no event, and never throws. A changed copy still says `ignoresEvents`. */
+/** Whether it is a built-in rule that needs no event, and never throws. */
 export function needsOnlyTimes(rule: WatermarkRule | undefined): boolean {
   return timeOnly.factsOf(rule, "watermarkFor") ?? false;
+}
+
+/** A copy of a built-in rule with another `watermarkFor` gets its events, though it still says that it needs none. */
+export function readsEvents(rule: WatermarkRule): boolean {
+  return !rule.ignoresEvents || timeOnly.isChangedCopy(rule, "watermarkFor");
 }
 
 function byTimeAlone(watermarkFor: WatermarkRule["watermarkFor"]): WatermarkRule {

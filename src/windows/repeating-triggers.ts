@@ -3,7 +3,7 @@ import { END_OF_TIME } from "../time/clock.ts";
 import { type Duration, positiveMs } from "../time/duration.ts";
 import { requireTrigger } from "./checks.ts";
 import type { State } from "./context.ts";
-import { fires, purges, type Trigger, type TriggerContext } from "./trigger.ts";
+import { builtInTrigger, fires, ignoresEvents, purges, type Trigger, type TriggerContext } from "./trigger.ts";
 import { eventTimeTrigger } from "./triggers.ts";
 import { maxTimestamp } from "./window.ts";
 
@@ -22,7 +22,7 @@ export function continuousEventTimeTrigger(interval: Duration, ...surplus: []): 
     context.state.set("tick", tick);
     context.registerEventTimeTimer(tick);
   };
-  return {
+  return builtInTrigger({
     kind: "continuousEventTimeTrigger",
     needs: "watermark",
     ignoresEvents: true,
@@ -49,7 +49,7 @@ export function continuousEventTimeTrigger(interval: Duration, ...surplus: []): 
       const tick = takeState(context.state, "tick");
       if (tick !== undefined) context.deleteEventTimeTimer(tick);
     },
-  };
+  });
 }
 
 /**
@@ -70,7 +70,7 @@ export function continuousProcessingTimeTrigger(interval: Duration, ...surplus: 
     const tick = takeState(context.state, "tick");
     if (tick !== undefined) context.deleteProcessingTimeTimer(tick);
   };
-  return {
+  return builtInTrigger({
     kind: "continuousProcessingTimeTrigger",
     ignoresEvents: true,
     onElement(event, timestamp, context) {
@@ -95,7 +95,7 @@ export function continuousProcessingTimeTrigger(interval: Duration, ...surplus: 
       if (tick !== undefined) setTick(context, tick);
     },
     clear,
-  };
+  });
 }
 
 export interface TimeoutOptions {
@@ -127,11 +127,11 @@ export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options:
     if (clearOnTimeout) clear(context);
     return purges(answer) ? "fireAndPurge" : "fire";
   };
-  return {
+  return builtInTrigger({
     kind: `timeoutTrigger(${inner.kind ?? "custom"})`,
     stateDependsOn: inner.stateDependsOn,
     firesByCount: inner.firesByCount,
-    ignoresEvents: inner.ignoresEvents,
+    ignoresEvents: ignoresEvents(inner),
     onElement(event, timestamp, context) {
       const answer = inner.onElement?.(event, timestamp, context);
       if (fires(answer)) {
@@ -148,7 +148,7 @@ export function timeoutTrigger<E>(inner: Trigger<E>, timeout: Duration, options:
     onEventTime: onTimer("onEventTime"),
     onProcessingTime: onTimer("onProcessingTime"),
     clear,
-  };
+  });
 }
 
 function earliestTick(merged: readonly State[]): number | undefined {

@@ -1,3 +1,4 @@
+import { BuiltIns } from "../support/built-ins.ts";
 import type { Dependencies } from "../support/dependencies.ts";
 import type { Clocks, State, Timers } from "./context.ts";
 import type { Window } from "./window.ts";
@@ -37,6 +38,17 @@ export interface Trigger<E = unknown> {
   readonly purges?: boolean;
   /** True spares decoding the event, and `onElement` gets `undefined` for it. */
   readonly ignoresEvents?: boolean;
+}
+
+const triggers = new BuiltIns<Trigger<never>>();
+
+export function builtInTrigger<E>(trigger: Trigger<E>): Trigger<E> {
+  return triggers.mark(trigger, true);
+}
+
+/** A copy of a built-in trigger with another `onElement` gets its events, though it still says that it needs none. */
+export function ignoresEvents(trigger: Trigger<never>): boolean {
+  return trigger.ignoresEvents === true && !triggers.isChangedCopy(trigger, "onElement");
 }
 
 export function fires(answer: Answer): boolean {

@@ -1,13 +1,13 @@
 import { mayOnlyRise } from "../support/dependencies.ts";
 import { requireNoOptions, requireWholeNumber } from "../support/errors.ts";
 import { requireDelta, requireTrigger } from "./checks.ts";
-import { fires, type Trigger } from "./trigger.ts";
+import { builtInTrigger, fires, ignoresEvents, type Trigger } from "./trigger.ts";
 import { maxTimestamp } from "./window.ts";
 
 /** Fires when the watermark passes the window's end, and again for each late event. The default in event time. */
 export function eventTimeTrigger(...surplus: []): Trigger {
   requireNoOptions(surplus, "eventTimeTrigger");
-  return {
+  return builtInTrigger({
     kind: "eventTimeTrigger",
     needs: "watermark",
     ignoresEvents: true,
@@ -23,13 +23,13 @@ export function eventTimeTrigger(...surplus: []): Trigger {
         context.registerEventTimeTimer(maxTimestamp(context.window));
     },
     clear: (context) => context.deleteEventTimeTimer(maxTimestamp(context.window)),
-  };
+  });
 }
 
 /** Fires when the wall clock passes the window's end. The default in processing time. */
 export function processingTimeTrigger(...surplus: []): Trigger {
   requireNoOptions(surplus, "processingTimeTrigger");
-  return {
+  return builtInTrigger({
     kind: "processingTimeTrigger",
     needs: "windowEnd",
     ignoresEvents: true,
@@ -40,14 +40,14 @@ export function processingTimeTrigger(...surplus: []): Trigger {
       if (time > context.processingTime) context.registerProcessingTimeTimer(time);
     },
     clear: (context) => context.deleteProcessingTimeTimer(maxTimestamp(context.window)),
-  };
+  });
 }
 
 /** Fires on every `count`th event, and at no other time: it replaces the firing at the window's end. */
 export function countTrigger(count: number, ...surplus: []): Trigger {
   requireNoOptions(surplus, "countTrigger");
   requireWholeNumber(count, "the count of countTrigger", 1);
-  return {
+  return builtInTrigger({
     kind: "countTrigger",
     firesByCount: count,
     ignoresEvents: true,
@@ -62,7 +62,7 @@ export function countTrigger(count: number, ...surplus: []): Trigger {
       state.set("count", seen);
     },
     clear: ({ state }) => state.delete("count"),
-  };
+  });
 }
 
 /** Fires when an event differs by more than `threshold` from the one that last fired, or from the first. */
@@ -90,7 +90,7 @@ export function purging<E>(inner: Trigger<E>, ...surplus: []): Trigger<E> {
   requireNoOptions(surplus, "purging");
   requireTrigger(inner, "purging");
   const purge = (answer: ReturnType<NonNullable<Trigger["onElement"]>>) => (fires(answer) ? "fireAndPurge" : answer);
-  return {
+  return builtInTrigger({
     kind: `purging(${inner.kind ?? "custom"})`,
     needs: inner.needs,
     purges: true,
@@ -99,11 +99,11 @@ export function purging<E>(inner: Trigger<E>, ...surplus: []): Trigger<E> {
       // An open window may already hold more events than a lower count allows.
       ...(inner.firesByCount && { [mayOnlyRise("the count of a purging countTrigger")]: inner.firesByCount }),
     },
-    ignoresEvents: inner.ignoresEvents,
+    ignoresEvents: ignoresEvents(inner),
     onElement: (event, timestamp, context) => purge(inner.onElement?.(event, timestamp, context)),
     onEventTime: (time, context) => purge(inner.onEventTime?.(time, context)),
     onProcessingTime: (time, context) => purge(inner.onProcessingTime?.(time, context)),
     onMerge: inner.onMerge?.bind(inner),
     clear: inner.clear?.bind(inner),
-  };
+  });
 }

@@ -4,7 +4,7 @@ import { show } from "../../support/errors.ts";
 import { LIMITS, LimitError } from "../../support/limits.ts";
 import { type Clock, EVENT_TIME, NEVER } from "../../time/clock.ts";
 import { inZone } from "../../windows/calendar/zoning.ts";
-import { fires, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
+import { fires, ignoresEvents, purges, type Trigger, type Verdict } from "../../windows/trigger.ts";
 import { eventTimeTrigger, processingTimeTrigger } from "../../windows/triggers.ts";
 import { compareWindows, isGlobal, maxTimestamp, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
@@ -37,6 +37,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
   readonly #clock: Clock;
   readonly #times: PaneTimes;
   readonly #trigger: Trigger;
+  readonly #triggerIgnoresEvents: boolean;
   readonly #waitsForEnd: boolean;
   readonly #contents: Contents;
   readonly #tails: SessionTails;
@@ -48,6 +49,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
     this.#clock = clock;
     this.#times = new PaneTimes(clock, clock === EVENT_TIME ? latenessMs : 0);
     this.#trigger = emit === "final" ? SILENT : (trigger ?? atEnd);
+    this.#triggerIgnoresEvents = ignoresEvents(this.#trigger);
     this.#waitsForEnd = this.#trigger === atEnd;
     if (contents) this.#contents = contents;
     else if (evictor) this.#contents = new Evicted(evictor, aggregate);
@@ -215,7 +217,7 @@ export class WindowOperator implements WindowsOperator<Panes> {
       setTimer(visit.state, pane.timers, this.#clock, maxTimestamp(pane));
       return;
     }
-    const event = trigger.ignoresEvents ? undefined : element.takeEvent();
+    const event = this.#triggerIgnoresEvents ? undefined : element.takeEvent();
     const verdict = trigger.onElement?.(event, timestamp, this.#context(visit, pane));
     this.#obey(visit, pane, verdict as Verdict, this.#isPast(visit, pane) ? "late" : "early", timestamp);
   }
