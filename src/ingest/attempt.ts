@@ -7,13 +7,12 @@ import { type BatchId, idOfSender, TRY_MS } from "../protocol/shard-api.ts";
 import type { Share } from "../protocol/shares.ts";
 import { Spare } from "../support/spare.ts";
 import { START_OF_TIME } from "../time/clock.ts";
-import type { InputRecord } from "./extract.ts";
+import type { InputRecords } from "./extract.ts";
 import { factsOf } from "./request-facts.ts";
 import { type Piece, Split } from "./split.ts";
 
 export interface Batch {
-  /** A numbered batch may be read twice, so its records must come fresh each time. */
-  records: Iterable<InputRecord>;
+  records: InputRecords;
   /** Remarks on the records once they have been read, to pass on to the sender. */
   notes?(): readonly string[] | undefined;
   source: string;
@@ -81,9 +80,10 @@ export class Attempt {
 
   /** The whole batch, unless it is too large to go with others. */
   get whole(): { shares: Share[]; size: GroupedSize } | undefined {
-    const { isComplete, accepted, events, rejectedCount } = this.#split;
+    const { isComplete, extractor, events, rejectedCount } = this.#split;
     const { shares, chars } = this.#first;
-    const size = groupedSizeOf(Math.max(accepted, events) + rejectedCount, chars);
+    // An event that was dropped before it was dated costs the collector nothing.
+    const size = groupedSizeOf(Math.max(extractor.timestamps.length, events) + rejectedCount, chars);
     return isComplete && size ? { shares, size } : undefined;
   }
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { count, pipeline, sourceWatermarks, tumbling } from "tidegate";
 import { BriefWaits } from "../../durable-objects/watermark-coordinator/gathering/brief-waits.ts";
 import { Cloud } from "../simulation/cloud.ts";
 import { counting, post, total } from "./support.ts";
@@ -48,6 +49,21 @@ test("a batch past 2,000 events or 256 KB goes straight to the shards", async ()
   for (const events of batches) await cloud.finish(post(cloud, "s", undefined, { events }));
   assert.deepEqual([calls("submit"), calls("report")], [1, 2]);
   assert.equal(await total(cloud), 4004);
+});
+
+test("a batch's size leaves out the events that were dropped before their time was read", async () => {
+  const before = pipeline("p").filter({ kept: true }).eventTime("at").watermarks(sourceWatermarks());
+  const after = pipeline("p").eventTime("at").watermarks(sourceWatermarks()).filter({ kept: true });
+  const events = [...eventsOver(5000), ...eventsOver(200, { kept: true })];
+  for (const [stream, submissions] of [
+    [before, 1],
+    [after, 0],
+  ]) {
+    const cloud = new Cloud(stream.keyBy("key").window(tumbling("1h")).aggregate(count()));
+    const calls = watch(cloud, "coordinator");
+    const { accepted } = await cloud.finish(post(cloud, "s", undefined, { events }));
+    assert.deepEqual([accepted, calls("submit"), await total(cloud)], [5200, submissions, 200]);
+  }
 });
 
 test("medium batches that the coordinator has no room for go straight to the shards, and small ones still get in", async () => {
