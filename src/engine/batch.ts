@@ -260,13 +260,14 @@ export function select(
   keepEvent: (key: string, element: Element) => boolean = () => true,
 ): PackedEvents {
   const [element, packer] = [new Element(packed, "", 0), new Packer()];
+  const measurements = new Array<number>(packed.width).fill(0);
   for (const [place, key] of packed.keys.entries()) {
     if (!keepKey(key)) continue;
     const newPlace = packer.addKey(key);
     for (let index = packed.keyEnds[place - 1] ?? 0; index < packed.keyEnds[place]!; index++) {
       if (!keepEvent(key, element.moveTo(index))) continue;
       const { timestamp, nanos, line, text, id } = element;
-      const measurements = Array.from({ length: packed.width }, (_, at) => element.measurement(at));
+      for (let at = 0; at < packed.width; at++) measurements[at] = element.measurement(at);
       packer.add(newPlace, { timestamp, nanos, line, text, id, side: packed.sides && element.side, measurements });
     }
   }

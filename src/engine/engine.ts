@@ -85,9 +85,8 @@ export class Engine {
     const stamp = this.#stampAt(now);
     const isFirstSight = (key: string, each: Element) => this.#ids.add(key, each, stamp ?? each.timestamp, now);
     const events = ids ? select(batch.events, () => true, isFirstSight) : batch.events;
-    const intake = this.#deferred?.take(events, batch.source, now)
-      ? undefined
-      : this.#feed({ ...batch, events }, stamp, now);
+    const rest = this.#deferred ? this.#deferred.take(events, batch.source, now) : events;
+    const intake = rest && this.#feed({ ...batch, events: rest }, stamp, now);
     if (intake?.hasLeftSome) this.#memo.waited = { late: 0, setAside: 0 };
     else delete this.#memo.waited;
     this.#memo.counts.duplicates += (allEnds.at(-1) ?? 0) - (events.keyEnds.at(-1) ?? 0);
@@ -191,7 +190,6 @@ export class Engine {
   }
 
   #feed(batch: EngineBatch, stamp: number | undefined, now: number): Intake {
-    invariant(!this.#memo.deferred, "deferred events go before those that are not");
     const { keys, keyEnds } = batch.events;
     const element = new Element(batch.events, batch.source, this.#memo.arrivals, stamp);
     const elementAt = (index: number) => element.moveTo(index);

@@ -112,6 +112,25 @@ test("a window that closes as its deferred events are fed goes by the clocks of 
   assert.deepEqual(JSON.parse(json).value, [1, 12, NOW]);
 });
 
+test("a late event is taken at once, and the rest of its batch is deferred", () => {
+  const pipeline = keyed().window(t.tumbling(10)).allowedLateness(100).aggregate(t.count());
+  const shard = shardOf(pipeline, true);
+  function send(key, ...times) {
+    const own = times.map((t) => ({ key, t }));
+    const events = pack(pipeline, own);
+    return shard.run((engine) => engine.ingest({ events, source: "default" }, NOW), events);
+  }
+  const brief = (items) =>
+    items.map(({ json }) => JSON.parse(json)).map((item) => [item.start, item.value, item.timing]);
+  send("a", 25);
+  send("b", 25);
+  shard.run((engine) => engine.advance(19));
+  assert.deepEqual(brief(send("a", 20, 19, 21).a), [[10, 1, "late"]]);
+  assert.equal(shard.journal.tables.keys.get("b"), undefined);
+  assert.equal(shard.journal.memo.deferred.earliest, 20);
+  assert.deepEqual(brief(shard.run((engine) => engine.advance(29)).a), [[20, 3, "onTime"]]);
+});
+
 test("a key with more deferred events than one visit takes at once loses none", () => {
   const pipeline = keyed().window(t.tumbling(10)).aggregate(t.count());
   const shard = shardOf(pipeline, true);

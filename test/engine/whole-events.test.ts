@@ -174,6 +174,19 @@ test("an event that a deploy's trigger throws on is rejected with its source and
   assert.deepEqual({ source, line, event }, { source: "boiler", line: 7, event: { v: 1 } });
 });
 
+test("cumulating windows that keep their events fire at every step", () => {
+  const pipeline = keyed()
+    .window(t.cumulating(30, 10))
+    .process((events) => events.length);
+  const shard = shardOf(pipeline, true);
+  send(
+    shard,
+    pipeline,
+    [5, 15].map((t) => ({ key: "a", t })),
+  );
+  assert.deepEqual(valuesIn(shard.run((engine) => engine.advance(19)).a), [1, 2]);
+});
+
 test("text with half of a surrogate pair comes back as it was", () => {
   const pipeline = tens(([text]) => text.charCodeAt(0));
   const shard = shardOf(pipeline, true);
@@ -186,6 +199,8 @@ test("text with half of a surrogate pair comes back as it was", () => {
 test("whole events are not deferred where one may be in several windows, or taking it may run the user's code", () => {
   const streams = {
     sliding: keyed().window(t.sliding(20, 10)),
+    cumulating: keyed().window(t.cumulating(20, 10)),
+    "cumulating days": keyed().window(t.cumulating(t.calendar("day"), "1h")),
     sessions: keyed().window(t.session(10)),
     "a zone for each event": keyed().window(t.calendar("day", { zone: ({ zone }) => zone })),
     "a trigger": keyed().window(t.tumbling(10)).trigger(t.countTrigger(2)),

@@ -2,9 +2,10 @@ import { UNMEASURED } from "../../aggregates/measured.ts";
 import { widthOf } from "../../aggregates/named-measurements.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
+import { invariant } from "../../support/errors.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER } from "../../time/clock.ts";
-import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
+import { type Element, FIRST_MEASUREMENT, type PackedEvents, select, TIMESTAMP } from "../batch.ts";
 import type { EngineMemo } from "../memo.ts";
 import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
@@ -37,8 +38,8 @@ const MAX_TIMESTAMP = 2 ** 47;
 
 /**
  * Batches that are stored as they came, and have yet to reach their keys. Finding, changing and encoding a key's state
- * costs many times what adding an event does, so a key is visited once for many batches. They are fed, to the same
- * operator as any other, before anything could notice that they wait.
+ * costs many times what adding an event does, so a key is visited once for many batches. They are fed before anything
+ * could notice that they wait.
  */
 export class DeferredEvents {
   readonly #rule: DeferralRule | undefined;
@@ -73,19 +74,24 @@ export class DeferredEvents {
     return deferred.dueAt <= watermark || (timer <= watermark && deferred.neededFrom <= watermark);
   }
 
+  /** Whether the batch can come while events are deferred. */
   canTake(events: PackedEvents): boolean {
     return this.#earliestIfFit(events) !== undefined;
   }
 
-  /** Returns whether it has deferred them. */
-  take(events: PackedEvents, source: string, now: number): boolean {
+  /** Defers what it can of a batch, and returns the rest, which depends on no deferred event. */
+  take(events: PackedEvents, source: string, now: number): PackedEvents | undefined {
     const earliest = this.#earliestIfFit(events);
     this.#survey = undefined;
-    if (earliest === undefined) return false;
-    if (earliest === NEVER) return true;
+    if (earliest === undefined) {
+      invariant(!this.#memo.deferred, "deferred events go before those that are not");
+      return events;
+    }
+    if (earliest === NEVER) return undefined;
+    if (!this.#isOnTime(earliest)) return this.#takeOnTime(events, source, now);
     this.#note(earliest, now);
     this.#appendix.add(this.#isWhole ? encodeWhole(events, source) : encodeBatch(events, this.#knownKeys));
-    return true;
+    return undefined;
   }
 
   /**
@@ -107,10 +113,27 @@ export class DeferredEvents {
     this.#keys?.clear();
   }
 
+  /** Returns the late events, and the others too if they are too few to defer. */
+  #takeOnTime(events: PackedEvents, source: string, now: number): PackedEvents {
+    const from = this.#openFrom;
+    const lateKeys = new Set<string>();
+    const isOnTime = (key: string, { timestamp }: Element) => {
+      if (timestamp < from) lateKeys.add(key);
+      return timestamp >= from;
+    };
+    const onTime = select(events, () => true, isOnTime);
+    if (this.take(onTime, source, now)) return events;
+    return select(
+      events,
+      (key) => lateKeys.has(key),
+      (_key, { timestamp }) => timestamp < from,
+    );
+  }
+
   /** Enters events in the memo. They must be on time. */
   #note(earliest: number, now: number): void {
     const { columns, dueAt, neededFrom } = this.#rule!;
-    const { watermark, deferred } = this.#memo;
+    const { deferred, watermark } = this.#memo;
     this.#memo.deferred = {
       columns,
       times: deferred?.times ?? { now, watermark, expiredThrough: this.#visits.expiredThrough },
@@ -120,7 +143,12 @@ export class DeferredEvents {
     };
   }
 
-  /** The events from this timestamp on are not needed yet. */
+  #isOnTime(timestamp: number): boolean {
+    const { refusesStragglers, dueAt } = this.#rule!;
+    return (refusesStragglers ? timestamp : dueAt(timestamp)) > this.#memo.watermark;
+  }
+
+  /** The start of the first window that is open, where windows share nothing. */
   get #openFrom(): number {
     const { watermark } = this.#memo;
     const startOf = this.#isCurrent && watermark < MAX_TIMESTAMP ? this.#rule?.startOf : undefined;
@@ -132,9 +160,9 @@ export class DeferredEvents {
     return this.#keys;
   }
 
-  /** The earliest timestamp of a batch that can be deferred. */
+  /** The earliest timestamp of a batch, if all of it but its late events can be deferred. */
   #earliestIfFit(events: PackedEvents): number | undefined {
-    const { deferred, watermark } = this.#memo;
+    const { deferred } = this.#memo;
     const count = events.order.length;
     if (count === 0) return deferred && NEVER;
     if (!this.#rule || !this.#isCurrent || events.width !== this.#width) return undefined;
@@ -144,8 +172,7 @@ export class DeferredEvents {
     if (earliest === undefined || this.#appendix.bytes + bytes > MAX_BYTES) return undefined;
     // Whole events are large enough for their bytes to bound their keys.
     if (!this.#isWhole && this.#knownKeys.keys.length + events.keys.length > MAX_KEYS) return undefined;
-    const isOnTime = this.#rule.refusesStragglers ? earliest > watermark : this.#rule.dueAt(earliest) > watermark;
-    return isOnTime ? earliest : undefined;
+    return this.#rule.startOf || this.#isOnTime(earliest) ? earliest : undefined;
   }
 }
 
@@ -158,7 +185,7 @@ function surveyOf(events: PackedEvents, isWhole: boolean): Survey {
   return { events, earliest: isFit ? earliestOfMeasured(events) : undefined, bytes };
 }
 
-/** Nothing if an event needs more than its numbers. */
+/** Nothing if an event lacks a measurement, or is dated too far off. */
 function earliestOfMeasured({ numbers, width }: PackedEvents): number | undefined {
   const stride = FIRST_MEASUREMENT + width;
   let earliest = NEVER;

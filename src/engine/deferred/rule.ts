@@ -2,6 +2,7 @@ import { type Columns, columnsOf, withRecordTag } from "../../aggregates/named-m
 import { seriesIn } from "../../aggregates/series.ts";
 import { layoutOf, type Plan, type Windowing } from "../../pipeline/plan.ts";
 import { START_OF_TIME } from "../../time/clock.ts";
+import type { Assigner } from "../../windows/assigners.ts";
 import { WHOLE } from "./whole-batches.ts";
 
 /** How a pipeline's events are deferred. */
@@ -14,7 +15,7 @@ export interface DeferralRule {
   neededFrom(timestamp: number): number;
   /** Whether an event behind the watermark can be late, though no window has closed since its time. */
   refusesStragglers: boolean;
-  /** Where events may stay deferred while earlier windows close: the start of the window that a timestamp is in. */
+  /** The start of a timestamp's window, if windows share nothing. Events may then stay deferred while earlier windows change. */
   startOf?(timestamp: number): number;
   /** Set if a window may fire straight from its deferred events. */
   firesUnstored?: Windowing;
@@ -27,24 +28,32 @@ export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
   if (!aggregate) return ruleForWholeEvents(plan.operation);
   const [columns, firstEnd] = [columnsOf(aggregate), firstEndIn(plan.operation)];
   if (!columns || !firstEnd) return undefined;
-  const hasGaps = assigner.grid !== undefined && assigner.grid.size < assigner.grid.slide;
+  const { grid } = assigner;
+  const hasGaps = grid !== undefined && grid.size < grid.slide;
+  const hasSeries = seriesIn(aggregate).length > 0;
   return {
     columns: withRecordTag(columns, plan.operation.versions),
     dueAt: (timestamp) => firstEnd(timestamp) - 1,
     // Sessions end all the time, and an event extends only one that lasts until its time. Other windows end together.
     neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
-    refusesStragglers: hasGaps || seriesIn(aggregate).length > 0,
+    refusesStragglers: hasGaps || hasSeries,
+    startOf: hasSeries ? undefined : startIn(assigner),
   };
 }
 
 /** Only where each event is in one window, so that a window's events keep their order when they are fed by window. */
 function ruleForWholeEvents(windowing: Windowing): DeferralRule | undefined {
-  const { periods, zoning } = windowing.assigner;
-  if (!periods || zoning) return undefined;
-  const dueAt = (timestamp: number) => periods.at(timestamp).end - 1;
-  const startOf = (timestamp: number) => periods.at(timestamp).start;
+  const { assigner } = windowing;
+  const startOf = startIn(assigner);
+  if (!startOf) return undefined;
+  const dueAt = (timestamp: number) => assigner.periods!.at(timestamp).end - 1;
   const firesUnstored = windowing.latenessMs === 0 ? windowing : undefined;
   return { columns: WHOLE, dueAt, neededFrom: dueAt, refusesStragglers: false, startOf, firesUnstored };
+}
+
+/** Nothing unless each timestamp is in exactly one window. A period with `steps` has several. */
+function startIn({ periods, steps, zoning }: Assigner): DeferralRule["startOf"] {
+  return periods && !steps && !zoning ? (timestamp) => periods.at(timestamp).start : undefined;
 }
 
 /** Whether the windows depend only on the events' times, and only the pipeline's watermark fires them. */

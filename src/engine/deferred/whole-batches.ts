@@ -33,7 +33,7 @@ const decoder = new TextDecoder();
 
 /** The most that a batch can take, beside its source. */
 export function sizeOfWhole({ order, keys, text, nanos }: PackedEvents, keyChars: number): number {
-  const textBytes = MAX_BYTES_PER_CHAR * (keyChars + text.length) + MAX_NANOS_BYTES * (nanos?.length ?? 0);
+  const textBytes = MAX_BYTES_PER_CHAR * (keyChars + text.length) + (nanos ? MAX_NANOS_BYTES * order.length : 0);
   return sizeOf(order.length, keys.length, textBytes);
 }
 
