@@ -50,8 +50,12 @@ export function emptySender(): SenderRecord {
 export function encodeSender(sender: SenderRecord): string {
   const [, digest, late, setAside, receivedAt = 0, skewMs, attempt, duplicates] = sender.done[0] ?? [];
   const hasOneBatch = sender.highest === 0 && sender.released === 1 && sender.done.length === 1;
-  if (!hasOneBatch || late || setAside || skewMs || duplicates || !Number.isInteger(receivedAt)) return encode(sender);
-  return `${ONE_BATCH}${receivedAt.toString(36)} ${attempt ?? ""} ${digest}`;
+  if (hasOneBatch && !(late || setAside || skewMs || duplicates) && Number.isInteger(receivedAt)) {
+    return `${ONE_BATCH}${receivedAt.toString(36)} ${attempt ?? ""} ${digest}`;
+  }
+  // Only progress and a request's facts can hold what JSON would lose, and to look through the rest is slow.
+  const isJson = sender.waiting.length === 0 && sender.open.every(({ arrival }) => !arrival.request);
+  return isJson ? JSON.stringify(sender) : encode(sender);
 }
 
 export function decodeSender(text: string): SenderRecord {
