@@ -7,6 +7,11 @@ const BITS_PER_ENTRY = 24;
 /** A probe is what an entry sets in a Bloom filter: a place, and four bits in each of the two words there. */
 export const PROBE_WORDS = 3;
 
+/** A filter is copied if it has at most so many words for each probe, and so many in all. */
+const WORDS_PER_PROBE_TO_COPY = 16;
+const MAX_COPIED_WORDS = 32 * 1024;
+let copied: Int32Array | undefined;
+
 /** Filters are stored, so this must never change. */
 export function setProbe(probes: Int32Array, index: number, hash: number, slot: number): void {
   const place = mixBits(hash ^ mixBits(slot));
@@ -21,21 +26,35 @@ export function filterOf(entries: readonly Entry[]): Int32Array {
   const probe = new Int32Array(PROBE_WORDS);
   for (const { hash, slot } of entries) {
     setProbe(probe, 0, hash, slot);
-    const at = wordOf(filter, probe[0]!);
+    const at = wordOf(probe[0]!, filter.length >> 1);
     filter[at]! |= probe[1]!;
     filter[at + 1]! |= probe[2]!;
   }
   return filter;
 }
 
-export function mayHold(filter: Int32Array, probes: Int32Array, index: number): boolean {
-  const from = PROBE_WORDS * index;
-  const at = wordOf(filter, probes[from]!);
-  return ((~filter[at]! & probes[from + 1]!) | (~filter[at + 1]! & probes[from + 2]!)) === 0;
+/** The indexes of those of the first `count` probes that the filter passes. */
+export function passing(filter: Int32Array, probes: Int32Array, count: number): number[] {
+  const words = WORDS_PER_PROBE_TO_COPY * count >= filter.length ? copyOf(filter) : filter;
+  const pairs = filter.length >> 1;
+  const indexes: number[] = [];
+  for (let index = 0, from = 0; index < count; index++, from += PROBE_WORDS) {
+    const at = wordOf(probes[from]!, pairs);
+    if (((~words[at]! & probes[from + 1]!) | (~words[at + 1]! & probes[from + 2]!)) === 0) indexes.push(index);
+  }
+  return indexes;
 }
 
-function wordOf(filter: Int32Array, place: number): number {
-  return 2 * (place % (filter.length >>> 1));
+/** Copying brings a filter into the processor's cache, several times quicker than probes that each wait for memory. */
+function copyOf(filter: Int32Array): Int32Array {
+  if (filter.length > MAX_COPIED_WORDS) return filter;
+  copied ??= new Int32Array(MAX_COPIED_WORDS);
+  copied.set(filter);
+  return copied;
+}
+
+function wordOf(place: number, pairs: number): number {
+  return 2 * (place % pairs);
 }
 
 function fourBits(bits: number): number {

@@ -5,7 +5,7 @@ import type { Entry } from "./run.ts";
 /** A page with this much changed is worth rewriting. */
 const DENSE_BYTES = PAGE_BYTES / 8;
 /** For each layer, a checkpoint rewrites the next pages in turn: so many times the layer's size, which bounds the filters. */
-const TIMES_LAYER = 4;
+const TIMES_LAYER = 3;
 /** It also gets round the table in so many turns, which bounds the number of layers. */
 const TURNS_A_ROUND = 192;
 

@@ -1,5 +1,5 @@
 import type { PartAddress } from "./disk.ts";
-import { mayHold, PROBE_WORDS, setProbe } from "./filter.ts";
+import { PROBE_WORDS, passing, setProbe } from "./filter.ts";
 import type { Layer } from "./layer.ts";
 import { NO_LAYER, type Page } from "./page.ts";
 import { type PartedRow, partOf, type RunHome } from "./parts/parted-rows.ts";
@@ -23,6 +23,14 @@ export interface Lookup {
   before: number;
   /** The answer, which is empty if there is no such entry. */
   text: string | undefined;
+}
+
+/** The newest place so far that may have a lookup's entry. */
+interface Find {
+  lookup: Lookup;
+  row: PartedRow | undefined;
+  /** The id of the layer that the row is of, or 0 for the page. */
+  layer: number;
 }
 
 interface Read extends PartAddress {
@@ -73,43 +81,35 @@ export function lookUp(
 
 /** For each lookup, the part of the next layer that may have its entry, or else of its page. */
 function nextReads(layers: readonly Layer[], lookups: readonly Lookup[]): Read[] {
-  const probes = new Int32Array(PROBE_WORDS * lookups.length);
-  const sinces = new Float64Array(lookups.length);
-  const rows: (PartedRow | undefined)[] = [];
-  let oldest = NO_LAYER;
-  for (const [index, { hash, slot, since, page }] of lookups.entries()) {
-    setProbe(probes, index, hash, slot);
-    sinces[index] = since;
-    rows.push(page);
-    oldest = Math.min(oldest, since);
-  }
-  const found = new Float64Array(lookups.length);
+  const finds = lookups.map((lookup): Find => ({ lookup, row: lookup.page, layer: 0 }));
+  // In this order, those that must search a layer are always the first so many.
+  const bySince = finds.toSorted(oldestFirst);
+  const probes = new Int32Array(PROBE_WORDS * finds.length);
+  let count = 0;
   // One filter at a time, while it is in the processor's cache. A newer layer takes the place of an older.
   for (const layer of layers) {
-    if (layer.id < oldest) continue;
-    for (const index of passing(layer.filter, layer.id, probes, sinces)) {
-      const { before, position } = lookups[index]!;
-      const row = layer.id < before && layer.rowAt(position);
+    for (; count < bySince.length && bySince[count]!.lookup.since <= layer.id; count++) {
+      const { hash, slot } = bySince[count]!.lookup;
+      setProbe(probes, count, hash, slot);
+    }
+    if (count === 0) continue;
+    for (const index of passing(layer.filter, probes, count)) {
+      const find = bySince[index]!;
+      const row = layer.id < find.lookup.before && layer.rowAt(find.lookup.position);
       if (!row) continue;
-      rows[index] = row;
-      found[index] = layer.id;
+      find.row = row;
+      find.layer = layer.id;
     }
   }
   const reads: Read[] = [];
-  for (const [index, lookup] of lookups.entries()) {
-    const row = rows[index];
+  for (const { lookup, row, layer } of finds) {
     if (!row) continue;
-    lookup.before = found[index]!;
+    lookup.before = layer;
     reads.push({ number: row.row, part: partOf(row, lookup.position), lookup, isLast: row === lookup.page });
   }
   return reads;
 }
 
-/** The indexes of the probes that a filter passes, of those whose pages lack its layer, `id`. */
-function passing(filter: Int32Array, id: number, probes: Int32Array, sinces: Float64Array): number[] {
-  const indexes: number[] = [];
-  for (let index = 0; index < sinces.length; index++) {
-    if (sinces[index]! <= id && mayHold(filter, probes, index)) indexes.push(index);
-  }
-  return indexes;
+function oldestFirst({ lookup: a }: Find, { lookup: b }: Find): number {
+  return a.since === b.since ? 0 : a.since < b.since ? -1 : 1;
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Budget } from "../../src/storage/cache.ts";
 import { Disk } from "../../src/storage/disk.ts";
-import { filterOf, mayHold, PROBE_WORDS, setProbe } from "../../src/storage/filter.ts";
+import { filterOf, PROBE_WORDS, passing, setProbe } from "../../src/storage/filter.ts";
 import { Journal } from "../../src/storage/journal.ts";
 import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { unpackParts } from "../../src/storage/parts/unpack.ts";
@@ -233,13 +233,14 @@ test("a filter passes all of its entries, and about one in a thousand of others"
   const entry = (index) => ({ hash: hashText(`key-${index >> 1}`), slot: index & 1 });
   const own = Array.from({ length: 20_000 }, (_, index) => entry(index));
   const filter = filterOf(own);
-  const probe = new Int32Array(PROBE_WORDS);
-  function passes({ hash, slot }) {
-    setProbe(probe, 0, hash, slot);
-    return mayHold(filter, probe, 0);
+  function passed(entries) {
+    const probes = new Int32Array(PROBE_WORDS * entries.length);
+    for (const [index, { hash, slot }] of entries.entries()) setProbe(probes, index, hash, slot);
+    return passing(filter, probes, entries.length);
   }
-  assert.ok(own.every(passes));
-  const others = Array.from({ length: 100_000 }, (_, index) => entry(own.length + index)).filter(passes);
+  assert.equal(passed(own).length, own.length);
+  assert.ok(own.every((one) => passed([one]).length === 1));
+  const others = passed(Array.from({ length: 100_000 }, (_, index) => entry(own.length + index)));
   assert.ok(others.length < 200, `${others.length} of 100,000`);
 });
 
