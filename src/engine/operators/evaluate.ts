@@ -37,7 +37,7 @@ export function evaluate(
     window: { start: firing.window.start, end: firing.window.end },
     watermark: visit.watermark,
     processingTime: visit.now,
-    state: isTail ? withChangesApart(visit.keyVariables()) : visit.keyVariables(),
+    state: isTail ? withChangesApart(new StateOnDemand(visit)) : new StateOnDemand(visit),
     windowState: new Variables(visit.state, windowVariables ?? [], visit.now),
     emit: (value) => visit.result(firing, value, emitted++),
     output: (name, value) => (isTail ? undefined : visit.sideOutput(name, value, firing.window)),
@@ -54,6 +54,27 @@ export function fireOnce(visit: Visit, { process, assigner }: Windowing, window:
   const variables: SortedRoot | undefined = assigner.merge ? undefined : [];
   evaluate(visit, firing, input, process, variables);
   if (variables?.length) new SortedMap(visit.state, variables).clear();
+}
+
+/** A key's variables, which are made only if the function uses them. */
+class StateOnDemand implements State {
+  readonly #visit: Visit;
+
+  constructor(visit: Visit) {
+    this.#visit = visit;
+  }
+
+  get<T>(name: string): T | undefined {
+    return this.#visit.keyVariables().get(name);
+  }
+
+  set(...args: Parameters<State["set"]>): void {
+    this.#visit.keyVariables().set(...args);
+  }
+
+  delete(name: string): void {
+    this.#visit.keyVariables().delete(name);
+  }
 }
 
 /** Reads as `state` does, and leaves it as it is. */
