@@ -1,5 +1,6 @@
 import type { Plan } from "../../../src/pipeline/plan.ts";
 import type { StoreUse } from "../../../src/protocol/feed-api.ts";
+import { Spare } from "../../../src/support/spare.ts";
 import { NEVER } from "../../../src/time/clock.ts";
 import { endOf, type StreamLog, type StreamMemo } from "../../base/stream-log.ts";
 import type { Blobs } from "../sorted/blobs.ts";
@@ -39,6 +40,7 @@ export class ResultStore {
   readonly #plan: Plan;
   readonly #results: () => StreamLog;
   readonly #sorted: SortedStore;
+  readonly #spare = new Spare();
   /** Kept from one query to the next, until anything changes. */
   #view: Layer | undefined;
 
@@ -106,6 +108,7 @@ export class ResultStore {
 
   #writePending(): void {
     const { pending } = this.#memo;
+    this.#spare.renew(() => new Changes(this.#plan));
     const { changes, end, size, newestAt } = this.#readPending(SLICE_SIZE);
     this.#sorted.write(changes.over(this.#sorted.layer), pending.since!, newestAt);
     this.#memo.pending =

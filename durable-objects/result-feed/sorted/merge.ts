@@ -1,11 +1,14 @@
 // Merges runs of pages as text. Lines that follow one another in an input are copied together, and never taken apart.
+import { Spare } from "../../../src/support/spare.ts";
 import type { Entry, Resolve } from "./entries.ts";
 import { lineOf, PAGE_CHARS } from "./page.ts";
 
 const TAB = 9;
+const spare = new Spare();
 
 /** Sorted runs of pages, oldest first, as one run of pages of the stored size. Deletions stay in. */
 export function* mergedPages(runs: readonly Iterator<string>[], resolve: Resolve): Generator<string> {
+  spare.renew(() => new Cursor([].values()));
   let cursors = runs.map((pages) => new Cursor(pages)).filter(({ isDone }) => !isDone);
   let page = "";
   while (cursors.length > 0) {

@@ -4,6 +4,7 @@ import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import { invariant } from "../../support/errors.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
+import { Spare } from "../../support/spare.ts";
 import { NEVER } from "../../time/clock.ts";
 import { type Element, FIRST_MEASUREMENT, type PackedEvents, select, TIMESTAMP } from "../batch.ts";
 import type { EngineMemo } from "../memo.ts";
@@ -12,6 +13,7 @@ import type { Visits } from "../visits.ts";
 import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
 import { feedKeys, leaveWithKeys } from "./feeding.ts";
 import { type DeferralRule, deferralRuleOf } from "./rule.ts";
+import { sparesOfFiring } from "./spares.ts";
 import { takeDeferred } from "./taking.ts";
 import { UnstoredWindows } from "./unstored-windows.ts";
 import { encodeWhole, sizeOfWhole, WHOLE } from "./whole-batches.ts";
@@ -49,6 +51,7 @@ export class DeferredEvents {
   readonly #visits: Visits;
   readonly #appendix: Appendix;
   readonly #fewestEvents: number;
+  readonly #spare = new Spare();
   /** Whether those that are stored have the columns of this definition. */
   #isCurrent: boolean;
   #keys: KeyPlaces | undefined;
@@ -111,6 +114,7 @@ export class DeferredEvents {
     else leaveWithKeys(this.#visits, feeding);
     this.#isCurrent = true;
     this.#keys?.clear();
+    if (windowing) this.#spare.renew(() => sparesOfFiring(this.#visits, windowing, now));
   }
 
   /** Returns the late events, and the others too if they are too few to defer. */

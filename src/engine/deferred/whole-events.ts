@@ -6,6 +6,17 @@ import { countsToStarts, type Element, FIRST_MEASUREMENT, TIMESTAMP } from "../b
 import type { TakenEvents } from "./taken-events.ts";
 import { decodeWhole, type WholeBatch, wholeBatchesIn } from "./whole-batches.ts";
 
+/** Some batches' events, as they were found. */
+interface Found {
+  keys: KeyPlaces;
+  /** For each key. */
+  counts: number[];
+  /** For each event: its key's place, its batch's cursor, and its index there. */
+  places: number[];
+  cursors: Element[];
+  indexes: number[];
+}
+
 /**
  * Gives the events with `from <= timestamp < to`, and the earliest timestamp after those. Batches with nothing later are
  * dropped only once they are half of the appendix, since the others must then be logged again.
@@ -19,54 +30,43 @@ export function takeWhole(appendix: Appendix, from: number, to: number): TakenEv
     // A view would keep the dropped batches that share its buffer.
     for (const bytes of needed) appendix.add(bytes.length < bytes.buffer.byteLength ? bytes.slice() : bytes);
   }
-  const grouping = new Grouping(from, to);
-  for (const batch of batches) if (earliestFrom(batch.numbers, from) < to) grouping.add(batch);
-  return grouping.finish(later.reduce((a, b) => Math.min(a, b), NEVER));
+  const due = batches.filter(({ numbers }) => earliestFrom(numbers, from) < to);
+  return { ...groupedByKey(due, from, to), next: later.reduce((a, b) => Math.min(a, b), NEVER) };
 }
 
-/** Groups the events of some batches by key, with a counting sort. It copies no text. */
-class Grouping {
-  readonly #from: number;
-  readonly #to: number;
-  readonly #keys = new KeyPlaces();
-  readonly #counts: number[] = [];
-  /** For each event: its key's place, its batch's cursor, and its index there. */
-  readonly #places: number[] = [];
-  readonly #cursors: Element[] = [];
-  readonly #indexes: number[] = [];
-
-  constructor(from: number, to: number) {
-    this.#from = from;
-    this.#to = to;
-  }
-
-  add(batch: WholeBatch): void {
-    const { keys, cursor } = decodeWhole(batch);
-    const { keyEnds, order, numbers } = batch;
-    for (let own = 0, index = 0; own < keys.length; own++) {
-      for (let place = -1; index < keyEnds[own]!; index++) {
-        const timestamp = numbers[order[index]! * FIRST_MEASUREMENT + TIMESTAMP]!;
-        if (timestamp < this.#from || timestamp >= this.#to) continue;
-        if (place < 0) place = this.#keys.placeOf(keys[own]!);
-        if (place === this.#counts.length) this.#counts.push(0);
-        this.#counts[place]!++;
-        this.#places.push(place);
-        this.#cursors.push(cursor);
-        this.#indexes.push(index);
-      }
-    }
-  }
-
-  finish(next: number): TakenEvents {
-    const [keyEnds, places, cursors, indexes] = [this.#counts, this.#places, this.#cursors, this.#indexes];
-    const order = new Uint32Array(countsToStarts(keyEnds));
-    for (let event = 0; event < places.length; event++) order[keyEnds[places[event]!]!++] = event;
-    const elementAt = (index: number) => cursors[order[index]!]!.moveTo(indexes[order[index]!]!);
-    const feed: TakenEvents["feed"] = (operator, visit, from, to) => {
-      for (let index = from; index < to; index++) operator.onElement(visit, elementAt(index));
-    };
+/** A counting sort, which copies no text. */
+function groupedByKey(batches: readonly WholeBatch[], from: number, to: number): Omit<TakenEvents, "next"> {
+  const found: Found = { keys: new KeyPlaces(), counts: [], places: [], cursors: [], indexes: [] };
+  for (const batch of batches) findIn(batch, from, to, found);
+  const { counts: keyEnds, places, cursors, indexes } = found;
+  const order = new Uint32Array(countsToStarts(keyEnds));
+  for (let event = 0; event < places.length; event++) order[keyEnds[places[event]!]!++] = event;
+  const elementAt = (index: number) => cursors[order[index]!]!.moveTo(indexes[order[index]!]!);
+  return {
     // A key that is cached would otherwise keep its batch's text in memory.
-    return { keys: this.#keys.keys.map(detached), keyEnds, elementAt, feed, next };
+    keys: found.keys.keys.map(detached),
+    keyEnds,
+    elementAt,
+    feed(operator, visit, first, end) {
+      for (let index = first; index < end; index++) operator.onElement(visit, elementAt(index));
+    },
+  };
+}
+
+function findIn(batch: WholeBatch, from: number, to: number, { keys, counts, places, cursors, indexes }: Found): void {
+  const { keys: ownKeys, cursor } = decodeWhole(batch);
+  const { keyEnds, order, numbers } = batch;
+  for (let own = 0, index = 0; own < ownKeys.length; own++) {
+    for (let place = -1; index < keyEnds[own]!; index++) {
+      const timestamp = numbers[order[index]! * FIRST_MEASUREMENT + TIMESTAMP]!;
+      if (timestamp < from || timestamp >= to) continue;
+      if (place < 0) place = keys.placeOf(ownKeys[own]!);
+      if (place === counts.length) counts.push(0);
+      counts[place]!++;
+      places.push(place);
+      cursors.push(cursor);
+      indexes.push(index);
+    }
   }
 }
 
