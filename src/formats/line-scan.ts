@@ -46,13 +46,14 @@ function createScanner() {
   const view = new DataView(codes.buffer);
   const open = { text: "", stretchStart: 0, stretchEnd: 0 };
 
-  const [NUMBER, WORD] = [-1, -2];
+  const [WORD, NUMBER, TEXT] = [0, 1, 2];
   const WORDS = [null, true, false];
-  /** For each value of the last line: where a text ends in the stretch, or which other kind it is. */
-  const ends = new Int32Array(MAX_VALUES + 1).fill(WORD);
-  /** Where the text starts, or which word it is. */
+  /** For each value of the last line: its kind, and where it lies in the stretch. A word's start says which it is. */
+  const kinds = new Uint8Array(MAX_VALUES + 1);
   const starts = new Int32Array(MAX_VALUES + 1);
-  const numbers = new Float64Array(MAX_VALUES);
+  const ends = new Int32Array(MAX_VALUES);
+  /** Where a number's whole part ends. */
+  const points = new Int32Array(MAX_VALUES);
 
   /** Names the text whose lines are scanned next, in their order. Open "" afterwards, so that it is not kept. */
   function openText(text: string): void {
@@ -87,9 +88,13 @@ function createScanner() {
   }
 
   function scannedValue(place: number): unknown {
-    const end = ends[place]!;
-    if (end < 0) return end === NUMBER ? numbers[place] : WORDS[starts[place]!];
-    return open.text.slice(open.stretchStart + starts[place]!, open.stretchStart + end);
+    const kind = kinds[place];
+    if (kind === NUMBER) return numberIn(starts[place]!, points[place]!, ends[place]!);
+    return kind === TEXT ? textIn(starts[place]!, ends[place]!) : WORDS[starts[place]!];
+  }
+
+  function textIn(start: number, end: number): string {
+    return open.text.slice(open.stretchStart + start, open.stretchStart + end);
   }
 
   function loadStretch(start: number): void {
@@ -115,47 +120,57 @@ function createScanner() {
       // quote or a control character.
       const stops = ((view.getInt32(at, true) ^ 0x02020202) - 0x21212121) & TOP_BITS;
       if (stops === 0) continue;
-      const end = at + ((31 - Math.clz32(stops & -stops)) >> 3);
+      const end = at + firstByteIn(stops);
+      kinds[place] = TEXT;
       starts[place] = start;
       ends[place] = end;
       return codes[end] === QUOTE ? end + 1 : NO_MATCH;
     }
   }
 
+  /** It only finds the number's end, since many numbers are never asked for. */
   function scanNumber(from: number, place: number): number {
-    const isNegative = codes[from] === MINUS;
-    const start = isNegative ? from + 1 : from;
+    const start = codes[from] === MINUS ? from + 1 : from;
+    let at = endOfDigits(start);
+    if (at === start || at - start > EXACT_DIGITS || (at - start > 1 && codes[start] === ZERO)) return NO_MATCH;
+    points[place] = at;
+    if (codes[at] === POINT) at = endOfDigits(at + 1);
+    kinds[place] = NUMBER;
+    starts[place] = from;
+    ends[place] = at;
+    return codes[at - 1] === POINT ? NO_MATCH : at;
+  }
+
+  function endOfDigits(start: number): number {
+    for (let at = start; ; at = (at + 4) | 0) {
+      // Digits become 0 to 9, and anything higher carries into its byte's top bit.
+      const stops = ((view.getInt32(at, true) ^ 0x30303030) + 0x76767676) & TOP_BITS;
+      if (stops !== 0) return at + firstByteIn(stops);
+    }
+  }
+
+  function firstByteIn(topBits: number): number {
+    return (31 - Math.clz32(topBits & -topBits)) >> 3;
+  }
+
+  function numberIn(from: number, point: number, end: number): number {
+    const start = codes[from] === MINUS ? from + 1 : from;
+    let value = withDigits(0, start, point);
+    if (end - start > EXACT_DIGITS + 1) value = Number(textIn(start, end));
+    else if (end > point) value = withDigits(value, point + 1, end) / POWERS_OF_TEN[end - point - 1]!;
+    return start > from ? -value : value;
+  }
+
+  /** The number with these digits written after it. */
+  function withDigits(number: number, start: number, end: number): number {
     let at = start;
-    let value = 0;
-    for (let four = fourDigitsAt(at); four >= 0; four = fourDigitsAt(at)) {
-      value = 10_000 * value + four;
-      at += 4;
+    for (; at + 4 <= end; at += 4) {
+      const digits = view.getInt32(at, true) ^ 0x30303030;
+      const pairs = Math.imul(digits, 10) + (digits >> 8);
+      number = 10_000 * number + (100 * (pairs & 0xff) + ((pairs >> 16) & 0xff));
     }
-    for (; isDigit(codes[at]!); at++) value = 10 * value + (codes[at]! - ZERO);
-    const whole = at - start;
-    if (whole === 0 || whole > EXACT_DIGITS || (whole > 1 && codes[start] === ZERO)) return NO_MATCH;
-    if (codes[at] === POINT) {
-      for (at++; isDigit(codes[at]!); at++) value = 10 * value + (codes[at]! - ZERO);
-      const places = at - start - whole - 1;
-      if (places === 0) return NO_MATCH;
-      if (whole + places <= EXACT_DIGITS) value /= POWERS_OF_TEN[places]!;
-      else value = Number(open.text.slice(open.stretchStart + start, open.stretchStart + at));
-    }
-    numbers[place] = isNegative ? -value : value;
-    ends[place] = NUMBER;
-    return at;
-  }
-
-  function isDigit(code: number): boolean {
-    return code >= ZERO && code <= NINE;
-  }
-
-  /** The number that four digits spell, or -1 if they are not all digits. */
-  function fourDigitsAt(at: number): number {
-    const digits = view.getInt32(at, true) ^ 0x30303030;
-    if (((digits + 0x76767676) | digits) & TOP_BITS) return -1;
-    const pairs = Math.imul(digits, 10) + (digits >> 8);
-    return 100 * (pairs & 0xff) + ((pairs >> 16) & 0xff);
+    for (; at < end; at++) number = 10 * number + (codes[at]! - ZERO);
+    return number;
   }
 
   function scanWord(at: number, place: number): number {
@@ -164,7 +179,7 @@ function createScanner() {
       const end = at + word.length;
       if (end > STRETCH_CHARS || !open.text.startsWith(word, open.stretchStart + at)) continue;
       starts[place] = index;
-      ends[place] = WORD;
+      kinds[place] = WORD;
       return end;
     }
     return NO_MATCH;
