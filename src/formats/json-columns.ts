@@ -13,7 +13,9 @@ export class JsonColumns implements Stage {
 
   /** Absent unless every event needs a time that is a field of the input, which is how a table is told from an event. */
   static for(hints: InputHints): JsonColumns | undefined {
-    const { timeFields: [time] = [], requiredFields = [], expectedFields = [], expands } = hints;
+    const { timeFields = [], requiredFields = [], expectedFields = [], expands } = hints;
+    // A function that reads more than a date and a time chooses among them.
+    const [time] = timeFields.length <= 2 ? timeFields : [];
     const isNeeded = time !== undefined && [...requiredFields, ...expectedFields].includes(time);
     return isNeeded && !expands ? new JsonColumns(time, hints) : undefined;
   }
