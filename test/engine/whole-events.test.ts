@@ -126,6 +126,15 @@ test("windows close with no key stored, however many events one has, and the app
   assert.ok(Math.max(...sizes) < 15 * sizes[0] * 1.1, `${Math.max(...sizes)} bytes`);
 });
 
+test("many small batches of a later window are not looked through again for each window that closes", () => {
+  const pipeline = tens((events) => events.length);
+  const shard = shardOf(pipeline, true);
+  for (let batch = 0; batch < 600; batch++) send(shard, pipeline, [{ key: "a", t: batch > 0 ? 1000 : 0 }]);
+  assert.deepEqual(valuesIn(shard.run((engine) => engine.advance(9)).a), [1]);
+  assert.equal(shard.journal.appendix.bytes, 0);
+  assert.deepEqual(valuesIn(shard.run((engine) => engine.advance(1009)).a), [599]);
+});
+
 test("whole events stay within their bound, however long the window and however wide their characters", () => {
   const pipeline = tens((events) => events.length);
   const shard = shardOf(pipeline, true);

@@ -15,7 +15,7 @@ import { takeWhole } from "./whole-events.ts";
 
 const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => head, unpack: (packed) => packed };
 
-/** Removes the deferred events, of which there must be some. Whole events from `before` on stay in the appendix. */
+/** Removes the deferred events, of which there must be some. Whole events from `before` on may stay in the appendix. */
 export function takeDeferred(memo: EngineMemo, appendix: Appendix, keys?: KeyPlaces, before = NEVER): TakenEvents {
   const { columns, earliest } = memo.deferred!;
   delete memo.deferred;

@@ -6,6 +6,9 @@ import { countsToStarts, type Element, FIRST_MEASUREMENT, TIMESTAMP } from "../b
 import type { TakenEvents } from "./taken-events.ts";
 import { decodeWhole, type WholeBatch, wholeBatchesIn } from "./whole-batches.ts";
 
+/** Every window that closes looks at each batch, so past this many they are all fed. */
+const MAX_KEPT_BATCHES = 512;
+
 /** Some batches' events, as they were found. */
 interface Found {
   keys: KeyPlaces;
@@ -18,11 +21,12 @@ interface Found {
 }
 
 /**
- * Gives the events with `from <= timestamp < to`, and the earliest timestamp after those. Batches with nothing later are
- * dropped only once they are half of the appendix, since the others must then be logged again.
+ * Gives at least the events with `from <= timestamp < before`, and the earliest timestamp of the rest. Batches with
+ * nothing later are dropped only once they are half of the appendix, since the others must then be logged again.
  */
-export function takeWhole(appendix: Appendix, from: number, to: number): TakenEvents {
+export function takeWhole(appendix: Appendix, from: number, before: number): TakenEvents {
   const batches = wholeBatchesIn(appendix.chunks);
+  const to = batches.length > MAX_KEPT_BATCHES ? NEVER : before;
   const later = batches.map(({ numbers }) => earliestFrom(numbers, to));
   const needed = batches.filter((_, index) => later[index]! < NEVER).map(({ bytes }) => bytes);
   if (2 * needed.reduce((total, { length }) => total + length, 0) <= appendix.bytes) {
