@@ -1,6 +1,7 @@
 import { cloudflareRuntime } from "../../src/protocol/bindings.ts";
 import { type SocketHandler, type SocketHandlerFactory, TERMS_HEADER } from "../../src/protocol/ingest-socket.ts";
 import type { Answer } from "../../src/protocol/runtime.ts";
+import { fromText } from "../../src/protocol/text-answers.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { MESSAGES_A_REQUEST } from "../../src/support/prices.ts";
 import { problemResponse } from "../../src/support/problems.ts";
@@ -21,10 +22,9 @@ export abstract class CoordinatorObject extends TidegateObject {
   #madeHandler: SocketHandler | undefined;
 
   /** A status also says what the object has been billed for. */
-  override async call(method: string, args: unknown[], definition?: string): Promise<Answer> {
-    const answer = await super.call(method, args, definition);
-    if (method !== "status" || !("value" in answer)) return answer;
-    return { value: { ...(answer.value as object), activity: (this.actor as Coordinator).activity() } };
+  override call(method: string, args: unknown[], definition?: string, wantsText?: boolean): Promise<Answer | string> {
+    const answered = super.call(method, args, definition, wantsText);
+    return method === "status" ? answered.then((answer) => this.#withActivity(fromText(answer))) : answered;
   }
 
   /** Only the edge can reach this, with terms of its own making. */
@@ -49,6 +49,11 @@ export abstract class CoordinatorObject extends TidegateObject {
   }
 
   protected override readonly onReminder = (): void => this.#expire(this.ctx.getWebSockets());
+
+  #withActivity(answer: Answer): Answer {
+    if (!("value" in answer)) return answer;
+    return { value: { ...(answer.value as object), activity: (this.actor as Coordinator).activity() } };
+  }
 
   #accept(socket: WebSocket, terms: unknown): void {
     try {

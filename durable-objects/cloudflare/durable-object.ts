@@ -4,6 +4,7 @@ import { type Address, addressOf } from "../../src/protocol/address.ts";
 import { type Callable, cloudflareRuntime } from "../../src/protocol/bindings.ts";
 import { refusalIn } from "../../src/protocol/refusal.ts";
 import type { Answer } from "../../src/protocol/runtime.ts";
+import { asText } from "../../src/protocol/text-answers.ts";
 import { type AnyActor, answer, createActor } from "../roles.ts";
 import { cloudflareHost, type Usage } from "./host.ts";
 import { checkJurisdiction } from "./jurisdiction.ts";
@@ -20,11 +21,12 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   #address: Address | undefined;
   #lastAlarmAt = 0;
 
-  call(method: string, args: unknown[], definition?: string): Promise<Answer> {
+  call(method: string, args: unknown[], definition?: string, wantsText = false): Promise<Answer | string> {
     this.usage.objectRequests++;
     if (method === "submit" || method === "report") this.usage.batches++;
     const run = () => answer({ ...this.address, definition }, () => this.actor, method, args);
-    return this.checkJurisdiction(method, args)?.then(run, refusalIn) ?? run();
+    const answered = this.checkJurisdiction(method, args)?.then(run, refusalIn) ?? run();
+    return wantsText ? answered.then(asText) : answered;
   }
 
   override async alarm(info?: AlarmInvocationInfo): Promise<void> {

@@ -14,7 +14,7 @@ export abstract class FeedObject extends TidegateObject {
     () => this.now,
   );
 
-  override async call(method: string, args: unknown[]): Promise<Answer> {
+  override async call(method: string, args: unknown[]): Promise<Answer | string> {
     if (FEED_READS.includes(method) || !this.isDeployed || this.#readers.isEmpty) return super.call(method, args);
     const epoch = this.#feed.epoch();
     const answer = await super.call(method, args);

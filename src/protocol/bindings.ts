@@ -3,10 +3,11 @@ import type { Topology } from "../pipeline/topology.ts";
 import { messageOf, Problem } from "../support/errors.ts";
 import { type Address, objectNameOf, type Role } from "./address.ts";
 import { type Answer, emptyNotes, type Runtime } from "./runtime.ts";
+import { ANSWERED_AS_TEXT, fromText } from "./text-answers.ts";
 
 /** The one RPC method of every object. It only ever gains arguments, so old and new code can meet during a deploy. */
 export interface Callable {
-  call(method: string, args: unknown[], definition?: string): Promise<Answer>;
+  call(method: string, args: unknown[], definition?: string, wantsText?: boolean): Promise<Answer | string>;
 }
 
 /** The Durable Object bindings that a Worker must declare. */
@@ -65,7 +66,10 @@ export function cloudflareRuntime(topology: Topology, env: unknown): Runtime {
     now: () => Date.now(),
     sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
     randomId,
-    call: (address, method, args) => stubOf(topology, env, address).call(method, args, address.definition),
+    async call(address, method, args) {
+      const stub = stubOf(topology, env, address);
+      return fromText(await stub.call(method, args, address.definition, ANSWERED_AS_TEXT.includes(method)));
+    },
   };
 }
 

@@ -1,0 +1,24 @@
+import type { Answer } from "./runtime.ts";
+
+/**
+ * The calls that each batch makes ask for their answers as JSON. The runtime keeps an object that a call returns ready
+ * for further calls and must release it later, which makes the call about a third dearer.
+ */
+export const ANSWERED_AS_TEXT = ["submit", "report", "take"];
+
+/** It leaves out members that are undefined. An answer of which JSON would lose more stays as it is. */
+export function asText(answer: Answer): Answer | string {
+  return isJson(answer) ? JSON.stringify(answer) : answer;
+}
+
+export function fromText(answer: Answer | string): Answer {
+  return typeof answer === "string" ? JSON.parse(answer) : answer;
+}
+
+function isJson(value: unknown): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value === "string" || typeof value === "boolean" || value === null) return true;
+  if (Array.isArray(value)) return value.every(isJson);
+  const isPlain = typeof value === "object" && Object.getPrototypeOf(value) === Object.prototype;
+  return isPlain && Object.values(value).every((member) => member === undefined || isJson(member));
+}
