@@ -61,18 +61,27 @@ export const q7 = events("q7")
   .windowAll(tumbling("10s"))
   .aggregate(maxBy(({ Bid }) => Bid?.price));
 
-const activity = dated(pipeline<Event>("q8-activity").filter({ Bid: null }))
-  .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { seller: Auction?.seller }))
-  .share();
-
 /** New users: those who signed up and opened an auction in the same 10 s. */
-export const q8 = pipeline("q8")
-  .from(activity)
-  .filter({ seller: null })
-  .keyBy("id")
-  .coGroup(activity, { where: { id: null }, on: "seller", window: tumbling("10s") }, (signUps, auctions, { emit }) => {
-    if (auctions.length > 0) for (const { name } of signUps) emit(name);
-  });
+function newUsers(name: string, shards: number) {
+  const activity = dated(pipeline<Event>(`${name}-activity`).filter({ Bid: null }))
+    .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { seller: Auction?.seller }))
+    .share();
+  return pipeline(name, { shards })
+    .from(activity)
+    .filter({ seller: null })
+    .keyBy("id")
+    .coGroup(
+      activity,
+      { where: { id: null }, on: "seller", window: tumbling("10s") },
+      (signUps, auctions, { emit }) => {
+        if (auctions.length > 0) for (const signUp of signUps) emit(signUp.name);
+      },
+    );
+}
+
+/** On one shard, as Flink runs in one slot. */
+export const q8 = newUsers("q8", 1);
+export const q8spread = newUsers("q8spread", 4);
 
 /** User sessions: how many bids each bidder made, until a pause of 10 s. */
 export const q11 = events("q11")

@@ -1,4 +1,5 @@
 const hotItems = ({ end, value }) => value.auctions.map((auction) => [end, auction, value.bids]);
+const newUsers = ({ start, key, value }) => [[start, Number(key), value]];
 const highestBid = ({ end, value: { Bid } }) => [[end, Bid.auction, Bid.bidder, Bid.price, Bid.date_time, Bid.extra]];
 
 /** For each pipeline: the one that is posted to, its file in ./sql, and a result as rows with that query's columns. */
@@ -6,7 +7,8 @@ export const QUERIES = {
   q5: { input: "q5", sql: "q5", rowsOf: hotItems },
   q5keyed: { input: "q5-counts", sql: "q5", rowsOf: hotItems },
   q7: { input: "q7", sql: "q7", rowsOf: highestBid },
-  q8: { input: "q8-activity", sql: "q8", rowsOf: ({ start, key, value }) => [[start, Number(key), value]] },
+  q8: { input: "q8-activity", sql: "q8", rowsOf: newUsers },
+  q8spread: { input: "q8spread-activity", sql: "q8", rowsOf: newUsers },
   q11: { input: "q11", sql: "q11", rowsOf: ({ start, end, key, value }) => [[start, end, Number(key), value]] },
 };
 
