@@ -1,9 +1,9 @@
 SET table.exec.mini-batch.enabled=false;
 
--- Mini-batches only slow this query.
+-- Mini-batches only slow this query. Bids are not read, and so do not move the watermark.
 CREATE TABLE events (
-  Person ROW<id BIGINT, name STRING, date_time BIGINT>, Auction ROW<seller BIGINT, date_time BIGINT>, Bid ROW<date_time BIGINT>,
-  t AS TO_TIMESTAMP_LTZ(COALESCE(Bid.date_time, Auction.date_time, Person.date_time), 3),
+  Person ROW<id BIGINT, name STRING, date_time BIGINT>, Auction ROW<seller BIGINT, date_time BIGINT>,
+  t AS TO_TIMESTAMP_LTZ(COALESCE(Auction.date_time, Person.date_time, 0), 3),
   WATERMARK FOR t AS t - INTERVAL '4' SECOND
 ) WITH ('connector' = 'socket', 'format' = 'json');
 
