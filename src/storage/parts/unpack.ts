@@ -1,6 +1,6 @@
 import { Spare } from "../../support/spare.ts";
 import { type Entry, Run } from "../run.ts";
-import { MORE_DIGITS, PACKED, unitsOf } from "./layout.ts";
+import { DIGIT_BITS, MORE_DIGITS, PACKED, unitsOf } from "./layout.ts";
 import { packParts } from "./pack.ts";
 
 const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
@@ -73,6 +73,8 @@ class PartReader {
   readonly text: Field;
   hash = 0;
   readonly #bytes: Uint8Array;
+  /** What each entry's own numbers take. */
+  #varyingBytes = 0;
   #at = 4;
 
   constructor(part: Uint8Array, orders: number) {
@@ -80,7 +82,10 @@ class PartReader {
     this.varying = this.#bytes[0]!;
     this.count = this.#readWhole();
     this.textBytes = this.#readWhole();
-    for (let column = 0; column <= orders; column++) this.numbers.push(Infinity);
+    for (let column = 0; column <= orders; column++) {
+      this.numbers.push(Infinity);
+      if (this.varying & (1 << column)) this.#varyingBytes += DOUBLE.length;
+    }
     if (this.count > 0) this.#readNumbers(~this.varying);
     this.key = { head: this.#readPiece(), tail: this.#readPiece(), rest: { start: 0, end: 0 } };
     this.text = { head: this.#readPiece(), tail: this.#readPiece(), rest: { start: 0, end: 0 } };
@@ -88,12 +93,23 @@ class PartReader {
 
   /** Moves to the next entry whose hash is at least `least`, if there is one. */
   next(least = 0): boolean {
-    while (this.#at < this.#bytes.length) {
-      this.hash += this.#readWhole();
+    const bytes = this.#bytes;
+    let { hash } = this;
+    // A lookup passes over half a part's entries, so this loop keeps to local variables.
+    for (let at = this.#at; at < bytes.length; at = pastPiece(bytes, pastPiece(bytes, at + this.#varyingBytes))) {
+      let step = 0;
+      for (let byte = MORE_DIGITS, shift = 0; byte >= MORE_DIGITS; shift += DIGIT_BITS) {
+        byte = bytes[at++]!;
+        step |= (byte & (MORE_DIGITS - 1)) << shift;
+      }
+      hash = (hash + step) >>> 0;
+      if (hash < least) continue;
+      this.hash = hash;
+      this.#at = at;
       if (this.varying !== 0) this.#readNumbers(this.varying);
       this.#readPiece(this.key.rest);
       this.#readPiece(this.text.rest);
-      if (this.hash >= least) return true;
+      return true;
     }
     return false;
   }
@@ -127,6 +143,16 @@ class PartReader {
       this.numbers[column] = DOUBLE_VIEW.getFloat64(0, true);
     }
   }
+}
+
+/** Where the piece of text that begins at `at`, with its length, ends. */
+function pastPiece(bytes: Uint8Array, at: number): number {
+  let length = 0;
+  for (let byte = MORE_DIGITS, shift = 0; byte >= MORE_DIGITS; shift += DIGIT_BITS) {
+    byte = bytes[at++]!;
+    length |= (byte & (MORE_DIGITS - 1)) << shift;
+  }
+  return at + length;
 }
 
 /** A stored part may also be a plain run. */
