@@ -22,14 +22,14 @@ interface Found {
 
 /**
  * Gives at least the events with `from <= timestamp < before`, and the earliest timestamp of the rest. Batches with
- * nothing later are dropped only once they are half of the appendix, since the others must then be logged again.
+ * nothing later are dropped only once they are a quarter of the appendix, since the others must then be logged again.
  */
 export function takeWhole(appendix: Appendix, from: number, before: number): TakenEvents {
   const batches = wholeBatchesIn(appendix.chunks);
   const to = batches.length > MAX_KEPT_BATCHES ? NEVER : before;
   const later = batches.map(({ numbers }) => earliestFrom(numbers, to));
   const needed = batches.filter((_, index) => later[index]! < NEVER).map(({ bytes }) => bytes);
-  if (2 * needed.reduce((total, { length }) => total + length, 0) <= appendix.bytes) {
+  if (needed.reduce((total, { length }) => total + length, 0) <= 0.75 * appendix.bytes) {
     appendix.clear();
     // A view would keep the dropped batches that share its buffer.
     for (const bytes of needed) appendix.add(bytes.length < bytes.buffer.byteLength ? bytes.slice() : bytes);
