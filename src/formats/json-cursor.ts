@@ -14,9 +14,9 @@ export class JsonCursor {
   text = "";
   at = 0;
   line = 1;
+  hasEnded = false;
   /** The most that is parsed as one value. */
   readonly maxChars: number;
-  #ended = false;
 
   constructor(maxChars: number) {
     this.maxChars = maxChars;
@@ -25,14 +25,14 @@ export class JsonCursor {
   append(text: string, isLast: boolean): void {
     this.text = this.text.slice(this.at) + text;
     this.at = 0;
-    this.#ended = isLast;
+    this.hasEnded = isLast;
   }
 
   /** Skips what lies between values, and gives the next character. */
   *peek(): Walk<string | undefined> {
     for (;;) {
       const char = this.text[this.at];
-      if (char === undefined && !this.#ended) yield;
+      if (char === undefined && !this.hasEnded) yield;
       else if (char === undefined || !" \t\n,\x1a\x1e".includes(char)) return char;
       else {
         if (char === "\n") this.line++;
@@ -46,17 +46,17 @@ export class JsonCursor {
     for (;;) {
       const end = endOfValue(this.text, this.at);
       const held = this.text.length - this.at;
-      if (end !== INCOMPLETE || this.#ended || held > maxChars) return end;
+      if (end !== INCOMPLETE || this.hasEnded || held > maxChars) return end;
       // Waiting for twice as much keeps the rescans of a long value linear.
       do yield;
-      while (held > SHORT_CHARS && this.text.length < Math.min(2 * held, maxChars + 1) && !this.#ended);
+      while (held > SHORT_CHARS && this.text.length < Math.min(2 * held, maxChars + 1) && !this.hasEnded);
     }
   }
 
   /** Where the next record ends: after a whole value, or after the lines of a broken one. */
   *endOfRecord(isOutermost = false): Walk<number> {
     const end = yield* this.endOfValue(LIMITS.bodyBytes);
-    if (end === INCOMPLETE && !this.#ended) throw this.#pastLimit();
+    if (end === INCOMPLETE && !this.hasEnded) throw this.#pastLimit();
     if (end < 0) return yield* this.#endOfBrokenLines();
     const hasTail = isOutermost && /^[ \t]*[^\s,{[]/.test(this.text.slice(end, end + 16));
     return hasTail && !this.text.slice(this.at, end).includes("\n") ? yield* this.endOfLine() : end;
@@ -114,7 +114,7 @@ export class JsonCursor {
   *#lineLength(from: number): Walk<number> {
     for (;;) {
       const end = this.text.indexOf("\n", this.at + from);
-      if (end >= 0 || this.#ended) return (end < 0 ? this.text.length : end) - this.at;
+      if (end >= 0 || this.hasEnded) return (end < 0 ? this.text.length : end) - this.at;
       if (this.text.length - this.at > LIMITS.bodyBytes) throw this.#pastLimit();
       yield;
     }

@@ -104,7 +104,7 @@ export class JsonReader implements Reader {
         const layout = layouts.match(at);
         end = layout ? layouts.end : text.indexOf("\n", at);
         if (end === at) continue;
-        if (end < 0 || end === text.length || end - at > maxChars) break;
+        if (end < 0 || (end === text.length && !cursor.hasEnded) || end - at > maxChars) break;
         if (layout && filter?.drops(layout)) {
           findings.dropped++;
           continue;
@@ -117,7 +117,7 @@ export class JsonReader implements Reader {
     } catch {
       // The slow path says what is wrong with the line.
     }
-    cursor.at = at;
+    cursor.at = Math.min(at, text.length);
     cursor.line = line;
   }
 
