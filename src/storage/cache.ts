@@ -15,11 +15,6 @@ export class Budget {
     this.#limitBytes = limitBytes;
   }
 
-  /** Whether there is room for what is only nice to have, and should push nothing else out. */
-  get hasSpareRoom(): boolean {
-    return this.#usedBytes < this.#limitBytes * 0.75;
-  }
-
   charge(resident: Resident, bytes: number): void {
     if (resident.chargedBytes === 0) this.#residents.add(resident);
     this.#usedBytes += bytes - resident.chargedBytes;

@@ -2,7 +2,7 @@ import type { PartAddress } from "./disk.ts";
 import { PROBE_WORDS, passing, setProbe } from "./filter.ts";
 import type { Layer } from "./layer.ts";
 import { NO_LAYER, type Page } from "./page.ts";
-import { type PartedRow, partIn, partOf, type RunHome } from "./parts/parted-rows.ts";
+import { type PartedRow, partOf, type RunHome } from "./parts/parted-rows.ts";
 import { textIn } from "./parts/unpack.ts";
 import { positionOf } from "./run.ts";
 
@@ -66,20 +66,15 @@ export function lookUp(
   maxChars = Infinity,
 ): void {
   for (let open = lookups, chars = 0; open.length > 0; ) {
+    const reads = nextReads(layers, open);
     const unanswered: Lookup[] = [];
-    const search = (bytes: Uint8Array, { lookup, isLast }: Read) => {
+    disk.pickParts(space, reads, (bytes, index) => {
       if (chars > maxChars) return;
+      const { lookup, isLast } = reads[index]!;
       lookup.text = textIn(bytes, orders, lookup) ?? (isLast ? "" : undefined);
       if (lookup.text === undefined) unanswered.push(lookup);
       else chars += lookup.text.length;
-    };
-    const stored: Read[] = [];
-    for (const read of nextReads(layers, open)) {
-      const packed = read.isLast && read.lookup.page!.packed;
-      if (packed) search(partIn(packed, read.part), read);
-      else stored.push(read);
-    }
-    disk.pickParts(space, stored, (bytes, index) => search(bytes, stored[index]!));
+    });
     open = unanswered;
   }
 }

@@ -1,6 +1,6 @@
 import { DiskFailure } from "./disk.ts";
 import { NO_LAYER, NO_ROW, PAGE_BYTES, Page } from "./page.ts";
-import { joinParts, type RunHome, readParted, writeParted } from "./parts/parted-rows.ts";
+import { type RunHome, readParted, writeParted } from "./parts/parted-rows.ts";
 import { Run } from "./run.ts";
 
 /** A page splits into pieces of the usual size once it is half as large again. */
@@ -11,7 +11,6 @@ const LARGE_BYTES = 8 * PAGE_BYTES;
 const PARTED_ENTRIES = 64;
 /** Text lies in the heap, unlike the columns, and leaves room there for a slice of work by filling half the cache at most. */
 const TEXT_WEIGHT = 2;
-const PACKED_OVERHEAD_BYTES = 512;
 const BEYOND_ASCII = /[\u0080-\uffff]/;
 
 /** Reads, writes and caches single pages. */
@@ -42,7 +41,6 @@ export class PageRows {
     // One character beyond ASCII may make V8 keep the whole text at two bytes each.
     const textBytes = run.text.length * (BEYOND_ASCII.test(run.text) ? 2 : 1);
     page.run = run;
-    page.packed = undefined;
     page.runSince = since;
     page.partsRead = 0;
     this.#home.budget.charge(page, Math.max(run.bytes, TEXT_WEIGHT * textBytes));
@@ -77,19 +75,11 @@ export class PageRows {
       const last = isParted ? run.positionAt(run.count - 1) : Infinity;
       const page = new Page(reusesRow ? old.row : this.next++, from, boundsOf(run), last);
       page.isLarge = run.bytes > LARGE_BYTES;
-      if (isParted) this.#keepPacked(page, writeParted(this.#home, page, run));
+      if (isParted) writeParted(this.#home, page, run);
       else this.#home.disk.write(this.#home.space, page.row, run.toBytes());
       if (staysCached) this.keep(page, run, NO_LAYER);
       return page;
     });
-  }
-
-  /** A table in parts is too large to cache whole, but packed pages are small enough to spare a good share of its reads. */
-  #keepPacked(page: Page, parts: readonly Uint8Array[]): void {
-    const { budget } = this.#home;
-    if (!budget.hasSpareRoom) return;
-    page.packed = joinParts(parts);
-    budget.charge(page, page.packed.bytes.length + PACKED_OVERHEAD_BYTES);
   }
 }
 

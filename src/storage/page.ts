@@ -1,5 +1,5 @@
 import type { Resident } from "./cache.ts";
-import type { PackedParts, PartedRow } from "./parts/parted-rows.ts";
+import type { PartedRow } from "./parts/parted-rows.ts";
 import type { Run } from "./run.ts";
 
 export const PAGE_BYTES = 64 * 1024;
@@ -24,8 +24,6 @@ export class Page implements Resident, PartedRow {
   readonly last: number;
   since: number;
   run: Run | undefined;
-  /** In place of `run`, for a page in parts that was written while the cache had room to spare. */
-  packed: PackedParts | undefined;
   /** Like `since`, for what is in memory: `run` may have taken in more layers than the row. */
   runSince: number;
   /** Since the last checkpoint, or since it was last read whole. */
@@ -75,7 +73,6 @@ export class Page implements Resident, PartedRow {
 
   evict(): void {
     this.run = undefined;
-    this.packed = undefined;
     this.runSince = this.since;
   }
 }

@@ -229,28 +229,6 @@ test("scattered changes to a large table cost rows by their size, and a lookup r
   assert.equal(rows.ids().length, 1, "only the checkpoint is left");
 });
 
-test("pages in parts stay packed in the cache's spare room, and give what the disk would", () => {
-  const keys = Array.from({ length: 20_000 }, (_, key) => `key-${key}`);
-  const textOf = (key, version) => `${hashText(key, version)}`.repeat(10);
-  const sharesRead = [1, 1_500_000, 1e9].map((cacheBytes) => {
-    const { rows, open } = store(4, cacheBytes);
-    function writeAll(version) {
-      const journal = open();
-      for (const key of keys) journal.tables.table.set(key, 0, textOf(key, version), [1, 1]);
-      journal.checkpoint(0);
-      return journal.tables.table;
-    }
-    // Only a table that is already large writes its pages in parts.
-    writeAll(0);
-    const [table, wanted] = [writeAll(1), keys.slice(0, 200)];
-    rows.partsPicked = 0;
-    for (const key of wanted) assert.equal(table.get(key), textOf(key, 1));
-    return rows.partsPicked / wanted.length;
-  });
-  const [none, some, ample] = sharesRead;
-  assert.ok(none > 0.9 && some > 0.2 && some < 0.8 && ample === 0, `${sharesRead}`);
-});
-
 test("a filter passes all of its entries, and about one in a thousand of others", () => {
   const entry = (index) => ({ hash: hashText(`key-${index >> 1}`), slot: index & 1 });
   const own = Array.from({ length: 20_000 }, (_, index) => entry(index));

@@ -1,4 +1,3 @@
-import { concat } from "../../support/bytes.ts";
 import { partitionPoint } from "../../support/sorted.ts";
 import type { Budget } from "../cache.ts";
 import { BLOB_PARTS, type Disk, DiskFailure } from "../disk.ts";
@@ -14,14 +13,6 @@ export interface PartedRow {
   readonly row: number;
   readonly from: number;
   readonly last: number;
-  /** Its parts, while they are cached. */
-  readonly packed?: PackedParts;
-}
-
-/** Parts as they are stored, one after another. */
-export interface PackedParts {
-  bytes: Uint8Array;
-  ends: number[];
 }
 
 export interface RunHome {
@@ -35,22 +26,10 @@ export function partOf({ from, last }: PartedRow, position: number): number {
   return Math.max(0, Math.min(BLOB_PARTS - 1, Math.floor(((position - from) / (last - from + 1)) * BLOB_PARTS)));
 }
 
-/** Returns the parts. */
-export function writeParted({ disk, space }: RunHome, parted: PartedRow, run: Run): Uint8Array[] {
+export function writeParted({ disk, space }: RunHome, parted: PartedRow, run: Run): void {
   const endOf = (part: number) => partitionPoint(run.count, (index) => partOf(parted, run.positionAt(index)) <= part);
   const ends = Array.from({ length: BLOB_PARTS }, (_, part) => endOf(part));
-  const parts = packParts(run, ends);
-  disk.writeParts(space, parted.row, parts);
-  return parts;
-}
-
-export function joinParts(parts: readonly Uint8Array[]): PackedParts {
-  let end = 0;
-  return { bytes: concat(parts), ends: parts.map(({ length }) => (end += length)) };
-}
-
-export function partIn({ bytes, ends }: PackedParts, part: number): Uint8Array {
-  return bytes.subarray(ends[part - 1] ?? 0, ends[part]);
+  disk.writeParts(space, parted.row, packParts(run, ends));
 }
 
 export function readParted({ disk, space, orders }: RunHome, { row }: PartedRow): Run {
