@@ -103,8 +103,9 @@ export class JsonReader implements Reader {
       for (let end = at; at < text.length; at = end + 1, line++) {
         const layout = layouts.match(at);
         end = layout ? layouts.end : text.indexOf("\n", at);
+        if (end < 0) end = text.length;
         if (end === at) continue;
-        if (end < 0 || (end === text.length && !cursor.hasEnded) || end - at > maxChars) break;
+        if ((end === text.length && !cursor.hasEnded) || end - at > maxChars) break;
         if (layout && filter?.drops(layout)) {
           findings.dropped++;
           continue;

@@ -192,6 +192,13 @@ test("a body is packed as plain only if it makes one part", async () => {
   assert.equal(await compare(PLAIN.keyWatermarks.plan, bodyOf(25_001)), undefined);
 });
 
+test("a single event is plain from its second request on, though no line end follows it", () => {
+  const { plan } = summed(timed());
+  const isPlain = (v) =>
+    contentOf(Buffer.from(`{"t":${NOW},"k":"a","v":${v}}`), plan, {}, NOW).records.plain !== undefined;
+  assert.deepEqual([1, 2].map(isPlain), [false, true]);
+});
+
 test("a dotted name whose value is null is read as a path", async () => {
   const line = `{"t":${NOW},"in.v":null,"in":{"k":"a","v":7}}`;
   assert.equal(await compare(PLAIN.paths.plan, Buffer.from(`${line}\n${line}`)), undefined);
