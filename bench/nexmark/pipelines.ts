@@ -61,27 +61,32 @@ export const q7 = events("q7")
   .windowAll(tumbling("10s"))
   .aggregate(maxBy(({ Bid }) => Bid?.price));
 
-/** New users: those who signed up and opened an auction in the same 10 s. */
-function newUsers(name: string, shards: number) {
-  const activity = dated(pipeline<Event>(`${name}-activity`).filter({ Bid: null }))
-    .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { seller: Auction?.seller }))
-    .share();
-  return pipeline(name, { shards })
-    .from(activity)
-    .filter({ seller: null })
-    .keyBy("id")
-    .coGroup(
-      activity,
-      { where: { id: null }, on: "seller", window: tumbling("10s") },
-      (signUps, auctions, { emit }) => {
-        if (auctions.length > 0) for (const signUp of signUps) emit(signUp.name);
-      },
-    );
-}
+const withoutBids = (name: string, options?: PipelineOptions<Event>) =>
+  dated(pipeline<Event>(name, options).filter({ Bid: null }));
 
-/** On one shard, as Flink runs in one slot. */
-export const q8 = newUsers("q8", 1);
-export const q8spread = newUsers("q8spread", 4);
+/** New users: those who signed up and opened an auction in the same 10 s. It has one shard, as Flink has one slot. */
+export const q8 = withoutBids("q8", { shards: 1 })
+  .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { id: Auction?.seller }))
+  .keyBy("id")
+  .window(tumbling("10s"))
+  .process((activity) => {
+    if (activity.length < 2) return;
+    // A person signs up once, so any other event is an auction.
+    for (const { name } of activity) if (name !== undefined) return name;
+  });
+
+const activity = withoutBids("q8-activity")
+  .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { seller: Auction?.seller }))
+  .share();
+
+/** The same as a join, on the usual four shards. */
+export const q8join = pipeline("q8join")
+  .from(activity)
+  .filter({ seller: null })
+  .keyBy("id")
+  .coGroup(activity, { where: { id: null }, on: "seller", window: tumbling("10s") }, (signUps, auctions, { emit }) => {
+    if (auctions.length > 0) for (const { name } of signUps) emit(name);
+  });
 
 /** User sessions: how many bids each bidder made, until a pause of 10 s. */
 export const q11 = events("q11")
