@@ -45,8 +45,7 @@ export class LineLayouts {
       const layout = layouts[index]!;
       this.end = scanLine(start, layout.pattern);
       if (this.end < 0) continue;
-      for (; index > 0; index--) layouts[index] = layouts[index - 1]!;
-      layouts[0] = layout;
+      for (; index > 0; index--) [layouts[index - 1], layouts[index]] = [layout, layouts[index - 1]!];
       return layout;
     }
     return undefined;

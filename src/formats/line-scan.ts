@@ -6,7 +6,7 @@ const encoder = new TextEncoder();
 
 /** What is written between a line's values, in the pieces that `scanLine` compares. A gap's last piece may overlap. */
 export interface Pattern {
-  /** For each gap: its length, and then its bytes if it has under four, or two fours of them if it has under eight. */
+  /** For each gap: its length, and then its bytes if it has under four, or two fours of them if it has up to eight. */
   gaps: Int32Array;
   /** The longer gaps by eights. Printable ASCII never makes a zero or a NaN, so equal numbers mean equal bytes. */
   eights: Float64Array;
@@ -21,7 +21,7 @@ export function patternOf(texts: readonly string[]): Pattern {
     const [view, { length }] = [new DataView(bytes.buffer), bytes];
     gaps.push(length);
     if (length < 4) gaps.push(...bytes);
-    else if (length < 8) gaps.push(view.getInt32(0, true), view.getInt32(length - 4, true));
+    else if (length <= 8) gaps.push(view.getInt32(0, true), view.getInt32(length - 4, true));
     else for (let at = 0; at < length; at += 8) eights.push(view.getFloat64(Math.min(at, length - 8), true));
   }
   return { gaps: Int32Array.from(gaps), eights: Float64Array.from(eights) };
@@ -72,8 +72,10 @@ function createScanner() {
     for (let read = 0, eight = 0, place = 0; ; place++) {
       const length = gaps[read++]!;
       const gapEnd = at + length;
-      if (length >= 8) {
-        for (; at < gapEnd - 8; at += 8) if (view.getFloat64(at, true) !== eights[eight++]) return NO_MATCH;
+      if (length > 8) {
+        // Most gaps need only their first and last eight, and then enter no loop.
+        if (view.getFloat64(at, true) !== eights[eight++]) return NO_MATCH;
+        for (at += 8; at < gapEnd - 8; at += 8) if (view.getFloat64(at, true) !== eights[eight++]) return NO_MATCH;
         if (view.getFloat64(gapEnd - 8, true) !== eights[eight++]) return NO_MATCH;
       } else if (length >= 4) {
         if (view.getInt32(at, true) !== gaps[read++]) return NO_MATCH;
