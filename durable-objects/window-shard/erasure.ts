@@ -27,6 +27,8 @@ export function eraseSlice(
   progress: ShardErasure = { stage: "state", from: 0 },
 ): ShardErasure | undefined {
   let { stage, from } = progress;
+  // Also where the key is not this shard's: other keys' closed windows may have held its events.
+  if (stage === "state") engine.emptyAppendix(now);
   if (ownKey !== undefined && stage === "state") {
     if (!engine.erase(ownKey, now)) return progress;
     stage = "ids";

@@ -171,9 +171,14 @@ export class Engine {
     return new Previews(this.#visits, key, now);
   }
 
+  /** Brings the deferred events to their keys, and drops those that the appendix still has of closed windows. */
+  emptyAppendix(now: number): void {
+    this.#deferred?.feed(now);
+  }
+
   /** Removes a slice of a key's state, with all its timers at once. Returns whether that was all of it. */
   erase(key: string, now: number): boolean {
-    this.#deferred?.feed(now);
+    this.emptyAppendix(now);
     const state = this.#keys.open(key);
     this.#memo.counts.openWindows -= state.countedWindows;
     this.#keys.discard(state);

@@ -53,6 +53,22 @@ for (const [kind, definition] of Object.entries(KINDS)) {
   });
 }
 
+for (const field of ["k", "page"]) {
+  test(`a window by ${field} that has closed leaves no event of an erased key among those that are deferred`, async (context) => {
+    const input = timed("in", { shards: 1 }).share({ key: "k" });
+    const view = t.pipeline("view", { shards: 1 }).from(input).keyBy(field).window(t.tumbling(10));
+    const server = serveWatched(context, [input, view.process((events) => events.length)]);
+    const others = times(40, () => ({ k: "other", page: "home", t: 15 }));
+    await server.pipeline("in").send([{ k: KEY, page: "home", t: 1 }, ...others]);
+    assert.equal((await server.pipeline("view").read()).length, 1);
+    assert.ok(server.stores(KEY));
+    await server.erase("in");
+    assert.ok(!server.stores(KEY));
+    await server.pipeline("in").advance("end");
+    assert.equal((await server.pipeline("view").read()).at(-1).value, others.length);
+  });
+}
+
 test("a key that comes back starts afresh, with none of its ids remembered", async () => {
   const run = testPipeline(KINDS["deduplicated events"]);
   await run.send(times(3, (id) => ({ k: KEY, t: 1, id })));
