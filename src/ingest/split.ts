@@ -1,5 +1,6 @@
 import type { Emission } from "../engine/output.ts";
 import { Rejections } from "../engine/rejections.ts";
+import { lineFilterOf } from "../pipeline/input-hints.ts";
 import type { Plan } from "../pipeline/plan.ts";
 import type { Arrival } from "../protocol/coordinator-api.ts";
 import type { Share } from "../protocol/shares.ts";
@@ -108,12 +109,7 @@ export class Split {
     const { schema } = this.#own.plan;
     const rest = records[Symbol.iterator]();
     for (let record = this.#takeUntilPause(rest); record; record = this.#takeUntilPause(rest)) {
-      for (const target of this.#targets) {
-        const { part } = target;
-        if (!part.isFull) continue;
-        target.part = part.next();
-        yield { shares: part.shares(sender, false), chars: part.chars };
-      }
+      if (this.#targets.some(isFull)) yield* this.#fullParts();
       if (!schema || "reason" in record) {
         this.#take(record);
         continue;
@@ -128,6 +124,8 @@ export class Split {
       }
       this.#extract(record, event);
     }
+    // A dropped line ends a full part only if it is built, and every try must cut the batch alike.
+    if (lineFilterOf(this.#own.plan)) yield* this.#fullParts();
     const dropped = records.countDropped?.() ?? 0;
     this.accepted += dropped;
     this.#own.part.filtered += dropped;
@@ -143,6 +141,14 @@ export class Split {
     }
     this.isComplete = true;
     yield piece;
+  }
+
+  *#fullParts(): Generator<Piece> {
+    for (const target of this.#targets.filter(isFull)) {
+      const { part } = target;
+      target.part = part.next();
+      yield { shares: part.shares(this.#input.sender, false), chars: part.chars };
+    }
   }
 
   /**

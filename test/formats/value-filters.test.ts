@@ -155,3 +155,13 @@ test("a batch of several parts counts its dropped lines once, with the last", as
     [undefined, 30_000],
   );
 });
+
+test("a part that fills with the last kept line is cut alike, whether the dropped lines after it are built or not", async () => {
+  const linesOf = (length, a) => `{"t":${NOW},"k":0,"a":${a}}\n`.repeat(length);
+  const filtering = summed(pipeline("p").filter({ a: 0 }));
+  const [counted, built] = await Promise.all(
+    [1, "1e0"].map((a) => read(filtering, linesOf(25_000, 0) + linesOf(7, a))),
+  );
+  assert.deepEqual([counted.unbuilt, built.unbuilt], [7, 0]);
+  assert.deepEqual(counted.outcome, built.outcome);
+});
