@@ -78,3 +78,19 @@ test("a numbered medium batch whose end was not stored is recovered with its wat
   assert.equal((await cloud.finish(post(cloud, "s", BATCHES - 1, { events }))).duplicate, true);
   assert.equal(await total(cloud), 101 * BATCHES);
 });
+
+test("a batch's retry is a duplicate, though an unnumbered batch and an eviction came before its end was stored", async () => {
+  const cloud = new Cloud(counting({ shards: 1 }));
+  const events = [{ at: BOUND_MS }];
+  for (const seq of [0, 1, 2]) await cloud.finish(post(cloud, "s", seq, { events }));
+  const shard = cloud.objectAt({ pipeline: "p", role: "shard", index: 0 });
+  const receive = shard.receive;
+  shard.receive = (...call) => {
+    shard.receive = receive;
+    coordinatorIn(cloud).evict();
+    return shard.receive(...call);
+  };
+  await upload(cloud, { batches: 1 });
+  assert.equal((await cloud.finish(post(cloud, "s", 2, { events }))).duplicate, true);
+  assert.equal(await total(cloud), 3 + 101);
+});

@@ -106,16 +106,18 @@ export class Gathering {
 
   /** Gives nothing for a batch that is not for the shards. */
   async #deliver(batches: Submission[], claims: (Claim | Problem)[], hasWaited: boolean) {
-    const [host, { timekeeper, parts, wake }] = [this.#host, this.#owner];
+    const [host, { timekeeper, parts, wake, save }] = [this.#host, this.#owner];
     const deliveries = batches.map((batch, index) => deliveryOf(batch, claims[index]!));
     const wanted = deliveries.filter((delivery) => delivery !== undefined);
     const bringsWatermark = hasWaited || !batches.some((batch) => policyOf(batch).isPaced);
     const watermark = bringsWatermark ? timekeeper?.watermark() : undefined;
     const reached: ShardPlace[] = [];
-    const optionsFor = (place: ShardPlace) => ({
-      settled: this.#settlements.takeFor(place, parts().senders, host.now()),
-      unhurried: hasWaited,
-    });
+    const optionsFor = (place: ShardPlace) => {
+      const settled = this.#settlements.takeFor(place, parts().senders, host.now());
+      // A group with no claims has stored nothing, and recovery would miss the receipts that the shard now drops.
+      if (settled?.length) save();
+      return { settled, unhurried: hasWaited };
+    };
     const onCommit = (place: ShardPlace) => reached.push(place);
     const outcomes = await deliver(host, wanted, { wake, watermark, optionsFor, onCommit });
     if (hasWaited) timekeeper?.spread(watermark!, reached);

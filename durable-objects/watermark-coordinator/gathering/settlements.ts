@@ -17,7 +17,7 @@ export class Settlements {
     }
   }
 
-  /** Call it straight after a commit: what a shard is told must not be undone by an eviction. */
+  /** Store the senders before the shard hears of these: what it is told must not be undone by an eviction. */
   takeFor(place: ShardPlace, senders: Senders, now: number): TakeOptions["settled"] {
     const floors = [...(this.#floors.get(placeName(place)) ?? [])];
     this.#floors.delete(placeName(place));
