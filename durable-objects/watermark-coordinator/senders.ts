@@ -39,6 +39,8 @@ export interface SendersMemo {
 }
 
 export interface Finished {
+  /** What this same try was told, if its call came twice. The shards may have dropped their receipts since. */
+  own?: Tally;
   /** The progress that may now count. */
   released: Progress[];
   /** What came of the batch, if another request finished it first. */
@@ -123,7 +125,7 @@ export class Senders {
       const done = sender.done.find((batch) => batch[0] === seq && batch[1] === digest);
       if (!done) return tooOld(name, seq);
       const released = progress ? [{ source: progress.source, refusal: progress.refusal }] : [];
-      return done[6] === attempt ? { released } : { released, earlier: tallyOf(done) };
+      return done[6] === attempt ? { released, own: tallyOf(done) } : { released, earlier: tallyOf(done) };
     }
     record.open.splice(record.open.indexOf(open), 1);
     const { receivedAt, skewMs } = open.arrival;

@@ -42,3 +42,8 @@ test("what a sink has refused before a savepoint is not offered and rejected aga
   assert.deepEqual([scenario.sink, scenario.operations.at(-1).kind], ["picky", "move"]);
   await assert.doesNotReject(simulate(2705, scenario));
 });
+
+test("a call that comes twice is answered with its batch's whole count of late events", async () => {
+  const { struck } = await simulate(70527);
+  assert.ok(struck.repeatedCall > 0);
+});

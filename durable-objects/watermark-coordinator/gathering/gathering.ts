@@ -157,7 +157,11 @@ export class Gathering {
       if (sequence && claim.state !== "done") this.#settlements.add(shares, sequence.sender, claim.id.ticket);
       reports.push(...(finished?.released ?? (progress ? [progress] : [])));
       earliest = Math.min(earliest, outcome?.earliest ?? NEVER);
-      const verdict = { tally: finished?.earlier ?? tally, duplicate: !!finished?.earlier, culprit: outcome?.culprit };
+      const verdict = {
+        tally: finished?.earlier ?? finished?.own ?? tally,
+        duplicate: !!finished?.earlier,
+        culprit: outcome?.culprit,
+      };
       return { state: "taken", ...verdict, arrival: claim.arrival, crowded: false };
     });
     if (isCoordinated(this.#plan)) this.#owner.accept(reports, earliest, now);
