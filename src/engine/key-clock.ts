@@ -3,7 +3,7 @@ import { type DelaySketch, recordDelays } from "../time/delays.ts";
 import type { GeneratorFailure, Sightings } from "../time/generator.ts";
 import { type Pauses, pausedMs } from "../time/pauses.ts";
 import type { WatermarkPolicy } from "../time/policy.ts";
-import { readsEvents } from "../time/watermarks.ts";
+import { ruleNeedsEvents } from "../time/watermarks.ts";
 import type { Element } from "./batch.ts";
 
 /** A key's own event time, for `scope: "key"`. */
@@ -54,7 +54,7 @@ export class KeyClocks {
     const { rule } = this.#policy;
     const timestamps = indexes.map((index) => Math.min(element.moveTo(index).timestamp, now));
     if (rule) {
-      const needsEvents = readsEvents(rule);
+      const needsEvents = ruleNeedsEvents(rule);
       indexes.forEach((index, at) => {
         const event = needsEvents ? element.moveTo(index).event : undefined;
         const watermark = rule.watermarkFor(event, timestamps[at]!);

@@ -27,11 +27,11 @@ export class JsonColumns implements Stage {
   }
 
   settle(records: DecodedRecord[]): DecodedRecord[] {
-    const isSuspect = (record: DecodedRecord) =>
+    const mayHoldRows = (record: DecodedRecord) =>
       "event" in record && !isCell(this.#readTime(record.event)) && this.mayBeTable(record.event);
-    if (!records.some(isSuspect)) return records;
+    if (!records.some(mayHoldRows)) return records;
     return records.flatMap((record): DecodedRecord[] => {
-      const rows = isSuspect(record) && "event" in record && this.#rowsIn(record.event);
+      const rows = mayHoldRows(record) && "event" in record && this.#rowsIn(record.event);
       return rows ? rows.map((event) => ({ line: record.line, event })) : [record];
     });
   }

@@ -19,7 +19,7 @@ export class LineFilter {
     );
   }
 
-  /** Of the line that has just matched `layout`. */
+  /** Whether the line that has just matched `layout` fails a condition. */
   drops(layout: Layout): boolean {
     const places = this.#places.get(layout);
     if (!places) return false;

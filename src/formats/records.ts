@@ -77,7 +77,7 @@ export interface Findings {
 
 /** Looks at the records on their way out of the decoder, and may hold some back to learn from later ones. */
 export interface Stage {
-  /** Whether it will neither learn from nor change any further record, tables aside. */
+  /** Whether dropped lines may now bypass this stage. A line that may be a table never does: see `LineFilter`. */
   readonly isFinished?: boolean;
   settle(records: DecodedRecord[], mustRelease: boolean): DecodedRecord[];
 }

@@ -220,7 +220,7 @@ export class Extractor {
   }
 }
 
-/** Any function may, even a filter's. */
+/** Any function of the user's may change its event, even a filter's. A filter by values cannot. */
 function mayChangeEvents(steps: readonly Step[]): boolean {
   return steps.some(({ conditions }) => !conditions);
 }

@@ -3,7 +3,7 @@ export interface SizePolicy {
   /** The most that such a batch has. */
   records: number;
   chars: number;
-  /** If not, it is worth a commit of its own, and sends its group off. */
+  /** A batch that does not wait is worth a commit of its own, and ends its group's wait. */
   waitsForCompany: boolean;
   /** What its collector does when it is busy. A batch that is declined goes straight to the shards. */
   whenBusy: "refuse" | "decline";

@@ -8,17 +8,17 @@ export const ANSWERED_AS_TEXT = ["submit", "report", "take"];
 
 /** It leaves out members that are undefined. An answer of which JSON would lose more stays as it is. */
 export function asText(answer: Answer): Answer | string {
-  return isJson(answer) ? JSON.stringify(answer) : answer;
+  return survivesJson(answer) ? JSON.stringify(answer) : answer;
 }
 
 export function fromText(answer: Answer | string): Answer {
   return typeof answer === "string" ? JSON.parse(answer) : answer;
 }
 
-function isJson(value: unknown): boolean {
+function survivesJson(value: unknown): boolean {
   if (typeof value === "number") return Number.isFinite(value);
   if (typeof value === "string" || typeof value === "boolean" || value === null) return true;
-  if (Array.isArray(value)) return value.every(isJson);
+  if (Array.isArray(value)) return value.every(survivesJson);
   const isPlain = typeof value === "object" && Object.getPrototypeOf(value) === Object.prototype;
-  return isPlain && Object.values(value).every((member) => member === undefined || isJson(member));
+  return isPlain && Object.values(value).every((member) => member === undefined || survivesJson(member));
 }

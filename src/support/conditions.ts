@@ -16,7 +16,7 @@ export interface Condition {
   field: string;
   /** A missing value is looked up as null. */
   values: ReadonlySet<unknown>;
-  /** Then a cell of CSV must keep its spelling, or `1.10` would be compared as 1.1. */
+  /** Whether any of the values is text. A cell of CSV must then keep its spelling, or `1.10` would be compared as 1.1. */
   wantsText: boolean;
 }
 

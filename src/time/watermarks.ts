@@ -43,7 +43,7 @@ export function needsOnlyTimes(rule: WatermarkRule | undefined): boolean {
 }
 
 /** A copy of a built-in rule with another `watermarkFor` gets its events, though it still says that it needs none. */
-export function readsEvents(rule: WatermarkRule): boolean {
+export function ruleNeedsEvents(rule: WatermarkRule): boolean {
   return !rule.ignoresEvents || timeOnly.isChangedCopy(rule, "watermarkFor");
 }
 

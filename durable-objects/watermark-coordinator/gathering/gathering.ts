@@ -127,9 +127,9 @@ export class Gathering {
   /** Whether all that the group's end would store could be lost, and no result would change. */
   #isRoutine(batches: Submission[], delivered: (Delivered | Problem | undefined)[]): boolean {
     const { timekeeper } = this.#owner;
-    const isPlain = (batch: Submission, index: number) =>
+    const mayBePaced = (batch: Submission, index: number) =>
       policyOf(batch).isPaced && !batch.sequence && !(delivered[index] instanceof Problem);
-    return batches.every((batch, index) => isPlain(batch, index) && timekeeper?.isRoutine(batch.progress));
+    return batches.every((batch, index) => mayBePaced(batch, index) && timekeeper?.isRoutine(batch.progress));
   }
 
   #finish(

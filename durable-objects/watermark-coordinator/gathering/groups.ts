@@ -24,7 +24,7 @@ interface Group {
 const GROUP = { batches: 500, bytes: 1024 * 1024 };
 /** What may be unanswered at once, in all groups. */
 const UNANSWERED_BYTES = 8 * 1024 * 1024;
-/** Past this, batches that may be declined are, which leaves room for those that have no other way. */
+/** Past this, medium batches are declined. That leaves room for small ones, which have no other way. */
 const DECLINING_BYTES = UNANSWERED_BYTES / 2;
 /** What a batch and each of its shares take in memory, beside their events. */
 const OVERHEAD_BYTES = 1024;

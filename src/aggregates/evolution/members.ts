@@ -54,7 +54,7 @@ export function carriedInto(current: Members, earlier: Members): Members {
   });
 }
 
-/** Of one record that has been carried through different deploys. */
+/** Joins two copies of a record that went through different deploys. A member stays dropped only if both dropped it. */
 export function keptByEither(a: Members, b: Members): Members {
   return a.map(([name, member], at) => {
     const other = b[at]![1];

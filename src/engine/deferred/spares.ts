@@ -10,8 +10,8 @@ import { UnstoredWindows } from "./unstored-windows.ts";
 const NO_KEY = "\ud800";
 
 /**
- * For a `Spare`: one of each thing that firing an unstored window makes, since no key is left to keep their shapes. They
- * come from a window of one made-up event, which reaches neither the user's function nor the key.
+ * For a `Spare`: one instance of each class that firing an unstored window uses, since no stored key holds any. They
+ * come from a window of one made-up event, which reaches neither the user's function nor the keys' table.
  */
 export function sparesOfFiring(visits: Visits, windowing: Windowing, now: number): unknown[] {
   const element = Element.fromStored(now, ["0", 0, "", 0]);
