@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
+import { type ObjectClasses, objectClasses, SHARING } from "../durable-objects/index.ts";
 import { type Erase, erase } from "./edge/admin/erase.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
 import { socketHandlers } from "./edge/batches/socket-handler.ts";
@@ -49,7 +49,8 @@ export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
   const forRequest = (runtime: Runtime) => delegating(retryingDuringSavepoints(runtime));
-  const runtimeOf = (env: unknown) => retryingDuringSavepoints(cloudflareRuntime(topology, env));
+  const runtimeOf = (env: unknown) =>
+    retryingDuringSavepoints({ ...cloudflareRuntime(topology, env), sharing: SHARING });
   const appOptions = options as AppOptions | undefined;
   return {
     app: createApp(runtimeOf, appOptions),

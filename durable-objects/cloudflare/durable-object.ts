@@ -24,6 +24,7 @@ export abstract class TidegateObject extends DurableObject<unknown> implements C
   call(method: string, args: unknown[], definition?: string, wantsText = false): Promise<Answer | string> {
     this.usage.objectRequests++;
     if (method === "submit" || method === "report") this.usage.batches++;
+    if (method === "submitAll") this.usage.batches += (args[0] as unknown[]).length;
     const run = () => answer({ ...this.address, definition }, () => this.actor, method, args);
     const answered = this.checkJurisdiction(method, args)?.then(run, refusalIn) ?? run();
     return wantsText ? answered.then(asText) : answered;

@@ -53,6 +53,11 @@ export abstract class Collector<
     return this.gathering.groups.add(submission);
   }
 
+  async submitAll(submissions: Submission[]): Promise<(SubmitReply | null)[]> {
+    const outcomes = await Promise.allSettled(submissions.map(async (submission) => this.submit(submission)));
+    return outcomes.map((outcome) => (outcome.status === "fulfilled" ? outcome.value : null));
+  }
+
   claim(sequence: Sequence, arrival: Arrival): Claim {
     this.#admit(sequence);
     return unlessRefused(this.transact(({ senders }, now) => senders.claim(sequence, arrival, now)));

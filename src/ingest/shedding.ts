@@ -23,7 +23,7 @@ export async function withinCapacity<T>(
   runtime: Runtime,
   plan: Plan,
   { sender, source }: { sender: string; source: string },
-  call: (heldBack: SourceProgress[]) => Promise<T>,
+  call: (heldBack: SourceProgress[], load: Load) => Promise<T>,
 ): Promise<T> {
   const since = runtime.now();
   const load = loadOf(runtime, plan, sender);
@@ -38,7 +38,7 @@ export async function withinCapacity<T>(
   load.heldBack.clear();
   load.waiting.add(entry);
   try {
-    return await call(heldBack);
+    return await call(heldBack, load);
   } finally {
     const now = runtime.now();
     load.waiting.delete(entry);

@@ -13,6 +13,8 @@ import type { Tally } from "./tally.ts";
 export interface CollectorApi {
   /** Does for a batch all that `claim`, the shards' `take` and `report` do, together with other batches. */
   submit(submission: Submission): Promise<SubmitReply>;
+  /** The same for the batches of several requests. One that fails gets null, and learns the cause by coming alone. */
+  submitAll(submissions: Submission[]): Promise<(SubmitReply | null)[]>;
   /** Reserves a batch's number before any shard sees the batch. */
   claim(sequence: Sequence, arrival: Arrival): Claim;
   report(report: Report): Promise<ReportReply>;
@@ -47,7 +49,7 @@ export interface CoordinatorApi extends CollectorApi {
   status(): CoordinatorStatus;
 }
 
-export const RELAY_METHODS: (keyof CollectorApi)[] = ["submit", "claim", "report", "status"];
+export const RELAY_METHODS: (keyof CollectorApi)[] = ["submit", "submitAll", "claim", "report", "status"];
 const OWN_METHODS = ["verify", "admitNew", "admit", "wake", "gather", "advance", "forgetSource", "standing"] as const;
 export const COORDINATOR_METHODS: (keyof CoordinatorApi)[] = [...RELAY_METHODS, ...OWN_METHODS];
 

@@ -4,7 +4,7 @@ import type { Answer } from "./runtime.ts";
  * The calls that each batch makes ask for their answers as JSON. The runtime keeps an object that a call returns ready
  * for further calls and must release it later, which makes the call about a third dearer.
  */
-export const ANSWERED_AS_TEXT = ["submit", "report", "take"];
+export const ANSWERED_AS_TEXT = ["submit", "submitAll", "report", "take"];
 
 /** It leaves out members that are undefined. An answer of which JSON would lose more stays as it is. */
 export function asText(answer: Answer): Answer | string {

@@ -3,20 +3,9 @@ import { test } from "node:test";
 import { count, pipeline, sourceWatermarks, tumbling } from "tidegate";
 import { BriefWaits } from "../../durable-objects/watermark-coordinator/gathering/brief-waits.ts";
 import { Cloud } from "../simulation/cloud.ts";
-import { counting, post, total } from "./support.ts";
+import { counting, post, total, watch } from "./support.ts";
 
 const eventsOver = (count, more = {}) => Array.from({ length: count }, (_, key) => ({ key: `k${key % 50}`, ...more }));
-
-/** Lists the methods that an object is called with from here on, and holds each call back for `delayMs`. */
-function watch(cloud, role, index = 0, delayMs = 0) {
-  const object = cloud.objectAt({ pipeline: "p", role, index });
-  const [receive, methods] = [object.receive.bind(object), []];
-  object.receive = (...call) => {
-    methods.push(call[0]);
-    cloud.scheduler.after(delayMs, () => receive(...call));
-  };
-  return (method) => methods.filter((each) => each === method).length;
-}
 
 for (const numbered of [true, false]) {
   test(`${numbered ? "" : "un"}numbered medium batches that come together share their calls to the shards`, async () => {

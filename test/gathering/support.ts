@@ -39,6 +39,17 @@ export async function total(cloud) {
   return results.reduce((sum, { value }) => sum + value, 0);
 }
 
+/** Lists the methods that an object is called with from here on, and holds each call back for `delayMs`. */
+export function watch(cloud, role, index = 0, delayMs = 0) {
+  const object = cloud.objectAt({ pipeline: "p", role, index });
+  const [receive, methods] = [object.receive.bind(object), []];
+  object.receive = (...call) => {
+    methods.push(call[0]);
+    cloud.scheduler.after(delayMs, () => receive(...call));
+  };
+  return (method) => methods.filter((each) => each === method).length;
+}
+
 export function quantile(values, share) {
   return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
 }

@@ -25,6 +25,8 @@ export class Cloud {
   clockErrorMs = 0;
   /** The smallest batch that a shard defers, if that is not the engine's default. */
   fewestDeferred;
+  /** When requests share their calls, if they do. A request that dies takes its shared call with it all the same. */
+  sharing;
   /** Set while an operator has stopped the traffic, and the faults with it. It resolves when they go on. */
   stopped;
   /** A definition that does not fit has been deployed, so 409 is no fault. */
@@ -123,6 +125,7 @@ export class Cloud {
     const process = { alive: true, calls: 0, objectName, aheadMs };
     process.runtime = {
       ...this.#rollout.runBy(this.random.int(0, this.#isolates - 1), objectName),
+      sharing: this.sharing && !objectName ? { ...this.sharing, keepAlive() {} } : undefined,
       now: () => this.scheduler.now + aheadMs,
       sleep: (ms) => new Promise((resolve) => this.scheduler.after(ms, () => process.alive && resolve())),
       randomId: () => `r${(this.#ids++).toString(36)}`,

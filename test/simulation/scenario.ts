@@ -81,6 +81,11 @@ export function withDeferral(scenario, random) {
   return defers ? { ...scenario, fewestDeferred: random.pick([1, 1, 1, 3]) } : scenario;
 }
 
+/** In some scenarios requests share their calls, however few they are. A long wait lets more of them meet. */
+export function withSharing(scenario, random) {
+  return random.chance(0.3) ? { ...scenario, sharing: { fromWaiting: 1, waitMs: random.pick([5, 400]) } } : scenario;
+}
+
 export function sourceOf({ sharesSource }, sender) {
   return sharesSource ? "shared" : `source${sender}`;
 }

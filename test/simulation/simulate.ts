@@ -17,6 +17,7 @@ import {
   postedName,
   sourceOf,
   withDeferral,
+  withSharing,
 } from "./scenario.ts";
 import { PAST_EVERY_WINDOW, persist, runSender, writeTraffic } from "./traffic.ts";
 import { askForWatermark, Reader, WitnessSink, watchWatermarks } from "./witnesses.ts";
@@ -33,7 +34,7 @@ export function directScenarioOf(seed) {
 }
 
 export function scenarioOf(seed) {
-  return withDeferral(directScenarioOf(seed), seeded(seed + 2));
+  return withSharing(withDeferral(directScenarioOf(seed), seeded(seed + 2)), seeded(seed + 3));
 }
 
 export function rescalingScenarioOf(seed) {
@@ -53,6 +54,7 @@ export async function simulate(seed, scenario = scenarioOf(seed)) {
   const cloud = new Cloud(define(scenario), { seed: random.int(0, 2 ** 30), caches });
   cloud.clockErrorMs = scenario.clockErrorMs;
   cloud.fewestDeferred = scenario.fewestDeferred;
+  cloud.sharing = scenario.sharing;
   for (const { sink } of sinks) sink.cloud = cloud;
   const readers = cloud.topology.plans.map((plan) => new Reader(cloud, plan));
   watchWatermarks(cloud);
