@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 
-const ROUNDS = 5;
+/** A ratio that has an aim needs more rounds, or the machine's noise would decide whether it is met. */
+export const ROUNDS = { usual: 5, aimed: 21 };
 const TICKS_PER_SECOND = 100;
 
 export function quantile(values, share) {
@@ -27,9 +28,9 @@ export async function rateOf(pid, work, cpuOf = cpuSeconds) {
 }
 
 /** The contenders take turns: two rounds to warm up, then those that count. Returns each one's measurements. */
-export async function takeTurns(turns, prepare = () => {}) {
+export async function takeTurns(turns, prepare = () => {}, rounds = ROUNDS.usual) {
   const measured = turns.map(() => []);
-  for (let round = -2; round < ROUNDS; round++) {
+  for (let round = -2; round < rounds; round++) {
     const input = prepare();
     for (const [index, turn] of turns.entries()) {
       const measurement = await turn(input);

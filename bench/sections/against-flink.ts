@@ -10,7 +10,7 @@ import { MemoryRows } from "../../src/storage/memory-rows.ts";
 import { KeyPlaces } from "../../src/support/key-places.ts";
 import { END_OF_TIME } from "../../src/time/clock.ts";
 import { startFlink, startFlinkSql } from "../flink.ts";
-import { printTable, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
+import { printTable, ROUNDS, rateOf, ratio, takeTurns, thousands } from "../measure.ts";
 import { printStages } from "../profile.ts";
 import { startTidegate } from "../workerd.ts";
 import { BOUND_MS, definition, Stream, Totals, WINDOWS } from "../workloads.ts";
@@ -163,10 +163,10 @@ function expectedOf(ranges, { size, slide }) {
 export async function engineAlone(only = "") {
   const rows = [];
   const cases = [
-    ["tumbling", tumbling("10s"), 4_000_000],
+    ["tumbling", tumbling("10s"), 4_000_000, ROUNDS.aimed],
     ["sliding", sliding("10m", "10s"), 100_000],
   ];
-  for (const [windows, assigner, events] of cases.filter(([name]) => name.startsWith(only))) {
+  for (const [windows, assigner, events, rounds] of cases.filter(([name]) => name.startsWith(only))) {
     const [engine, flink] = [startEngine(assigner), await startFlink("heap", windows)];
     const asBodies = ({ from, to, step }) => [
       { bytes: Buffer.from(`${from} ${to} ${step}`), events: Math.ceil((to - from) / step) },
@@ -181,6 +181,7 @@ export async function engineAlone(only = "") {
         engine.tally();
         return ranges[ranges.push({ from: ranges.at(-1).to, to: ranges.at(-1).to + events, step: 1 }) - 1];
       },
+      rounds,
     );
     const expected = expectedOf(ranges, WINDOWS[windows]);
     assert.deepEqual(engine.totals(), expected);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { pipelineAt } from "../../test/support/server.ts";
 import { startFlinkSql } from "../flink.ts";
-import { printTable, ratio, takeTurns, thousands } from "../measure.ts";
+import { printTable, ROUNDS, ratio, takeTurns, thousands } from "../measure.ts";
 import { NexmarkStream } from "../nexmark/events.ts";
 import { QUERIES, sortedRows } from "../nexmark/queries.ts";
 import { startTidegate } from "../workerd.ts";
@@ -36,7 +36,11 @@ async function compare(name) {
     const bodies = stream.next(TURN_EVENTS, BATCH);
     await Promise.all([tidegate.send(bodies), flink.send(bodies)]);
   }
-  const [ours, theirs] = await takeTurns([tidegate.turn, flink.turn], () => stream.next(TURN_EVENTS, BATCH));
+  const [ours, theirs] = await takeTurns(
+    [tidegate.turn, flink.turn],
+    () => stream.next(TURN_EVENTS, BATCH),
+    ROUNDS.aimed,
+  );
 
   assert.equal((await tidegate.pipeline.advance("end")).status, 200);
   const results = (await pipelineAt(tidegate.server.url(name)).read()).flatMap(QUERIES[name].rowsOf);

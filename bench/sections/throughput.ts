@@ -4,7 +4,7 @@ import { gunzipSync } from "node:zlib";
 import { decodeBody } from "../../src/formats/decode.ts";
 import { realData } from "../../test/support/data.ts";
 import { pipelineAt } from "../../test/support/server.ts";
-import { printTable, ratio, takeTurns, thousands } from "../measure.ts";
+import { printTable, ROUNDS, ratio, takeTurns, thousands } from "../measure.ts";
 import { startContender, startTidegate } from "../workerd.ts";
 import { bodiesOf, CLIENTS, definition, Stream } from "../workloads.ts";
 
@@ -14,11 +14,14 @@ const TURNS_OF_A_SENDER = 4;
 const BY_HAND_EVENTS = { 1000: 3000, 10000: 10_000 };
 
 const CASES = [
-  ...["tumbling", "sliding"].flatMap((windows) => [1000, 10_000].map((batch) => ({ windows, batch, byHand: true }))),
+  { windows: "tumbling", batch: 1000, byHand: true, rounds: ROUNDS.aimed },
+  { windows: "tumbling", batch: 10_000, byHand: true },
+  { windows: "sliding", batch: 1000, byHand: true, rounds: ROUNDS.aimed },
+  { windows: "sliding", batch: 10_000, byHand: true },
   { windows: "tumbling", batch: 1 },
-  { windows: "tumbling", batch: 1, clients: 1000 },
+  { windows: "tumbling", batch: 1, clients: 1000, rounds: ROUNDS.aimed },
   { windows: "tumbling", batch: 100 },
-  { windows: "sessions", batch: 1000 },
+  { windows: "sessions", batch: 1000, rounds: ROUNDS.aimed },
   { windows: "sessions", batch: 10_000 },
   { windows: "tumbling", batch: 1000, keys: 1 },
   { windows: "windowAll", batch: 1000 },
@@ -29,7 +32,7 @@ export async function throughput(only = "") {
   const rows = [];
   const hand = await startContender("by-hand");
   for (const given of CASES) {
-    const { windows, batch, keys = 1000, clients = CLIENTS, byHand } = given;
+    const { windows, batch, keys = 1000, clients = CLIENTS, byHand, rounds } = given;
     if (!`${windows},${keys},${batch},${clients},`.startsWith(only && `${only},`)) continue;
     const [stream, tidegate] = [new Stream(keys), await startTidegate(definition(windows), { clients })];
     const floor = await startContender("floor", { clients });
@@ -37,7 +40,7 @@ export async function throughput(only = "") {
     const turns = [tidegate.turn, floor.turn];
     if (byHand && !only) turns.push((bodies) => hand.turn(bodies.slice(0, BY_HAND_EVENTS[batch] / batch)));
     const events = Math.max(EVENTS_PER_TURN[batch], TURNS_OF_A_SENDER * clients);
-    const [ours, floors, hands] = await takeTurns(turns, () => stream.next(events, batch));
+    const [ours, floors, hands] = await takeTurns(turns, () => stream.next(events, batch), rounds);
     await tidegate.verify(stream.expected(windows));
     await Promise.all([tidegate.stop(), floor.stop()]);
     rows.push({
