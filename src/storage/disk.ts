@@ -9,6 +9,7 @@ export const BLOB_PARTS = PARTED_ROWS.length * ROW_PARTS;
 /** Numbered blobs: all that Tidegate asks of SQLite. A row is whole or in parts, and must be deleted to change its kind. */
 export interface Rows {
   get(id: number): Uint8Array | undefined;
+  /** It copies the bytes. */
   put(id: number, bytes: Uint8Array): void;
   getParts(id: number): Uint8Array[] | undefined;
   putParts(id: number, parts: readonly Uint8Array[]): void;

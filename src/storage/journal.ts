@@ -1,4 +1,4 @@
-import { concat } from "../support/bytes.ts";
+import { concat, concatBriefly } from "../support/bytes.ts";
 import { decode, encode } from "../support/codec.ts";
 import { invariant, Problem } from "../support/errors.ts";
 import { Appendix } from "./appendix.ts";
@@ -120,7 +120,11 @@ export class Journal<Memo extends object, Name extends string> {
     const lengths = sections.map(({ length }) => length);
     if (appendedBytes > 0) lengths.push(...new Array(APPENDIX_SECTION - lengths.length).fill(0), appendedBytes);
     const header = Uint32Array.of(this.#generation, lengths.length, ...lengths);
-    this.#disk.write(LOG_SPACE, this.#records++, concat([new Uint8Array(header.buffer), ...sections, ...appended]));
+    this.#disk.write(
+      LOG_SPACE,
+      this.#records++,
+      concatBriefly([new Uint8Array(header.buffer), ...sections, ...appended]),
+    );
     this.#storedMemo = memo;
   }
 

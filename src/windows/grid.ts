@@ -1,4 +1,5 @@
 import { floorMod } from "../time/clock.ts";
+import { holds } from "./window.ts";
 
 /** The times between two neighbouring edges, and the ends of the first and last windows that hold them. */
 export interface Slice {
@@ -15,15 +16,16 @@ export class Grid {
   readonly offset: number;
   /** Every edge lies a whole number of these from the offset. */
   readonly unit: number;
-  /** The last that was asked for, which the next event most likely shares. */
+  /** The last two that were asked for. Near an edge, events fall on both sides of it. */
   #slice: Slice;
+  #sliceBefore: Slice;
 
   constructor(size: number, slide: number, offset: number) {
     this.size = size;
     this.slide = slide;
     this.offset = offset;
     this.unit = greatestCommonDivisor(size, slide);
-    this.#slice = this.#findSlice(0);
+    this.#slice = this.#sliceBefore = this.#findSlice(0);
   }
 
   /** The latest start at or before `time`. */
@@ -42,7 +44,10 @@ export class Grid {
   }
 
   sliceAt(time: number): Slice {
-    if (time < this.#slice.start || time >= this.#slice.end) this.#slice = this.#findSlice(time);
+    const last = this.#slice;
+    if (holds(last, time)) return last;
+    this.#slice = holds(this.#sliceBefore, time) ? this.#sliceBefore : this.#findSlice(time);
+    this.#sliceBefore = last;
     return this.#slice;
   }
 

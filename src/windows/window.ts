@@ -26,3 +26,7 @@ export function compareWindows(a: Window, b: Window): number {
 export function boundsOf(window: Window): { start: number | null; end: number | null } {
   return isGlobal(window) ? { start: null, end: null } : { start: window.start, end: window.end };
 }
+
+export function holds({ start, end }: Window, time: number): boolean {
+  return start <= time && time < end;
+}

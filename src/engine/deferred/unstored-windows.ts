@@ -2,7 +2,7 @@ import type { TimedEvents } from "../../pipeline/functions.ts";
 import type { Windowing } from "../../pipeline/plan.ts";
 import { decode } from "../../support/codec.ts";
 import { NEVER } from "../../time/clock.ts";
-import type { Window } from "../../windows/window.ts";
+import { holds, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import { fireOnce } from "../operators/evaluate.ts";
 import { lineOf } from "../operators/listed.ts";
@@ -45,10 +45,6 @@ export class UnstoredWindows {
     const input = this.#windowing.hasSides ? [left, new ListedByIndex(this.#elementAt, this.#sides[1])] : left;
     fireOnce(visit, this.#windowing, this.#window, input);
   }
-}
-
-function holds({ start, end }: Window, timestamp: number): boolean {
-  return start <= timestamp && timestamp < end;
 }
 
 /** An event's text is cut out of its batch only if the window's function reads it. */

@@ -150,7 +150,10 @@ export class FlatSlices extends FlatWindows {
   #placeIn(starts: number[], accumulators: unknown[], start: number): number {
     let at = starts.length;
     while (at > 0 && starts[at - 1]! >= start) at--;
-    if (at === starts.length || starts[at] !== start) {
+    if (at === starts.length) {
+      starts.push(start);
+      accumulators.push(this.#accumulated.aggregate.createAccumulator());
+    } else if (starts[at] !== start) {
       starts.splice(at, 0, start);
       accumulators.splice(at, 0, this.#accumulated.aggregate.createAccumulator());
     }
