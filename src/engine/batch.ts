@@ -128,7 +128,7 @@ export class Packer {
 }
 
 /** The middle step of a counting sort: replaces each key's count with the index of its first event. Returns the total. */
-export function countsToStarts(counts: number[]): number {
+export function countsToStarts(counts: number[] | Int32Array): number {
   let total = 0;
   for (let place = 0; place < counts.length; place++) {
     const count = counts[place]!;

@@ -131,6 +131,34 @@ test("a late event is taken at once, and the rest of its batch is deferred", () 
   assert.deepEqual(brief(shard.run((engine) => engine.advance(29)).a), [[20, 3, "onTime"]]);
 });
 
+test("a closing leaves later windows' events deferred, unless they are the most", () => {
+  const pipeline = keyed().window(t.tumbling(10)).aggregate(t.sum("w"));
+  for (const [laterTimes, stay] of [
+    [[25, 12], true],
+    [[25, 12, 13, 14], false],
+  ]) {
+    const shard = shardOf(pipeline, true);
+    const totalsBy = (watermark) =>
+      Object.values(shard.run((engine) => engine.advance(watermark)))
+        .flat()
+        .map(({ json }) => JSON.parse(json))
+        .map(({ key, start, value }) => `${key} ${start}: ${value}`);
+    const own = [3, ...laterTimes, 9].map((t) => ({ key: "a", t, w: t }));
+    const events = pack(pipeline, [{ key: "b", t: 5, w: 1 }, ...own]);
+    shard.run((engine) => engine.ingest({ events, source: "default" }, NOW));
+    assert.deepEqual(totalsBy(9), ["b 0: 1", "a 0: 12"]);
+    assert.equal(shard.journal.memo.deferred?.earliest, stay ? 12 : undefined);
+    assert.equal(shard.journal.tables.keys.all().length, stay ? 0 : 1);
+    const more = pack(pipeline, [
+      { key: "b", t: 11, w: 100 },
+      { key: "a", t: 11, w: 200 },
+    ]);
+    shard.run((engine) => engine.ingest({ events: more, source: "default" }, NOW), more);
+    shard.wake();
+    assert.deepEqual(totalsBy(29).sort(), [`a 10: ${stay ? 212 : 239}`, "a 20: 25", "b 10: 100"]);
+  }
+});
+
 test("a key with more deferred events than one visit takes at once loses none", () => {
   const pipeline = keyed().window(t.tumbling(10)).aggregate(t.count());
   const shard = shardOf(pipeline, true);

@@ -1,6 +1,5 @@
-import { type Columns, widthOf } from "../../aggregates/named-measurements.ts";
 import { KeyPlaces } from "../../support/key-places.ts";
-import { countsToStarts, FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
+import { FIRST_MEASUREMENT, type PackedEvents, TIMESTAMP } from "../batch.ts";
 
 /**
  * Deferred batches lie one after another, each padded to whole doubles:
@@ -14,10 +13,8 @@ const HEADER_BYTES = 8;
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
-/** Used again and again, since allocating it costs as much as filling it. */
-let joined = new Float64Array();
 
-interface StoredBatch {
+export interface StoredBatch {
   numbers: Float64Array;
   places: Uint16Array;
   newKeys: Uint8Array;
@@ -33,55 +30,37 @@ export function keyPlacesIn(chunks: readonly Uint8Array[], width: number): KeyPl
 export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEvents, known: KeyPlaces): Uint8Array {
   const knownBefore = known.keys.length;
   const keyPlaces = keys.map((key) => known.placeOf(key));
-  const newKeys = known.keys.length > knownBefore ? encoder.encode(JSON.stringify(known.keys.slice(knownBefore))) : [];
-  const bytes = new Uint8Array(sizeOf(order.length, width, newKeys.length));
-  new Uint32Array(bytes.buffer, 0, 2).set([order.length, newKeys.length]);
-  const batch = batchAt(bytes, 0, width);
-  const { places, numbers: kept } = batch;
+  const { bytes, places, numbers: kept } = blankBatch(order.length, width, known.keys.slice(knownBefore));
   for (let place = 0, index = 0; place < keys.length; place++) {
     for (const end = keyEnds[place]!; index < end; index++) places[order[index]!] = keyPlaces[place]!;
   }
-  for (let from = 0, to = 0; from < numbers.length; from += FIRST_MEASUREMENT + width) {
-    kept[to++] = numbers[from + TIMESTAMP]!;
-    for (let at = 0; at < width; at++) kept[to++] = numbers[from + FIRST_MEASUREMENT + at]!;
+  for (let column = 0; column <= width; column++) {
+    let from = column === 0 ? TIMESTAMP : FIRST_MEASUREMENT + column - 1;
+    for (let to = column; to < kept.length; to += 1 + width, from += FIRST_MEASUREMENT + width)
+      kept[to] = numbers[from]!;
   }
-  batch.newKeys.set(newKeys);
   return bytes;
 }
 
-/** All the batches as one, by a counting sort. A key's events keep their order. It is good until the next call. */
-export function joinBatches(chunks: readonly Uint8Array[], columns: Columns, known?: KeyPlaces): PackedEvents {
-  const width = widthOf(columns);
-  const batches = batchesIn(chunks, width);
-  const { keys } = known ?? keyPlacesIn(chunks, width);
-  // Each key's count, then its next free index, which ends up as the index after its last.
-  const ends = keys.map(() => 0);
-  for (const { places } of batches) countInto(ends, places);
-  const length = countsToStarts(ends) * (1 + width);
-  if (joined.length < length) joined = new Float64Array(length);
-  for (const batch of batches) sortInto(joined, ends, batch, 1 + width);
-  // A key whose events were all duplicates has none.
-  const hasEvents = (_: unknown, place: number) => ends[place]! > (place > 0 ? ends[place - 1]! : 0);
-  const [order, numbers] = [new Uint32Array(), joined];
-  return { keys: keys.filter(hasEvents), keyEnds: ends.filter(hasEvents), order, numbers, width, text: "", columns };
-}
-
-function countInto(counts: number[], places: Uint16Array): void {
-  for (let event = 0; event < places.length; event++) counts[places[event]!]!++;
-}
-
-function sortInto(sorted: Float64Array, nextFree: number[], { places, numbers }: StoredBatch, stride: number): void {
-  for (let event = 0, from = 0; event < places.length; event++) {
-    let to = stride * nextFree[places[event]!]!++;
-    for (const end = from + stride; from < end; from++) sorted[to++] = numbers[from]!;
-  }
+/** It lacks only its events' places and numbers. */
+export function blankBatch(
+  events: number,
+  width: number,
+  newKeys: readonly string[],
+): StoredBatch & { bytes: Uint8Array } {
+  const json = newKeys.length > 0 ? encoder.encode(JSON.stringify(newKeys)) : [];
+  const bytes = new Uint8Array(sizeOf(events, width, json.length));
+  new Uint32Array(bytes.buffer, 0, 2).set([events, json.length]);
+  const batch = batchAt(bytes, 0, width);
+  batch.newKeys.set(json);
+  return { ...batch, bytes };
 }
 
 export function sizeOf(events: number, width: number, keyBytes: number): number {
   return 8 * Math.ceil((HEADER_BYTES + events * (8 * (1 + width) + 2) + keyBytes) / 8);
 }
 
-function batchesIn(chunks: readonly Uint8Array[], width: number): StoredBatch[] {
+export function batchesIn(chunks: readonly Uint8Array[], width: number): StoredBatch[] {
   const batches: StoredBatch[] = [];
   for (const chunk of chunks) {
     const bytes = chunk.byteOffset === 0 ? chunk : chunk.slice();

@@ -113,7 +113,6 @@ export class DeferredEvents {
     if (this.#isCurrent) feedKeys(this.#visits, feeding);
     else leaveWithKeys(this.#visits, feeding);
     this.#isCurrent = true;
-    this.#keys?.clear();
     if (windowing) this.#spare.renew(() => sparesOfFiring(this.#visits, windowing, now));
   }
 
@@ -192,12 +191,14 @@ function surveyOf(events: PackedEvents, isWhole: boolean): Survey {
 /** Nothing if an event lacks a measurement, or is dated too far off. */
 function earliestOfMeasured({ numbers, width }: PackedEvents): number | undefined {
   const stride = FIRST_MEASUREMENT + width;
-  let earliest = NEVER;
-  for (let from = 0; from < numbers.length; from += stride) {
-    const timestamp = numbers[from + TIMESTAMP]!;
-    if (Math.abs(timestamp) > MAX_TIMESTAMP) return undefined;
-    if (timestamp < earliest) earliest = timestamp;
-    for (let at = FIRST_MEASUREMENT; at < stride; at++) if (numbers[from + at] === UNMEASURED) return undefined;
+  for (let column = FIRST_MEASUREMENT; column < stride; column++) {
+    for (let at = column; at < numbers.length; at += stride) if (numbers[at] === UNMEASURED) return undefined;
   }
-  return earliest;
+  let [earliest, latest] = [NEVER, -NEVER];
+  for (let at = TIMESTAMP; at < numbers.length; at += stride) {
+    const timestamp = numbers[at]!;
+    if (timestamp < earliest) earliest = timestamp;
+    if (timestamp > latest) latest = timestamp;
+  }
+  return Math.max(-earliest, latest) > MAX_TIMESTAMP ? undefined : earliest;
 }

@@ -31,13 +31,15 @@ export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
   const { grid } = assigner;
   const hasGaps = grid !== undefined && grid.size < grid.slide;
   const hasSeries = seriesIn(aggregate).length > 0;
+  const dueAt = (timestamp: number) => firstEnd(timestamp) - 1;
+  const startOf = hasSeries ? undefined : startIn(assigner);
   return {
     columns: withRecordTag(columns, plan.operation.versions),
-    dueAt: (timestamp) => firstEnd(timestamp) - 1,
+    dueAt,
     // Sessions end all the time, and an event extends only one that lasts until its time. Other windows end together.
-    neededFrom: (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
+    neededFrom: startOf ? dueAt : (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
     refusesStragglers: hasGaps || hasSeries,
-    startOf: hasSeries ? undefined : startIn(assigner),
+    startOf,
   };
 }
 

@@ -3,36 +3,22 @@ import type { Table } from "../../storage/table.ts";
 import { ByKey } from "../../support/by-key.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
 import { NEVER, START_OF_TIME } from "../../time/clock.ts";
-import { Element } from "../batch.ts";
 import { noProgress } from "../intake/run.ts";
 import { addWaiting } from "../intake/waiting-events.ts";
 import { type HeadCodec, KeyState } from "../key-state.ts";
 import type { EngineMemo } from "../memo.ts";
-import { joinBatches } from "./columns.ts";
+import { takeMeasured } from "./measured-events.ts";
 import { elementsOf, type TakenEvents } from "./taken-events.ts";
 import { WHOLE } from "./whole-batches.ts";
 import { takeWhole } from "./whole-events.ts";
 
 const AS_STORED: HeadCodec<unknown> = { createHead: () => null, pack: (head) => head, unpack: (packed) => packed };
 
-/** Removes the deferred events, of which there must be some. Whole events from `before` on may stay in the appendix. */
+/** Removes the deferred events, of which there must be some. Those from `before` on may stay in the appendix. */
 export function takeDeferred(memo: EngineMemo, appendix: Appendix, keys?: KeyPlaces, before = NEVER): TakenEvents {
   const { columns, earliest } = memo.deferred!;
   delete memo.deferred;
-  if (columns === WHOLE) return takeWhole(appendix, earliest!, before);
-  const joined = joinBatches(appendix.chunks, columns, keys);
-  appendix.clear();
-  const [single, inRuns] = [new Element(joined, "", 0), new Element(joined, "", 0)];
-  return {
-    keys: joined.keys,
-    keyEnds: joined.keyEnds,
-    elementAt: (index) => single.moveTo(index),
-    feed(operator, visit, from, to) {
-      inRuns.runEnd = to;
-      for (let index = from; index < to; index = inRuns.index + 1) operator.onElement(visit, inRuns.moveTo(index));
-    },
-    next: NEVER,
-  };
+  return columns === WHOLE ? takeWhole(appendix, earliest!, before) : takeMeasured(appendix, columns, before, keys);
 }
 
 /**
