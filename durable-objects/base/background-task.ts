@@ -1,4 +1,4 @@
-import type { RetryState } from "../../src/protocol/runtime.ts";
+import type { RetryState } from "../../src/protocol/retry-state.ts";
 import { messageOf } from "../../src/support/errors.ts";
 import { hashText } from "../../src/support/hash.ts";
 import type { Host } from "./host.ts";

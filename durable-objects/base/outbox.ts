@@ -1,4 +1,4 @@
-import type { RetryState } from "../../src/protocol/runtime.ts";
+import type { RetryState } from "../../src/protocol/retry-state.ts";
 import type { Table } from "../../src/storage/table.ts";
 import { invariant } from "../../src/support/errors.ts";
 

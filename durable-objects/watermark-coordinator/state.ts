@@ -9,7 +9,7 @@ import type {
 } from "../../src/protocol/coordinator-api.ts";
 import type { FollowerMemo } from "../../src/protocol/replay-api.ts";
 import type { ListedMove } from "../../src/protocol/rescale-api.ts";
-import type { RetryState } from "../../src/protocol/runtime.ts";
+import type { RetryState } from "../../src/protocol/retry-state.ts";
 import type { ShardPlace } from "../../src/protocol/shares.ts";
 import type { WatermarkPolicy } from "../../src/time/policy.ts";
 import type { Frontier } from "../../src/time/sources.ts";

@@ -4,7 +4,7 @@ import { encode } from "../support/codec.ts";
 import type { Frontier, Progress, Source } from "../time/sources.ts";
 import type { GroupedSize } from "./batch-sizes.ts";
 import type { ArrivalStatus, ListedMove } from "./rescale-api.ts";
-import type { RetryState } from "./runtime.ts";
+import type { RetryState } from "./retry-state.ts";
 import type { BatchId } from "./shard-api.ts";
 import type { Delivery } from "./shares.ts";
 import type { Tally } from "./tally.ts";

@@ -2,7 +2,7 @@ import type { Plan } from "../pipeline/plan.ts";
 import type { Topology } from "../pipeline/topology.ts";
 import { nextChangeAfter } from "../pipeline/watermark-effects.ts";
 import { END_OF_TIME, START_OF_TIME } from "../time/clock.ts";
-import type { RetryState } from "./runtime.ts";
+import type { RetryState } from "./retry-state.ts";
 
 /** A shared input's one shard keeps its batches, and offers them to the views that have `since`: its followers. */
 export interface KeeperApi {

@@ -61,13 +61,5 @@ export interface Runtime {
   call(address: Address, method: string, args: unknown[]): Promise<Answer>;
 }
 
-/** The stored record of a call that keeps failing. */
-export interface RetryState {
-  failures: number;
-  since: number;
-  retryAt: number;
-  error: string;
-}
-
 /** A refusal travels as data, since RPC keeps only an error's message. */
 export type Answer = { value: unknown } | { problem: [status: number, detail: string, extra: Record<string, unknown>] };

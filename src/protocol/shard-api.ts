@@ -8,7 +8,7 @@ import type { Erasure } from "./erasure.ts";
 import type { OpenPage, OpenQuery } from "./query-api.ts";
 import type { KeeperStatus, RunStamp } from "./replay-api.ts";
 import type { ArrivalStatus } from "./rescale-api.ts";
-import type { RetryState } from "./runtime.ts";
+import type { RetryState } from "./retry-state.ts";
 import type { Lane } from "./sample.ts";
 import type { Tally } from "./tally.ts";
 

@@ -1,6 +1,7 @@
 import type { Plan } from "../../../src/pipeline/plan.ts";
 import type { ListedMove, Move } from "../../../src/protocol/rescale-api.ts";
-import type { RetryState, Runtime } from "../../../src/protocol/runtime.ts";
+import type { RetryState } from "../../../src/protocol/retry-state.ts";
+import type { Runtime } from "../../../src/protocol/runtime.ts";
 import { afterFailure, BackgroundTask, nextAttemptAt } from "../../base/background-task.ts";
 import type { Host } from "../../base/host.ts";
 import { MoveSteps } from "./move-steps.ts";
