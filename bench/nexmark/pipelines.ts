@@ -64,8 +64,18 @@ export const q7 = events("q7")
 const withoutBids = (name: string, options?: PipelineOptions<Event>) =>
   dated(pipeline<Event>(name, options).filter({ Bid: null }));
 
-/** New users: those who signed up and opened an auction in the same 10 s. It has one shard, as Flink has one slot. */
-export const q8 = withoutBids("q8", { shards: 1 })
+/** New users: those who signed up and opened an auction in the same 10 s. Of an auction, only its seller's id is kept. */
+export const q8 = withoutBids("q8")
+  .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : Auction!.seller))
+  .windowAll(tumbling("10s"))
+  .process((activity) => {
+    const all = [...activity];
+    const sellers = new Set(all.filter((each) => typeof each === "number"));
+    return all.filter((each) => typeof each === "object" && sellers.has(each.id));
+  });
+
+/** The same for each person, so that it can be spread over shards. It has one, as Flink has one slot. */
+export const q8keyed = withoutBids("q8keyed", { shards: 1 })
   .map(({ Person, Auction }) => (Person ? { id: Person.id, name: Person.name } : { id: Auction?.seller }))
   .keyBy("id")
   .window(tumbling("10s"))

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { testPipeline } from "tidegate/testing";
-import { q5, q5keyed, q7, q8, q8join, q11, SOURCES } from "../../bench/nexmark/pipelines.ts";
+import { q5, q5keyed, q7, q8, q8join, q8keyed, q11, SOURCES } from "../../bench/nexmark/pipelines.ts";
 import { QUERIES, sortedRows } from "../../bench/nexmark/queries.ts";
 import { seeded } from "../support/random.ts";
 
@@ -56,7 +56,7 @@ const PLAIN = {
 
 for (const [name, { sql, rowsOf }] of Object.entries(QUERIES)) {
   test(`Nexmark's ${name} gives what a plain computation gives`, async () => {
-    const harness = testPipeline({ q5, q5keyed, q7, q8, q8join, q11 }[name]);
+    const harness = testPipeline({ q5, q5keyed, q7, q8, q8join, q8keyed, q11 }[name]);
     for (let batch = 0; batch < events.length / 50; batch++) {
       const source = SOURCES[batch % SOURCES.length];
       await harness.send(events.slice(50 * batch, 50 * (batch + 1)), { source });
