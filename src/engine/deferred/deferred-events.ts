@@ -1,22 +1,19 @@
 import { UNMEASURED } from "../../aggregates/measured.ts";
-import { widthOf } from "../../aggregates/named-measurements.ts";
 import type { Plan } from "../../pipeline/plan.ts";
 import type { Appendix } from "../../storage/appendix.ts";
 import { invariant } from "../../support/errors.ts";
-import type { KeyPlaces } from "../../support/key-places.ts";
 import { Spare } from "../../support/spare.ts";
 import { NEVER } from "../../time/clock.ts";
 import { type Element, FIRST_MEASUREMENT, type PackedEvents, select, TIMESTAMP } from "../batch.ts";
 import type { EngineMemo } from "../memo.ts";
 import type { Visit } from "../visit.ts";
 import type { Visits } from "../visits.ts";
-import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
 import { feedKeys, leaveWithKeys } from "./feeding.ts";
+import { type BatchForm, batchFormOf } from "./forms.ts";
 import { type DeferralRule, deferralRuleOf } from "./rule.ts";
 import { sparesOfFiring } from "./spares.ts";
 import { takeDeferred } from "./taking.ts";
 import { UnstoredWindows } from "./unstored-windows.ts";
-import { encodeWhole, sizeOfWhole, WHOLE } from "./whole-batches.ts";
 
 export interface Deferral {
   appendix: Appendix;
@@ -24,17 +21,7 @@ export interface Deferral {
   fewestEvents?: number;
 }
 
-/** What it takes a pass over a batch to learn. */
-interface Survey {
-  events: PackedEvents;
-  earliest: number | undefined;
-  bytes: number;
-}
-
 const FEWEST_EVENTS = 16;
-/** These bound the memory, and the work of feeding all at once. */
-const MAX_BYTES = 1280 * 1024;
-const MAX_KEYS = 8192;
 /** Thousands of years. Beyond, a window may pass the end of time, and its event be rejected. */
 const MAX_TIMESTAMP = 2 ** 47;
 
@@ -45,8 +32,7 @@ const MAX_TIMESTAMP = 2 ** 47;
  */
 export class DeferredEvents {
   readonly #rule: DeferralRule | undefined;
-  readonly #isWhole: boolean;
-  readonly #width: number;
+  readonly #form: BatchForm | undefined;
   readonly #memo: EngineMemo;
   readonly #visits: Visits;
   readonly #appendix: Appendix;
@@ -54,15 +40,13 @@ export class DeferredEvents {
   readonly #spare = new Spare();
   /** Whether those that are stored have the columns of this definition. */
   #isCurrent: boolean;
-  #keys: KeyPlaces | undefined;
-  /** Kept from `canTake` for `take`. */
-  #survey: Survey | undefined;
+  /** Kept from `canTake` for `take`, since it needs a pass over the batch. */
+  #survey: { events: PackedEvents; earliest: number | undefined } | undefined;
 
   constructor(plan: Plan, memo: EngineMemo, visits: Visits, { appendix, fewestEvents = FEWEST_EVENTS }: Deferral) {
     this.#rule = deferralRuleOf(plan);
     const columns = this.#rule?.columns;
-    this.#isWhole = columns === WHOLE;
-    this.#width = columns === WHOLE ? 0 : widthOf(columns ?? []);
+    this.#form = columns && batchFormOf(columns, appendix);
     this.#memo = memo;
     this.#visits = visits;
     this.#appendix = appendix;
@@ -93,7 +77,7 @@ export class DeferredEvents {
     if (earliest === NEVER) return undefined;
     if (!this.#isOnTime(earliest)) return this.#takeOnTime(events, source, now);
     this.#note(earliest, now);
-    this.#appendix.add(this.#isWhole ? encodeWhole(events, source) : encodeBatch(events, this.#knownKeys));
+    this.#appendix.add(this.#form!.encode(events, source));
     return undefined;
   }
 
@@ -104,7 +88,7 @@ export class DeferredEvents {
   feed(now: number, fire?: (visit: Visit) => void, onlyDue = false): void {
     const { deferred, watermark } = this.#memo;
     if (!deferred) return;
-    const events = takeDeferred(this.#memo, this.#appendix, this.#keys, onlyDue ? this.#openFrom : NEVER);
+    const events = takeDeferred(this.#memo, this.#appendix, this.#form?.keys, onlyDue ? this.#openFrom : NEVER);
     if (events.next < NEVER) this.#note(events.next, now);
     const windowing = fire && this.#rule?.firesUnstored;
     const unstored = windowing && new UnstoredWindows(windowing, watermark, events.elementAt);
@@ -158,34 +142,17 @@ export class DeferredEvents {
     return startOf?.(watermark + 1) ?? NEVER;
   }
 
-  get #knownKeys(): KeyPlaces {
-    this.#keys ??= keyPlacesIn(this.#appendix.chunks, this.#width);
-    return this.#keys;
-  }
-
   /** The earliest timestamp of a batch, if all of it but its late events can be deferred. */
   #earliestIfFit(events: PackedEvents): number | undefined {
     const { deferred } = this.#memo;
     const count = events.order.length;
     if (count === 0) return deferred && NEVER;
-    if (!this.#rule || !this.#isCurrent || events.width !== this.#width) return undefined;
     if (!deferred && count < this.#fewestEvents) return undefined;
-    if (this.#survey?.events !== events) this.#survey = surveyOf(events, this.#isWhole);
-    const { earliest, bytes } = this.#survey;
-    if (earliest === undefined || this.#appendix.bytes + bytes > MAX_BYTES) return undefined;
-    // Whole events are large enough for their bytes to bound their keys.
-    if (!this.#isWhole && this.#knownKeys.keys.length + events.keys.length > MAX_KEYS) return undefined;
-    return this.#rule.startOf || this.#isOnTime(earliest) ? earliest : undefined;
+    if (!this.#isCurrent || !this.#form?.hasRoomFor(events)) return undefined;
+    if (this.#survey?.events !== events) this.#survey = { events, earliest: earliestOfMeasured(events) };
+    const { earliest } = this.#survey;
+    return earliest !== undefined && (this.#rule!.startOf || this.#isOnTime(earliest)) ? earliest : undefined;
   }
-}
-
-function surveyOf(events: PackedEvents, isWhole: boolean): Survey {
-  let keyChars = 0;
-  for (const key of events.keys) keyChars += key.length;
-  const bytes = isWhole ? sizeOfWhole(events, keyChars) : sizeOf(events.order.length, events.width, keyChars);
-  // Half of a surrogate pair would not come back from UTF-8.
-  const isFit = !isWhole || events.text.isWellFormed();
-  return { events, earliest: isFit ? earliestOfMeasured(events) : undefined, bytes };
 }
 
 /** Nothing if an event lacks a measurement, or is dated too far off. */
