@@ -5,8 +5,6 @@ import { CoordinatorObject } from "./cloudflare/coordinator-object.ts";
 import { TidegateObject } from "./cloudflare/durable-object.ts";
 import { FeedObject } from "./cloudflare/feed-object.ts";
 
-export { SHARING } from "./cloudflare/sharing.ts";
-
 type ObjectClass = new (ctx: DurableObjectState, env: unknown) => DurableObject<unknown>;
 
 export interface ObjectClasses {

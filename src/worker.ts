@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import { type ObjectClasses, objectClasses, SHARING } from "../durable-objects/index.ts";
+import { type ObjectClasses, objectClasses } from "../durable-objects/index.ts";
 import { type Erase, erase } from "./edge/admin/erase.ts";
 import { type AppOptions, createApp } from "./edge/app.ts";
 import { socketHandlers } from "./edge/batches/socket-handler.ts";
@@ -7,6 +7,7 @@ import type { EdgeEnv } from "./edge/http/context.ts";
 import { type Query, queryDirectly } from "./edge/query/worker-query.ts";
 import { retryingDuringSavepoints } from "./edge/savepoint-retry.ts";
 import { type Ingest, type IngestOptions, ingestDirectly } from "./edge/worker-ingest.ts";
+import { type Sharing, sharingCalls } from "./ingest/shared-calls.ts";
 import type { Pipeline } from "./pipeline/pipeline.ts";
 import type { QueryOptions } from "./pipeline/query.ts";
 import { type Pipelines, Topology } from "./pipeline/topology.ts";
@@ -49,8 +50,10 @@ export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env
 export function createWorker<Env>(pipelines: Pipelines, options?: AppOptions<Env>): TidegateWorker<Env> {
   const topology = new Topology(pipelines);
   const forRequest = (runtime: Runtime) => delegating(retryingDuringSavepoints(runtime));
-  const runtimeOf = (env: unknown) =>
-    retryingDuringSavepoints({ ...cloudflareRuntime(topology, env), sharing: SHARING });
+  function runtimeOf(env: unknown, sharing?: Sharing): Runtime {
+    const runtime = cloudflareRuntime(topology, env);
+    return retryingDuringSavepoints(sharing ? sharingCalls(runtime, sharing) : runtime);
+  }
   const appOptions = options as AppOptions | undefined;
   return {
     app: createApp(runtimeOf, appOptions),

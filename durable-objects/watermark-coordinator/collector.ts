@@ -11,6 +11,8 @@ import type {
   Submission,
   SubmitReply,
 } from "../../src/protocol/coordinator-api.ts";
+import { refusalIn } from "../../src/protocol/refusal.ts";
+import type { Answer } from "../../src/protocol/runtime.ts";
 import type { Journal } from "../../src/storage/journal.ts";
 import { Problem } from "../../src/support/errors.ts";
 import { Actor } from "../base/actor.ts";
@@ -53,9 +55,9 @@ export abstract class Collector<
     return this.gathering.groups.add(submission);
   }
 
-  async submitAll(submissions: Submission[]): Promise<(SubmitReply | null)[]> {
-    const outcomes = await Promise.allSettled(submissions.map(async (submission) => this.submit(submission)));
-    return outcomes.map((outcome) => (outcome.status === "fulfilled" ? outcome.value : null));
+  submitAll(submissions: Submission[]): Promise<Answer[]> {
+    const answerTo = async (submission: Submission) => ({ value: await this.submit(submission) });
+    return Promise.all(submissions.map((submission) => answerTo(submission).catch(refusalIn)));
   }
 
   claim(sequence: Sequence, arrival: Arrival): Claim {

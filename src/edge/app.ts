@@ -2,6 +2,7 @@ import type { Hono, MiddlewareHandler } from "hono";
 import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
 import { startReplayOnce } from "../ingest/replay-control.ts";
+import type { Sharing } from "../ingest/shared-calls.ts";
 import { describePlan } from "../pipeline/description.ts";
 import { delegating } from "../protocol/delegation.ts";
 import type { Runtime } from "../protocol/runtime.ts";
@@ -11,6 +12,7 @@ import { enforceOnRequest } from "./access/enforce-grant.ts";
 import { behindGate } from "./access/gate.ts";
 import { checkRateLimit, limitRate, type RateLimitOptions } from "./access/rate-limit.ts";
 import { requireUnexpired } from "./access/tokens.ts";
+import { sharingWithinApp } from "./batches/sharing.ts";
 import { addToAnswer } from "./http/additions.ts";
 import type { EdgeContext, EdgeEnv, Grant, Handler, Route, Scope } from "./http/context.ts";
 import { ownParameter, ownPath, withOwnParameters } from "./http/mounting.ts";
@@ -34,16 +36,20 @@ export interface AppOptions<Env = unknown> {
 type Middleware = MiddlewareHandler<EdgeEnv>;
 
 /**
- * The routes. They keep no state: `runtimeOf` gives each request its way to the objects. Each carries its own
+ * The routes. They store nothing: `runtimeOf` gives each request its way to the objects. Each carries its own
  * middleware, so none reaches the routes of an app that mounts this one.
  */
-export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOptions = {}): Hono<EdgeEnv> {
+export function createApp(
+  runtimeOf: (env: unknown, sharing?: Sharing) => Runtime,
+  options: AppOptions = {},
+): Hono<EdgeEnv> {
   requireKnownOptions(options, "createWorker", ["auth", "rateLimit"]);
   const { auth, rateLimit } = options;
   const hostChecks = auth === undefined ? [] : ([auth].flat() as unknown as Middleware[]);
   for (const middleware of hostChecks) requireFunction(middleware, "auth, or each item in it,");
   if (rateLimit !== undefined) checkRateLimit(rateLimit);
 
+  const sharingOf = sharingWithinApp();
   const app = new HonoBase<EdgeEnv>().onError(answerError).notFound((c) => problemResponse(noRoute(c)));
   // Of Hono's routers this one alone takes every path that a user may add, and the others need not be bundled.
   app.router = new TrieRouter();
@@ -51,7 +57,7 @@ export function createApp(runtimeOf: (env: unknown) => Runtime, options: AppOpti
   function add(method: string, path: string, scope: Scope | undefined, handle: Handler, needsToken = true): void {
     const frame: Middleware = async (c, next) => {
       const additions = {};
-      c.set("runtime", delegating(runtimeOf(c.env)));
+      c.set("runtime", delegating(runtimeOf(c.env, sharingOf(c))));
       c.set("needs", scope ? { scope, pipeline: ownParameter(c, "pipeline") } : {});
       c.set("grant", undefined);
       c.set("additions", additions);

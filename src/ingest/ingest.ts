@@ -8,7 +8,6 @@ import {
   type Report,
   type ReportReply,
   type SourceProgress,
-  type Submission,
 } from "../protocol/coordinator-api.ts";
 import { flushWatermark } from "../protocol/flush-watermark.ts";
 import type { Runtime } from "../protocol/runtime.ts";
@@ -19,7 +18,6 @@ import { type Acknowledgement, acknowledge, type Verdict } from "./acknowledgeme
 import { Attempt, type Batch, hasSources } from "./attempt.ts";
 import { distribute } from "./distribute.ts";
 import { pauseKeyClocks } from "./holding-back.ts";
-import { submitSharing } from "./shared-calls.ts";
 import { withinCapacity } from "./shedding.ts";
 
 type Outcome = Verdict & Pick<CollectorState, "watermark">;
@@ -72,29 +70,26 @@ async function sendGathered(attempt: Attempt): Promise<Outcome | undefined> {
   if (mayBeDeclined && runtime.now() < (runtime.notes.declinedUntil.get(plan.name) ?? 0)) return undefined;
   // With no relays, the coordinator sees the batch itself.
   if (plan.relays > 0) await askAdmission(attempt);
-  const collector = collectorOf(runtime, plan, sender);
-  const submission = (heldBack: SourceProgress[]): Submission => ({
-    source,
-    sequence,
-    id: sequence ? undefined : attempt.ownId,
-    attempt: attempt.name,
-    urgent: batch.wait,
-    size: whole.size,
-    shares: whole.shares,
-    keyWatermark: attempt.statedWatermark,
-    progress: attempt.progress,
-    arrival: attempt.split.extractor.arrivalAsRead,
-    heldBack: hasSources(plan) ? heldBack : [],
-  });
-  const replying = mayBeDeclined
-    ? collector.submit(submission([]))
-    : withinCapacity(runtime, plan, { sender, source }, (heldBack, load) =>
-        submitSharing(runtime, plan, collector, load, submission(heldBack)),
-      );
-  const reply = await replying.catch((error) => {
-    // The collector still runs an older release.
-    if (!isUnknownMethod(error)) throw error;
-  });
+  const submit = (heldBack: SourceProgress[]) =>
+    collectorOf(runtime, plan, sender).submit({
+      source,
+      sequence,
+      id: sequence ? undefined : attempt.ownId,
+      attempt: attempt.name,
+      urgent: batch.wait,
+      size: whole.size,
+      shares: whole.shares,
+      keyWatermark: attempt.statedWatermark,
+      progress: attempt.progress,
+      arrival: attempt.split.extractor.arrivalAsRead,
+      heldBack: hasSources(plan) ? heldBack : [],
+    });
+  const reply = await (mayBeDeclined ? submit([]) : withinCapacity(runtime, plan, { sender, source }, submit)).catch(
+    (error) => {
+      // The collector still runs an older release.
+      if (!isUnknownMethod(error)) throw error;
+    },
+  );
   if (reply?.state === "declined") runtime.notes.declinedUntil.set(plan.name, runtime.now() + DECLINED_MS);
   // A retry of an unfinished batch is rare, and the direct way can take it up wherever it stopped.
   if (reply?.state !== "taken") return undefined;

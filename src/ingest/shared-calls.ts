@@ -1,55 +1,77 @@
-import type { Plan } from "../pipeline/plan.ts";
-import type { Remote } from "../protocol/calls.ts";
-import type { CollectorApi, Submission, SubmitReply } from "../protocol/coordinator-api.ts";
-import type { Load, Runtime, SharedCall } from "../protocol/runtime.ts";
+import { type Address, nameOf } from "../protocol/address.ts";
+import { policyOf } from "../protocol/batch-sizes.ts";
+import type { Submission } from "../protocol/coordinator-api.ts";
+import type { Answer, Runtime } from "../protocol/runtime.ts";
+import { unansweredAt } from "./shedding.ts";
+
+/** When and how a request shares its call to a collector. */
+export interface Sharing {
+  /** With fewer batches unanswered, a wait would bring no company. */
+  fewestUnanswered: number;
+  waitMs: number;
+  /** By collector. Every request that sees them must reach the same objects. */
+  nextCalls: Map<string, SharedCall>;
+  /** Has the request go on until this is settled, even if its sender hangs up. */
+  keepAlive(until: Promise<unknown>): void;
+}
+
+/** A call that one request is about to make for several. */
+export interface SharedCall {
+  dueAt: number;
+  members: { submission: Submission; settle(answer: Promise<Answer>): void }[];
+}
 
 const MAX_BATCHES = 32;
 /** A call that is still not made so long after it was due has lost its request. */
 const OVERDUE_MS = 100;
 /** How much longer than the wait for company a batch relies on another request. */
-const PATIENCE_MS = 3000;
+const PATIENCE_MS = 10_000;
 
 /**
- * Hands a small batch to its collector. While many are unanswered, those that come together go in one call, which the
- * first one's request makes. Any call is safe to repeat, so a batch that gets no reply from it goes again by itself.
+ * A runtime for one request. While many small batches are unanswered, those that come together go to their collector
+ * in one call, which the first one's request makes. Each gets the answer that a call of its own would have got.
  */
-export async function submitSharing(
-  runtime: Runtime,
-  plan: Plan,
-  collector: Remote<CollectorApi>,
-  load: Load,
-  submission: Submission,
-): Promise<SubmitReply> {
-  const { sharing } = runtime;
-  if (!sharing || submission.urgent || load.waiting.size < sharing.fromWaiting) return collector.submit(submission);
-  const call = isOpen(load.nextCall, runtime.now()) ? load.nextCall! : begin(runtime, collector, load, sharing.waitMs);
-  const { promise, resolve, reject } = Promise.withResolvers<SubmitReply | null>();
-  call.members.push({ submission, resolve, reject });
-  // The timer also tells the runtime that this request has not hung.
-  runtime.sleep(plan.gatherMs + PATIENCE_MS).then(() => resolve(null));
-  sharing.keepAlive(promise);
-  return (await promise) ?? collector.submit(submission);
-}
-
-function isOpen(call: SharedCall | undefined, now: number): boolean {
-  return call !== undefined && call.members.length < MAX_BATCHES && now < call.dueAt + OVERDUE_MS;
-}
-
-function begin(runtime: Runtime, collector: Remote<CollectorApi>, load: Load, waitMs: number): SharedCall {
-  const call: SharedCall = { dueAt: runtime.now() + waitMs, members: [] };
-  load.nextCall = call;
-  runtime.sleep(waitMs).then(() => {
-    if (load.nextCall === call) load.nextCall = undefined;
-    return make(call, collector);
-  });
-  return call;
-}
-
-async function make({ members }: SharedCall, collector: Remote<CollectorApi>): Promise<void> {
-  try {
-    const replies = await collector.submitAll(members.map(({ submission }) => submission));
-    for (const [index, { resolve }] of members.entries()) resolve(replies[index] ?? null);
-  } catch (error) {
-    for (const { reject } of members) reject(error);
+export function sharingCalls(runtime: Runtime, { fewestUnanswered, waitMs, nextCalls, keepAlive }: Sharing): Runtime {
+  function join(collector: Address, submission: Submission): Promise<Answer> {
+    const { promise, resolve, reject } = Promise.withResolvers<Answer>();
+    let isSettled = false;
+    const settle = (answer: Promise<Answer>) => answer.then(resolve, reject).then(() => (isSettled = true));
+    nextCallTo(collector).members.push({ submission, settle });
+    keepAlive(promise.catch(() => {}));
+    // The request that calls may die, and any call is safe to repeat. The timer also shows that this one has not hung.
+    runtime.sleep(runtime.topology.find(collector.pipeline)!.gatherMs + PATIENCE_MS).then(() => {
+      if (!isSettled) settle(runtime.call(collector, "submit", [submission]));
+    });
+    return promise;
   }
+
+  function nextCallTo(collector: Address): SharedCall {
+    const [name, now] = [nameOf(collector), runtime.now()];
+    const open = nextCalls.get(name);
+    if (open && open.members.length < MAX_BATCHES && now < open.dueAt + OVERDUE_MS) return open;
+    const call: SharedCall = { dueAt: now + waitMs, members: [] };
+    nextCalls.set(name, call);
+    runtime.sleep(waitMs).then(() => {
+      if (nextCalls.get(name) === call) nextCalls.delete(name);
+      make(collector, call);
+    });
+    return call;
+  }
+
+  function make(collector: Address, { members }: SharedCall): void {
+    const answers = runtime.call(collector, "submitAll", [members.map(({ submission }) => submission)]);
+    for (const [index, { settle }] of members.entries()) {
+      settle(answers.then((all) => ("value" in all ? (all.value as Answer[])[index]! : all)));
+    }
+  }
+
+  return {
+    ...runtime,
+    call(address, method, args) {
+      const submission = args[0] as Submission;
+      const mayWait = method === "submit" && policyOf(submission).waitsForCompany && !submission.urgent;
+      const isShared = mayWait && unansweredAt(runtime, address) >= fewestUnanswered;
+      return isShared ? join(address, submission) : runtime.call(address, method, args);
+    },
+  };
 }

@@ -1,4 +1,5 @@
 import type { Plan } from "../pipeline/plan.ts";
+import type { Address } from "../protocol/address.ts";
 import type { SourceProgress } from "../protocol/coordinator-api.ts";
 import { relayOf } from "../protocol/key-groups.ts";
 import type { Load, Runtime } from "../protocol/runtime.ts";
@@ -23,7 +24,7 @@ export async function withinCapacity<T>(
   runtime: Runtime,
   plan: Plan,
   { sender, source }: { sender: string; source: string },
-  call: (heldBack: SourceProgress[], load: Load) => Promise<T>,
+  call: (heldBack: SourceProgress[]) => Promise<T>,
 ): Promise<T> {
   const since = runtime.now();
   const load = loadOf(runtime, plan, sender);
@@ -38,7 +39,7 @@ export async function withinCapacity<T>(
   load.heldBack.clear();
   load.waiting.add(entry);
   try {
-    return await call(heldBack, load);
+    return await call(heldBack);
   } finally {
     const now = runtime.now();
     load.waiting.delete(entry);
@@ -48,9 +49,18 @@ export async function withinCapacity<T>(
   }
 }
 
+/** How many of this isolate's small batches wait for a collector's answer. */
+export function unansweredAt({ notes }: Runtime, { pipeline, index }: Address): number {
+  return notes.loads.get(loadName(pipeline, index))?.waiting.size ?? 0;
+}
+
+function loadName(pipeline: string, collector: number): string {
+  return `${pipeline}/${collector}`;
+}
+
 function loadOf(runtime: Runtime, plan: Plan, sender: string): Load {
   const { loads } = runtime.notes;
-  const name = `${plan.name}/${plan.relays && relayOf(sender, plan.relays)}`;
+  const name = loadName(plan.name, plan.relays && relayOf(sender, plan.relays));
   const load = loads.get(name) ?? emptyLoad();
   loads.set(name, load);
   for (const entry of load.waiting) {

@@ -5,6 +5,7 @@ import type { Frontier, Progress, Source } from "../time/sources.ts";
 import type { GroupedSize } from "./batch-sizes.ts";
 import type { ArrivalStatus, ListedMove } from "./rescale-api.ts";
 import type { RetryState } from "./retry-state.ts";
+import type { Answer } from "./runtime.ts";
 import type { BatchId } from "./shard-api.ts";
 import type { Delivery } from "./shares.ts";
 import type { Tally } from "./tally.ts";
@@ -13,8 +14,8 @@ import type { Tally } from "./tally.ts";
 export interface CollectorApi {
   /** Does for a batch all that `claim`, the shards' `take` and `report` do, together with other batches. */
   submit(submission: Submission): Promise<SubmitReply>;
-  /** The same for the batches of several requests. One that fails gets null, and learns the cause by coming alone. */
-  submitAll(submissions: Submission[]): Promise<(SubmitReply | null)[]>;
+  /** The same for the batches of several requests. Each has its own reply or refusal. */
+  submitAll(submissions: Submission[]): Promise<Answer[]>;
   /** Reserves a batch's number before any shard sees the batch. */
   claim(sequence: Sequence, arrival: Arrival): Claim;
   report(report: Report): Promise<ReportReply>;

@@ -1,6 +1,5 @@
 import type { Topology } from "../pipeline/topology.ts";
 import type { Address } from "./address.ts";
-import type { Submission, SubmitReply } from "./coordinator-api.ts";
 
 /** What an isolate remembers of pipelines, by name. It only spares calls, and may be lost at any time. */
 export interface Notes {
@@ -25,22 +24,6 @@ export interface Load {
   overloadedUntil: number;
   /** The sources that were turned away. */
   heldBack: Set<string>;
-  nextCall?: SharedCall;
-}
-
-/** A call that one request is about to make for several. */
-export interface SharedCall {
-  dueAt: number;
-  members: { submission: Submission; resolve(reply: SubmitReply | null): void; reject(error: unknown): void }[];
-}
-
-/** When and how small batches share their calls to a collector. */
-export interface Sharing {
-  /** So many must be unanswered, or a wait would bring no company. */
-  fromWaiting: number;
-  waitMs: number;
-  /** Has the request go on until this is settled, even if its sender hangs up. */
-  keepAlive(until: Promise<unknown>): void;
 }
 
 export function emptyNotes(): Notes {
@@ -51,8 +34,6 @@ export function emptyNotes(): Notes {
 export interface Runtime {
   readonly topology: Topology;
   readonly notes: Notes;
-  /** Absent where one request cannot wait for another. */
-  readonly sharing?: Sharing;
   now(): number;
   sleep(ms: number): Promise<void>;
   /** Short, and safe in a file name. */

@@ -131,7 +131,7 @@ test("a late event is taken at once, and the rest of its batch is deferred", () 
   assert.deepEqual(brief(shard.run((engine) => engine.advance(29)).a), [[20, 3, "onTime"]]);
 });
 
-test("a closing leaves later windows' events deferred, unless they are the most", () => {
+test("a closing leaves later windows' events deferred, unless they outnumber its own", () => {
   const pipeline = keyed().window(t.tumbling(10)).aggregate(t.sum("w"));
   for (const [laterTimes, stay] of [
     [[25, 12], true],

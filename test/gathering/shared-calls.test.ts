@@ -4,9 +4,9 @@ import { ingest } from "../../src/ingest/ingest.ts";
 import { Cloud } from "../simulation/cloud.ts";
 import { atRate, counting, fleet, post, total, watch } from "./support.ts";
 
-function sharingCloud(fromWaiting, plan = counting()) {
+function sharingCloud(fewestUnanswered, plan = counting()) {
   const cloud = new Cloud(plan, { isolates: 1 });
-  cloud.sharing = { fromWaiting, waitMs: 5 };
+  cloud.sharing = { fewestUnanswered, waitMs: 5 };
   return { cloud, calls: watch(cloud, "coordinator") };
 }
 
@@ -41,16 +41,38 @@ test("each batch of a shared call has its own answer, and one that is refused fa
     ]),
   );
   assert.deepEqual([again.duplicate, other.status, fresh.accepted, fresh.duplicate], [true, 409, 2, false]);
-  assert.deepEqual([calls("submitAll"), calls("submit"), await total(cloud)], [2, 1, 4]);
+  assert.deepEqual([calls("submitAll"), calls("submit"), await total(cloud)], [2, 0, 4]);
 });
 
-test("an overloaded collector is not called again for each batch", async () => {
-  const { cloud, calls } = sharingCloud(1);
-  await cloud.finish(post(cloud, "first", 0));
-  cloud.faults = { overload: 1 };
-  const answers = await cloud.finish(Promise.all(["a", "b", "c"].map((sender) => post(cloud, sender, 0))));
-  assert.deepEqual(new Set(answers.map(({ status, extra }) => [status, extra.retryAfter].join())), new Set(["503,5"]));
-  assert.deepEqual([cloud.struck.overload, calls("submit")], [1, 0]);
+for (const role of ["coordinator", "shard"]) {
+  test(`an overloaded ${role} is not called again for each batch`, async () => {
+    const { cloud } = sharingCloud(1, counting({ shards: 1 }));
+    await cloud.finish(post(cloud, "first", 0));
+    await cloud.runFor(60_000);
+    let calls = 0;
+    cloud.objectAt({ pipeline: "p", role, index: 0 }).receive = (_method, _args, reply) => {
+      calls++;
+      reply({ error: Object.assign(new Error("overloaded"), { overloaded: true }) });
+    };
+    const answers = await cloud.finish(Promise.all(["a", "b", "c"].map((sender) => post(cloud, sender, 0))));
+    const refusals = answers.map(({ status, extra }) => [status, extra.retryAfter].join());
+    assert.deepEqual([refusals, calls], [Array(3).fill("503,5"), 1]);
+  });
+}
+
+test("a slow shard's batches are not sent twice, and a very slow one's get the first answer", async () => {
+  for (const [delayMs, repeats] of [
+    [5000, 0],
+    [12_000, 3],
+  ]) {
+    const { cloud, calls } = sharingCloud(1, counting({ shards: 1 }));
+    await cloud.finish(post(cloud, "first", 0, { wait: true }));
+    watch(cloud, "shard", 0, delayMs);
+    const answers = await cloud.finish(Promise.all(["a", "b", "c"].map((sender) => post(cloud, sender, 0))));
+    assert.ok(answers.every(({ accepted, tookMs }) => accepted === 1 && tookMs < delayMs + 1000));
+    await cloud.runFor(60_000);
+    assert.deepEqual([calls("submit"), await total(cloud)], [1 + repeats, 4]);
+  }
 });
 
 for (const [moment, diesAtMs, shared] of [
@@ -69,7 +91,7 @@ for (const [moment, diesAtMs, shared] of [
       const [a, b, later] = await cloud.finish(Promise.all([postAt(1, "a"), postAt(2, "b"), postAt(200, "later")]));
       for (const { accepted, duplicate, tookMs } of [a, b]) {
         assert.deepEqual([accepted, duplicate], [1, false]);
-        assert.ok(tookMs > 3000 && tookMs < 4000, `${tookMs} ms`);
+        assert.ok(tookMs > 10_000 && tookMs < 11_000, `${tookMs} ms`);
       }
       assert.ok(later.tookMs < 1000, `${later.tookMs} ms`);
       assert.deepEqual([calls("submitAll"), calls("submit"), await total(cloud)], [shared + 1, 3, 4]);

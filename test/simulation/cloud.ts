@@ -1,4 +1,5 @@
 import { serialize } from "node:v8";
+import { sharingCalls } from "../../src/ingest/shared-calls.ts";
 import { Topology } from "../../src/pipeline/topology.ts";
 import { nameOf } from "../../src/protocol/address.ts";
 import { createCaches } from "../../src/storage/cache.ts";
@@ -34,6 +35,8 @@ export class Cloud {
   onRequest = (_object) => {};
   onAnswer = (_object, _method, _answer) => {};
   #callGraph = new CallGraph();
+  /** By the notes of an isolate. */
+  #nextCalls = new WeakMap();
   #rollout;
   #isolates;
   #copiesMessages;
@@ -125,7 +128,6 @@ export class Cloud {
     const process = { alive: true, calls: 0, objectName, aheadMs };
     process.runtime = {
       ...this.#rollout.runBy(this.random.int(0, this.#isolates - 1), objectName),
-      sharing: this.sharing && !objectName ? { ...this.sharing, keepAlive() {} } : undefined,
       now: () => this.scheduler.now + aheadMs,
       sleep: (ms) => new Promise((resolve) => this.scheduler.after(ms, () => process.alive && resolve())),
       randomId: () => `r${(this.#ids++).toString(36)}`,
@@ -137,7 +139,13 @@ export class Cloud {
           });
         }),
     };
+    if (this.sharing && !objectName) process.runtime = this.#sharingCalls(process.runtime);
     return process;
+  }
+
+  #sharingCalls(runtime) {
+    if (!this.#nextCalls.has(runtime.notes)) this.#nextCalls.set(runtime.notes, new Map());
+    return sharingCalls(runtime, { ...this.sharing, nextCalls: this.#nextCalls.get(runtime.notes), keepAlive() {} });
   }
 
   #send(process, address, method, args, hear) {

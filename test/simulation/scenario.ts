@@ -83,7 +83,9 @@ export function withDeferral(scenario, random) {
 
 /** In some scenarios requests share their calls, however few they are. A long wait lets more of them meet. */
 export function withSharing(scenario, random) {
-  return random.chance(0.3) ? { ...scenario, sharing: { fromWaiting: 1, waitMs: random.pick([5, 400]) } } : scenario;
+  return random.chance(0.3)
+    ? { ...scenario, sharing: { fewestUnanswered: 1, waitMs: random.pick([5, 400]) } }
+    : scenario;
 }
 
 export function sourceOf({ sharesSource }, sender) {

@@ -14,11 +14,11 @@ interface Sorted {
 }
 
 /** Used again and again, since allocating it costs as much as filling it. */
-let space = new Float64Array();
+let sortedNumbers = new Float64Array();
 
 /**
  * Gives the events with `timestamp < before`, which are good until the next call, and logs the others again as one
- * batch. If the others are the most it gives them too, or each closing might log them all again. `known` has the
+ * batch. If the others outnumber them it gives those too, or each closing might log them all again. `known` has the
  * appendix's keys, before and after.
  */
 export function takeMeasured(appendix: Appendix, columns: Columns, before: number, known?: KeyPlaces): TakenEvents {
@@ -52,9 +52,9 @@ function sortedByKey(batches: StoredBatch[], keys: string[], stride: number, bef
   const ends = new Int32Array(2 * keys.length);
   for (const batch of batches) countInto(ends, batch, stride, before);
   const length = countsToStarts(ends) * stride;
-  if (space.length < length) space = new Float64Array(length);
+  if (sortedNumbers.length < length) sortedNumbers = new Float64Array(length);
   for (const batch of batches) sortInto(ends, batch, stride, before);
-  const from = (firstPlace: number): Sorted => {
+  const halfFrom = (firstPlace: number): Sorted => {
     const start = ends[firstPlace - 1] ?? 0;
     const own = { keys: [] as string[], keyEnds: [] as number[] };
     let count = 0;
@@ -64,9 +64,9 @@ function sortedByKey(batches: StoredBatch[], keys: string[], stride: number, bef
       own.keys.push(keys[place]!);
       own.keyEnds.push(count);
     }
-    return { ...own, numbers: space.subarray(stride * start, stride * (start + count)) };
+    return { ...own, numbers: sortedNumbers.subarray(stride * start, stride * (start + count)) };
   };
-  return [from(0), from(keys.length)];
+  return [halfFrom(0), halfFrom(keys.length)];
 }
 
 function countInto(counts: Int32Array, { places, numbers }: StoredBatch, stride: number, before: number): void {
@@ -77,7 +77,7 @@ function countInto(counts: Int32Array, { places, numbers }: StoredBatch, stride:
 }
 
 function sortInto(nextFree: Int32Array, { places, numbers }: StoredBatch, stride: number, before: number): void {
-  const [second, sorted] = [nextFree.length >> 1, space];
+  const [second, sorted] = [nextFree.length >> 1, sortedNumbers];
   for (let event = 0, from = 0; event < places.length; event++) {
     let to = stride * nextFree[places[event]! + (numbers[from + TIMESTAMP]! < before ? 0 : second)]!++;
     const end = from + stride;
