@@ -212,8 +212,10 @@ export class Engine {
   #feedDeferred(now: number, next: PackedEvents | "reader" | undefined, fire: (visit: Visit) => void): void {
     const deferred = this.#deferred!;
     if (next === "reader") deferred.feed(now);
-    else if (next && !deferred.canTake(next)) deferred.feed(now, fire);
-    else if (deferred.areNeededBy(this.nextTimer(EVENT_TIME))) deferred.feed(now, fire, true);
+    else {
+      if (deferred.areNeededBy(this.nextTimer(EVENT_TIME))) deferred.feed(now, fire, true);
+      if (next && !deferred.canTake(next)) deferred.feed(now, fire);
+    }
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {

@@ -222,6 +222,29 @@ test("deferred events stay within their bounds, however long the window", () => 
   }
 });
 
+test("however much a few keys have sent, a reader finds little of it deferred", () => {
+  const pipeline = keyed().window(t.sliding(1000, 10)).aggregate(t.count());
+  const shard = shardOf(pipeline, true);
+  for (let batch = 0; batch < 20; batch++) {
+    const own = Array.from({ length: 1000 }, (_, at) => ({ key: "a", t: 1000 * batch + at }));
+    const events = pack(pipeline, own);
+    shard.run((engine) => engine.ingest({ events, source: "default" }, NOW), events);
+    const { bytes } = shard.journal.appendix;
+    assert.ok(bytes > 0 && bytes < 32_000, `${bytes} bytes`);
+  }
+});
+
+test("a batch may come straight after a closing that leaves one key with many deferred events", () => {
+  const pipeline = keyed().window(t.tumbling(10)).aggregate(t.count());
+  const shard = shardOf(pipeline, true);
+  const own = Array.from({ length: 7000 }, (_, at) => (at < 4000 ? { key: `${at % 10}`, t: 1 } : { key: "a", t: 11 }));
+  shard.run((engine) => engine.ingest({ events: pack(pipeline, own), source: "default" }, NOW));
+  shard.engine.advance(9);
+  const events = pack(pipeline, [{ key: "a", t: 12 }]);
+  shard.run((engine) => engine.ingest({ events, source: "default" }, NOW), events);
+  assert.equal(JSON.parse(shard.run((engine) => engine.advance(19)).a[0].json).value, 3001);
+});
+
 test("an id is kept while its session is open, though the session's events have yet to reach their key", () => {
   const pipeline = t
     .pipeline("p")

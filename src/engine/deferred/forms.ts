@@ -16,6 +16,8 @@ export interface BatchForm {
 /** These bound the memory, and the work of feeding all at once. */
 const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
+/** More would save little of a visit's cost, and leave the next reader more to wait for. */
+const ENOUGH_EVENTS_A_KEY = 2048;
 
 export function batchFormOf(columns: Columns | typeof WHOLE, appendix: Appendix): BatchForm {
   return columns === WHOLE ? wholeForm(appendix) : measuredForm(appendix, widthOf(columns));
@@ -39,6 +41,7 @@ function measuredForm(appendix: Appendix, width: number): BatchForm {
     hasRoomFor: (events: PackedEvents) =>
       events.width === width &&
       appendix.bytes + sizeOf(events.order.length, width, charsOf(events.keys)) <= MAX_BYTES &&
+      appendix.bytes <= sizeOf(ENOUGH_EVENTS_A_KEY * knownKeys().keys.length, width, 0) &&
       knownKeys().keys.length + events.keys.length <= MAX_KEYS,
     encode: (events: PackedEvents) => encodeBatch(events, knownKeys()),
   };
