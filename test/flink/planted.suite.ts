@@ -14,7 +14,7 @@ const OFF_BY_ONE = [
   ["engine/operators/assignment.ts", "pane.start > window.end", "pane.start >= window.end"],
   ["engine/operators/timers.ts", "Math.ceil(time)", "Math.ceil(time) + 1"],
   ["engine/variables.ts", '"ttl") - 1', '"ttl")'],
-  ["windows/grid.ts", "time >= this.#slice.end", "time > this.#slice.end"],
+  ["windows/window.ts", "&& time < end", "&& time <= end"],
   ["windows/triggers.ts", "seen < count", "seen <= count"],
   [
     "windows/repeating-triggers.ts",
