@@ -6,6 +6,7 @@ import { requireSameDefinition } from "../src/protocol/definition.ts";
 import { DELEGATE_METHODS } from "../src/protocol/delegation.ts";
 import { FEED_METHODS } from "../src/protocol/feed-api.ts";
 import { MAINTENANCE_STEPS } from "../src/protocol/maintenance-api.ts";
+import { refusalIn } from "../src/protocol/refusal.ts";
 import { FOLLOWER_METHODS, KEEPER_METHODS } from "../src/protocol/replay-api.ts";
 import { HANDOVER_STEPS, MOVE_LIST_STEPS, MOVER_METHODS, rescaling } from "../src/protocol/rescale-api.ts";
 import type { Answer, Runtime } from "../src/protocol/runtime.ts";
@@ -71,8 +72,7 @@ export async function answer(
     const [step, ...rest] = args[0] as [string];
     return { value: invoke(stepwise.partOf(actor()), stepwise.steps, step, rest) };
   } catch (error) {
-    if (error instanceof Problem) return { problem: [error.status, error.message, error.extra] };
-    throw error;
+    return refusalIn(error);
   }
 }
 

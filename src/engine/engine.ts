@@ -211,11 +211,13 @@ export class Engine {
 
   #feedDeferred(now: number, next: PackedEvents | "reader" | undefined, fire: (visit: Visit) => void): void {
     const deferred = this.#deferred!;
-    if (next === "reader") deferred.feed(now);
-    else {
-      if (deferred.areNeededBy(this.nextTimer(EVENT_TIME))) deferred.feed(now, fire, true);
-      if (next && !deferred.canTake(next)) deferred.feed(now, fire);
+    if (next === "reader") {
+      deferred.feed(now);
+      return;
     }
+    if (deferred.areNeededBy(this.nextTimer(EVENT_TIME))) deferred.feed(now, fire, true);
+    // Ask only now: the room for a batch depends on the keys that the closing has left.
+    if (next && !deferred.canTake(next)) deferred.feed(now, fire);
   }
 
   #moveKeyClock(key: string, batch: EngineBatch, element: Element, from: number, to: number, now: number): void {

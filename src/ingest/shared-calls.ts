@@ -22,9 +22,9 @@ export interface SharedCall {
 }
 
 const MAX_BATCHES = 32;
-/** A call that is still not made so long after it was due has lost its request. */
+/** If a call is this much overdue, the request that should make it has died, and no further batch joins it. */
 const OVERDUE_MS = 100;
-/** How much longer than the wait for company a batch relies on another request. */
+/** A batch that has no answer this long after `gather` is also sent by itself. */
 const PATIENCE_MS = 10_000;
 
 /**
@@ -38,7 +38,7 @@ export function sharingCalls(runtime: Runtime, { fewestUnanswered, waitMs, nextC
     const settle = (answer: Promise<Answer>) => answer.then(resolve, reject).then(() => (isSettled = true));
     nextCallTo(collector).members.push({ submission, settle });
     keepAlive(promise.catch(() => {}));
-    // The request that calls may die, and any call is safe to repeat. The timer also shows that this one has not hung.
+    // The calling request may die, and any call is safe to repeat. With no timer, workerd would cancel this one as hung.
     runtime.sleep(runtime.topology.find(collector.pipeline)!.gatherMs + PATIENCE_MS).then(() => {
       if (!isSettled) settle(runtime.call(collector, "submit", [submission]));
     });

@@ -3,9 +3,9 @@ import type { Bindings } from "../../protocol/bindings.ts";
 import type { EdgeContext } from "../http/context.ts";
 
 /** The wait is shorter than the silence after which a collector stops waiting for company. */
-const WHEN = { fewestUnanswered: 64, waitMs: 5 };
+const THRESHOLDS = { fewestUnanswered: 64, waitMs: 5 };
 
-/** Before the compatibility date 2024-10-14, a request that another one woke would go on as part of that one. */
+/** Before the compatibility date 2024-10-14, a promise that another request resolves continues in the wrong request. */
 const MAY_WAKE_OTHERS =
   "Cloudflare" in globalThis && Cloudflare.compatibilityFlags.handle_cross_request_promise_resolution;
 
@@ -17,11 +17,14 @@ export function sharingWithinApp(): (c: EdgeContext) => Sharing | undefined {
     const context = MAY_WAKE_OTHERS && statelessContextOf(c);
     if (!namespace || !context) return undefined;
     const nextCalls = byNamespace.get(namespace) ?? byNamespace.set(namespace, new Map()).get(namespace)!;
-    return { ...WHEN, nextCalls, keepAlive: (until) => context.waitUntil(until) };
+    return { ...THRESHOLDS, nextCalls, keepAlive: (until) => context.waitUntil(until) };
   };
 }
 
-/** Nothing inside a Durable Object: its gates could hold the answer back, and would not hold the batch back. */
+/**
+ * Gives nothing inside a Durable Object. There the input gate could block an answer from another request, and a batch
+ * that another request sends would bypass the output gate.
+ */
 function statelessContextOf(c: EdgeContext): EdgeContext["executionCtx"] | undefined {
   try {
     return "passThroughOnException" in c.executionCtx ? c.executionCtx : undefined;

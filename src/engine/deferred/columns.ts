@@ -42,7 +42,7 @@ export function encodeBatch({ keys, keyEnds, order, numbers, width }: PackedEven
   return bytes;
 }
 
-/** It lacks only its events' places and numbers. */
+/** A batch with its header and new keys written. The caller fills in `places` and `numbers`. */
 export function blankBatch(
   events: number,
   width: number,

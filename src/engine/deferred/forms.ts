@@ -1,5 +1,6 @@
 import { type Columns, widthOf } from "../../aggregates/named-measurements.ts";
 import type { Appendix } from "../../storage/appendix.ts";
+import { charsOf } from "../../support/chars.ts";
 import type { KeyPlaces } from "../../support/key-places.ts";
 import type { PackedEvents } from "../batch.ts";
 import { encodeBatch, keyPlacesIn, sizeOf } from "./columns.ts";
@@ -16,7 +17,7 @@ export interface BatchForm {
 /** These bound the memory, and the work of feeding all at once. */
 const MAX_BYTES = 1280 * 1024;
 const MAX_KEYS = 8192;
-/** More would save little of a visit's cost, and leave the next reader more to wait for. */
+/** So many events share the cost of a key's visit well enough. More would only make the next reader wait longer. */
 const ENOUGH_EVENTS_A_KEY = 2048;
 
 export function batchFormOf(columns: Columns | typeof WHOLE, appendix: Appendix): BatchForm {
@@ -50,10 +51,4 @@ function measuredForm(appendix: Appendix, width: number): BatchForm {
     return form.keys;
   }
   return form;
-}
-
-function charsOf(keys: readonly string[]): number {
-  let chars = 0;
-  for (const key of keys) chars += key.length;
-  return chars;
 }

@@ -36,7 +36,8 @@ export function deferralRuleOf(plan: Plan): DeferralRule | undefined {
   return {
     columns: withRecordTag(columns, plan.operation.versions),
     dueAt,
-    // Sessions end all the time, and an event extends only one that lasts until its time. Other windows end together.
+    // Where windows share nothing, only an event's own window needs it. An event extends only a session that lasts until
+    // its time. Any other window that ends may need it.
     neededFrom: startOf ? dueAt : (timestamp) => (assigner.sessions ? timestamp - 1 : START_OF_TIME),
     refusesStragglers: hasGaps || hasSeries,
     startOf,

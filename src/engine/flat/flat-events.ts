@@ -1,4 +1,5 @@
 import type { Windowing } from "../../pipeline/plan.ts";
+import { charsOf } from "../../support/chars.ts";
 import { compareWindows, type Window } from "../../windows/window.ts";
 import type { Element } from "../batch.ts";
 import { checkWindow } from "../operators/assignment.ts";
@@ -52,10 +53,4 @@ export class FlatEvents extends ListedWindows<Lines> {
 
 function eventsIn(lines: readonly string[]) {
   return eventsOf(lines.length, () => lines.map((line) => new StoredElement(line)));
-}
-
-function charsOf(lines: readonly string[]): number {
-  let chars = 0;
-  for (const line of lines) chars += line.length;
-  return chars;
 }

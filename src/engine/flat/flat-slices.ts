@@ -150,6 +150,7 @@ export class FlatSlices extends FlatWindows {
   #placeIn(starts: number[], accumulators: unknown[], start: number): number {
     let at = starts.length;
     while (at > 0 && starts[at - 1]! >= start) at--;
+    // A new slice is mostly the last, and `push` is quicker than `splice`.
     if (at === starts.length) {
       starts.push(start);
       accumulators.push(this.#accumulated.aggregate.createAccumulator());
